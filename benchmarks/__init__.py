@@ -1,0 +1,1 @@
+"""Benchmarks of botorch_saea. Run ``python -m benchmarks --help``."""

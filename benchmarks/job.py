@@ -1,0 +1,26 @@
+"""One run of one optimiser on one problem."""
+
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+CACHE = Path(__file__).parent / ".cache"
+
+
+@dataclass(frozen=True, order=True)
+class Job:
+    """What to run. An `initial` of zero leaves the design's size to the optimiser."""
+
+    problem: str
+    optimizer: str
+    seed: int
+    initial: int
+    total: int
+    batch: int = 5
+
+    def cache_file(self, suffix: str) -> Path:
+        CACHE.mkdir(exist_ok=True)
+        return CACHE / ("_".join(map(str, astuple(self))) + suffix)
+
+    def next_batch(self, done: int, initial: int) -> int:
+        """How many points to ask for once `done` are evaluated."""
+        return min(max(initial - done, self.batch) if done else initial, self.total - done)

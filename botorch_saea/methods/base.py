@@ -1,0 +1,34 @@
+"""What a method is."""
+
+from abc import ABC, abstractmethod
+
+from torch import Tensor
+
+from botorch_saea.methods.round import Round
+
+
+class Method(ABC):
+    """Turns one round's data into candidates. Its constructor's arguments are its options.
+
+    A method need not care about rounding, linear constraints or repeats: candidates that are
+    invalid or not new are mended afterwards. It keeps no data itself, but may use `Round.state`.
+    """
+
+    @property
+    def batch_size(self) -> int:
+        """How many candidates a round prepares when Ax asks for them one at a time."""
+        return 5
+
+    def initial_size(self, dim: int) -> int:
+        """The default size of the initial design, for `dim` variables."""
+        return 11 * dim - 1
+
+    def check(self, dim: int, num_objectives: int) -> None:  # noqa: B027
+        """Raise a ``ValueError`` if the options do not fit a problem of this size."""
+
+    @abstractmethod
+    def propose(self, round: Round) -> Tensor:
+        """Return about ``round.q`` points of the unit cube, the most wanted first.
+
+        If there are too few, another round follows, with these pending.
+        """

@@ -1,0 +1,89 @@
+"""SAEA/ME's correlation analysis: which variables does each objective depend on?"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_saea.methods.round import MAX_EXACT_POINTS, Round
+from botorch_saea.methods.warm_start import fit_warm
+from botorch_saea.models import PooledGP
+from botorch_saea.utils.points import is_new
+from botorch_saea.utils.types import Array
+
+# The least change that counts, in standard deviations of the objective.
+_DELTA = 1e-6
+
+
+class CorrelationAnalysis:
+    """Probes that each differ from one evaluated point, the sentinel, in one variable.
+
+    A probe is known by its place alone, so it may finish late, fail, or pass through a save.
+    """
+
+    def __init__(self, round: Round) -> None:
+        self._round, self._history = round, round._history
+        self._variables = round.domain.variables
+        X, complete = self._history.X, self._history.complete
+        sentinel = round.state.get("sentinel", len(X))
+        if sentinel >= len(X) or not complete[sentinel]:
+            valid = complete & (np.abs(round.domain.repair(X) - X).max(axis=1) < 1e-6)
+            sentinel = round.state["sentinel"] = int((valid if valid.any() else complete).argmax())
+        self._sentinel = sentinel
+        moved = np.abs(X - X[sentinel]) > 1e-6
+        differs = np.column_stack([moved[:, columns].any(axis=1) for columns in self._variables])
+        self._is_probe = differs & (differs.sum(axis=1, keepdims=True) == 1)  # rows x variables
+
+    def missing_probes(self) -> Tensor:
+        """The probes that are allowed and not tried yet, if they are worth their trials."""
+        round, sentinel = self._round, self._history.X[self._sentinel]
+        missing = np.flatnonzero(~self._is_probe.any(axis=0))
+        probes = np.array([self._probe(i) for i in missing]).reshape(-1, len(sentinel))
+        allowed = np.abs(round.domain.repair(probes) - probes).max(axis=1) < 1e-6
+        allowed &= round.domain.satisfies_constraints(probes)
+        probes = probes[allowed & is_new(probes, self._history.X)]
+
+        left = np.inf if round.total_budget is None else round.total_budget - round.num_tried
+        # Noise hides small effects from a single probe, and a model sees them better.
+        noisy = round.Yvar is not None and bool(round.Yvar.mean(0).max() > 1e-6)
+        return torch.from_numpy(probes[:0] if noisy or 2 * len(probes) > left else probes)
+
+    def groups(self) -> list[list[int]]:
+        """Each objective's variables: by its probe where there is one, or else from the data."""
+        history, is_probe = self._history, self._is_probe
+        change = np.abs(history.Y - history.Y[self._sentinel]) / self._round._scale
+        # A probe without a result compares as NaN, which keeps its variable in every group.
+        matters = (is_probe.T.astype(float) @ ~(change <= _DELTA)) > 0
+        unprobed = ~is_probe.any(axis=0)
+        if unprobed.any():
+            matters[unprobed] = self._relevant_by_model()[unprobed]
+        return [np.flatnonzero(column if column.any() else ~column).tolist() for column in matters.T]
+
+    def _probe(self, variable: int) -> Array:
+        """Take an interior step, in whichever direction the linear constraints allow."""
+        domain, columns = self._round.domain, self._variables[variable]
+        probe = self._history.X[self._sentinel].copy()
+        if len(columns) > 1:
+            probe[columns] = np.roll(probe[columns], 1)
+            return probe
+        j, x = columns[0], probe[columns[0]]
+        step = max(np.random.default_rng([self._round._seed, variable]).uniform(0.2, 0.4), domain.min_step[j])
+        inward = 1 if x < 0.5 else -1
+        options = np.tile(probe, (3, 1))
+        options[:, j] = np.clip([x + inward * step, x / 2, (x + 1) / 2], 0, 1)
+        if j in domain.levels:
+            options[:, j] = domain.levels[j].place(domain.levels[j].nearest(options[:, j]))
+        return options[(domain.satisfies_constraints(options) & (options[:, j] != x)).argmax()]
+
+    def _relevant_by_model(self) -> Array:
+        """Drop the variables that together hold under 1% of a GP's squared slope."""
+        round = self._round
+        X, Y, Yvar = round.data(round.training_rows(MAX_EXACT_POINTS))
+        model = fit_warm(PooledGP(X, Y, Yvar), round.state, "relevance_model")
+        X = X[:100].clone().requires_grad_()
+        with torch.enable_grad():
+            totals = model.mean(X).sum(0)
+            slopes = [torch.autograd.grad(total, X, retain_graph=True)[0] for total in totals]
+        by_column = torch.stack(slopes, dim=-1).square().sum(0).numpy()
+        share = np.array([by_column[columns].sum(axis=0) for columns in self._variables])
+        below = ((share[None] <= share[:, None]) * share[None]).sum(axis=1)
+        return below >= 0.01 * share.sum(axis=0)

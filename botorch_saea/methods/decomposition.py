@@ -1,0 +1,52 @@
+"""GCS-MOE's division of the front: subproblems, tasks of subproblems, and groups of tasks."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from botorch_saea.utils.directions import simplex_lattice
+from botorch_saea.utils.types import Array
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Attributes:
+    weights: One Tchebycheff weight vector for each subproblem.
+    tasks: Each task's subproblems, with the central one first.
+    groups: Each group's tasks.
+    """
+
+    weights: Array
+    tasks: list[Array]
+    groups: list[Array]
+
+
+@cache
+def decompose(m: int, num_subproblems: int, task_size: int, group_size: int) -> Decomposition:
+    weights = simplex_lattice(m, num_subproblems)
+    tasks = _partition(weights, task_size)
+    centres = weights[[task[0] for task in tasks]]
+    return Decomposition(weights, tasks, _partition(centres, group_size))
+
+
+def _partition(points: Array, size: int) -> list[Array]:
+    """Split points into compact sets of about `size`, each ordered from its middle outwards.
+
+    Sets are peeled off from the outside in, so that no far-flung rest is left for the last.
+    """
+    left, sets = np.arange(len(points)), []
+    for count in range(max(round(len(points) / size), 1), 0, -1):
+        outermost = cdist(points[left], points.mean(axis=0)[None]).argmax()
+        by_distance = left[cdist(points[left], points[left[[outermost]]])[:, 0].argsort(kind="stable")]
+        members, left = np.split(by_distance, [round(len(left) / count)])
+        offset = cdist(points[members], points[members].mean(axis=0)[None])[:, 0]
+        sets.append(members[offset.argsort(kind="stable")])
+    return sets
+
+
+def tchebycheff(regret: Array, weights: Array) -> Array:
+    """The ``n x k`` costs of ``n x m`` distances from the ideal point, under ``k`` weights."""
+    # A zero weight would leave an objective free to be as bad as it likes.
+    return (regret[:, None] * weights.clip(1e-3)).max(axis=-1)

@@ -1,0 +1,111 @@
+"""The methods on plain tensors."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_saea.methods.base import Method
+from botorch_saea.methods.history import History
+from botorch_saea.methods.proposer import Proposer, check_size, design_points, design_size
+from botorch_saea.methods.registry import make_method
+from botorch_saea.utils.space import SearchSpace
+from botorch_saea.utils.types import Array, to_array
+from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
+
+
+class Optimizer:
+    """Suggests batches in your own loop, without Ax. All objectives are maximised.
+
+    Keep one instance for a run: it carries what the method learns from round to round.
+
+    Args:
+        bounds: ``2 x d`` bounds, or a `SearchSpace`.
+        method: A method's name, or an instance of `Method`.
+        seed: One seed gives one sequence of points.
+        total_budget: How many evaluations you plan. It guides the method, and stops nothing.
+        options: The options of the named method.
+
+    Example:
+        >>> optimizer = Optimizer(bounds, seed=0, total_budget=300)
+        >>> X = optimizer.initial_design()
+        >>> X_next = optimizer.suggest(X, f(X), q=5)
+    """
+
+    def __init__(
+        self,
+        bounds: Tensor | SearchSpace,
+        method: str | Method = "auto",
+        *,
+        seed: int | None = None,
+        total_budget: int | None = None,
+        **options: Any,
+    ) -> None:
+        check_integer("seed", seed, 0, optional=True)
+        check_integer("total_budget", total_budget, optional=True)
+        if not isinstance(method, Method):
+            method = make_method(method, options)
+        elif options:
+            raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
+        self._space = bounds if isinstance(bounds, SearchSpace) else SearchSpace(bounds)
+        seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+        self._proposer = Proposer(method, seed, total_budget, state={})
+
+    def initial_design(self, n: int | None = None) -> Tensor:
+        """A Latin hypercube of `n` points: by default the method's number, up to half the budget."""
+        check_integer("n", n, optional=True)
+        proposer, domain = self._proposer, self._space._domain
+        n = design_size(proposer.method, len(domain.variables), n, proposer.total_budget)
+        X = design_points(domain, np.empty((0, domain.dim)), n, n, proposer.seed)
+        return self._space.bounds.new_tensor(self._space._from_unit(X))
+
+    def suggest(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        q: int = 1,
+        *,
+        X_pending: Tensor | None = None,
+        train_Yvar: Tensor | None = None,
+        constraint_values: Tensor | None = None,
+        ref_point: Tensor | None = None,
+    ) -> Tensor:
+        """Return ``q x d`` new points, or fewer if a discrete space is used up.
+
+        Args:
+            train_X: The ``n x d`` points evaluated so far, in the order of evaluation.
+            train_Y: Their ``n x m`` objectives. NaN or infinity marks a failed evaluation.
+            q: The size of the batch.
+            X_pending: Points that are being evaluated.
+            train_Yvar: The ``n x m`` noise variances, if known.
+            constraint_values: ``n x c`` outcome constraints, which hold at or below zero.
+            ref_point: The ``m`` least useful objective values. NaN leaves one open.
+        """
+        check_integer("q", q)
+        domain = self._space._domain
+        X = self._to_unit("train_X", train_X)
+        check_matrix("train_Y", train_Y, len(X), None)
+        n, m = train_Y.shape
+        check_size(self._proposer.method, len(domain.variables), m)
+        Yvar = torch.full((n, m), torch.nan) if train_Yvar is None else train_Yvar
+        C = torch.empty(n, 0) if constraint_values is None else constraint_values
+        thresholds = torch.full((m,), torch.nan) if ref_point is None else torch.as_tensor(ref_point)
+        check_matrix("train_Yvar", Yvar, n, m)
+        check_matrix("constraint_values", C, n, None)
+        if (Yvar < 0).any():
+            raise ValueError("`train_Yvar` holds negative values. Pass variances.")
+        if thresholds.shape != (m,):
+            raise ValueError(f"`ref_point` must have {m} values, but got {thresholds.tolist()}.")
+
+        Y, Yvar_, C_ = (to_array(t).copy() for t in (train_Y, Yvar, C))
+        failed = ~np.isfinite(np.hstack([Y, C_])).all(axis=1)
+        history = History(X, Y, Yvar_, C_, np.zeros(n, dtype=bool), failed, to_array(thresholds))
+        if X_pending is not None:
+            history = history.with_pending(self._to_unit("X_pending", X_pending))
+        return train_X.new_tensor(self._space._from_unit(self._proposer.take(history, domain, q)))
+
+    def _to_unit(self, name: str, X: Tensor) -> Array:
+        check_matrix(name, X, None, self._space._domain.dim)
+        check_finite(name, X)
+        return self._space._to_unit(to_array(X))

@@ -1,0 +1,75 @@
+"""SAEA-DBLL (Shen, Wang, Dong, Wang and Li, 2024)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from torch import Tensor
+
+from botorch_saea.acquisition import MultiOutputConfidenceBound
+from botorch_saea.methods.base import Method
+from botorch_saea.methods.round import Round
+from botorch_saea.models import MultiquadricRBF
+from botorch_saea.optim import ReferenceVectors, optimize_rvea
+from botorch_saea.selection import Selector, select_by_angle
+from botorch_saea.utils.validation import check_callable, check_integer, check_nonnegative
+
+_MAX_TRAIN_SIZE = 800
+_PAPER_ROUND_EVALUATIONS = 220
+
+
+@dataclass(frozen=True, kw_only=True)
+class SAEADBLL(Method):
+    """RBF surrogates, searched by RVEA, in which poor individuals learn from good neighbours.
+
+    Args:
+        num_vectors: The most reference vectors.
+        num_neighbors: ``T``, how many nearby teachers an individual may learn from.
+        thinning: ``K``, how many individuals there are for each teacher.
+        alpha: How late the weight moves from convergence to diversity.
+        num_generations: ``w_max``, RVEA's generations.
+        selector: Chooses the batch from the final population. By default `select_by_angle`.
+    """
+
+    num_vectors: int = 55
+    num_neighbors: int = 3
+    thinning: int = 2
+    alpha: float = 2.0
+    num_generations: int = 20
+    selector: Selector | None = None
+
+    def __post_init__(self) -> None:
+        check_integer("num_vectors", self.num_vectors)
+        check_integer("num_neighbors", self.num_neighbors)
+        check_integer("thinning", self.thinning)
+        check_nonnegative("alpha", self.alpha)
+        check_integer("num_generations", self.num_generations)
+        check_callable("selector", self.selector or select_by_angle)
+
+    def initial_size(self, dim: int) -> int:
+        return dim + 50
+
+    def propose(self, round: Round) -> Tensor:
+        # Without a budget, assume as many evaluations after the design as the paper has.
+        planned = self.initial_size(len(round.domain.variables)) + _PAPER_ROUND_EVALUATIONS
+        penalty = min(round.num_tried / (round.total_budget or planned), 1.0) ** self.alpha
+
+        X, Y, _ = round.data(round.training_rows(_MAX_TRAIN_SIZE))
+        model = MultiquadricRBF(X, Y)
+
+        scale, teaching = round.state.get(key := f"vectors_{Y.shape[1]}", (None, None))
+        vectors = ReferenceVectors(self.num_vectors, self.thinning, scale, teaching)
+        population = optimize_rvea(
+            MultiOutputConfidenceBound(model, omega=0.0),
+            round.domain,
+            vectors=vectors,
+            penalty=penalty,
+            num_generations=self.num_generations,
+            num_neighbors=self.num_neighbors,
+            initial_X=X,
+            violation=round.violation,
+            seed=round.rng,
+        )
+        round.state[key] = [vectors.scale, vectors.teaching]
+
+        by_angle = partial(select_by_angle, num_vectors=self.num_vectors, penalty=penalty)
+        return round.select(self.selector or by_angle, model, population)

@@ -1,0 +1,79 @@
+"""SPGP-SAEA (Wu, Jin, Gao, Ding and Cheng, 2024)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_saea.acquisition import MultiOutputConfidenceBound
+from botorch_saea.methods.base import Method
+from botorch_saea.methods.round import Round
+from botorch_saea.models import SparsePseudoInputGP, fit_model
+from botorch_saea.optim import optimize_nsga2
+from botorch_saea.selection import Selector, complete_from, find_knee, select_by_kmeans
+from botorch_saea.utils.types import to_array
+from botorch_saea.utils.validation import check_callable, check_integer, check_nonnegative
+
+
+@dataclass(frozen=True, kw_only=True)
+class SPGPSAEA(Method):
+    """Sparse GPs on a fresh random subspace, with the other variables taken from the knee.
+
+    Args:
+        subspace_size: ``d_s``, how many variables a round searches. By default 5 up to 20
+            variables, 10 from 40 to 80, and half from 200 on, with straight lines between.
+        num_inducing: ``M``, the number of pseudo-inputs.
+        max_train_size: ``N_max``, the most training points. By default ``11d + 24``.
+        omega: How many standard deviations the confidence bound adds.
+        population_size: NSGA-II's population.
+        num_generations: NSGA-II's generations.
+        selector: Chooses the batch from the final population.
+    """
+
+    subspace_size: int | None = None
+    num_inducing: int = 10
+    max_train_size: int | None = None
+    omega: float = 2.0
+    population_size: int = 50
+    num_generations: int = 30
+    selector: Selector = select_by_kmeans
+
+    def __post_init__(self) -> None:
+        check_integer("subspace_size", self.subspace_size, optional=True)
+        check_integer("num_inducing", self.num_inducing)
+        check_integer("max_train_size", self.max_train_size, 2, optional=True)
+        check_nonnegative("omega", self.omega)
+        check_integer("population_size", self.population_size, 2)
+        check_integer("num_generations", self.num_generations)
+        check_callable("selector", self.selector)
+
+    def propose(self, round: Round) -> Tensor:
+        domain, rng = round.domain, round.rng
+        variables = [columns for columns in domain.variables if domain.free[columns].any()]
+        d = len(variables)
+        size = self.subspace_size or int(np.interp(d, [20, 40, 80, 200, 500], [5, 10, 10, 100, 250]))
+        subspace = np.sort(np.concatenate([variables[i] for i in rng.permutation(d)[:size]])).tolist()
+
+        rows = round.training_rows(self.max_train_size or 11 * d + 24)
+        model = SparsePseudoInputGP(*round.data(rows), self.num_inducing, subspace, seed=rng)
+        fit_model(model, max_iterations=30)
+
+        # Completing before the search, not after it, lets the search honour constraints.
+        knee = self._base_point(round)
+        archive = complete_from(round.X[round.archive], knee, subspace)
+        population = optimize_nsga2(
+            MultiOutputConfidenceBound(model, self.omega),
+            domain.restrict(subspace, to_array(knee)),
+            population_size=max(self.population_size, 2 * round.q),
+            num_generations=self.num_generations,
+            initial_X=knee[None],
+            violation=round.violation,
+            seed=rng,
+        )
+        return round.select(self.selector, model, population, X_baseline=archive)
+
+    def _base_point(self, round: Round) -> Tensor:
+        """The knee, moved into the domain if bounds or fixed values have changed."""
+        knee = round.X[round.archive[find_knee(round.Y[round.archive])]]
+        return torch.from_numpy(round.domain.repair(to_array(knee)[None])[0])

@@ -1,0 +1,25 @@
+"""Fitting that goes on from where the last round stopped."""
+
+from typing import Any, TypeVar
+
+import torch
+
+from botorch_saea.models import fit_model
+from botorch_saea.models.base import GaussianProcess
+
+ModelT = TypeVar("ModelT", bound=GaussianProcess)
+
+
+def fit_warm(model: ModelT, state: dict[str, Any], key: str, steps: int = 8) -> ModelT:
+    """Take a few steps from the hyperparameters in ``state[key]``, and store the new ones.
+
+    Without stored ones of the right shapes, as after the experiment changed, fit from the start.
+    """
+    parameters, stored = dict(model.named_parameters()), state.get(key, {})
+    start = {name: torch.tensor(value, dtype=torch.float64) for name, value in stored.items()}
+    warm = all(name in start and start[name].shape == p.shape for name, p in parameters.items())
+    if warm:
+        model.load_state_dict(start, strict=False)
+    fit_model(model, steps if warm else 4 * steps)
+    state[key] = {name: p.detach().round(decimals=3).tolist() for name, p in parameters.items()}
+    return model

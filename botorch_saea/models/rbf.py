@@ -1,0 +1,87 @@
+"""Interpolation with multiquadric radial basis functions."""
+
+import torch
+from botorch.models.deterministic import DeterministicModel
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform
+from torch import Tensor
+
+from botorch_saea.utils.validation import check_nonnegative, check_training_data
+
+
+class MultiquadricRBF(DeterministicModel):
+    """An interpolant with the basis ``sqrt(r² + shape²)``. It is ready without fitting.
+
+    One factorisation serves all outputs. At a repeated input it predicts the outputs' mean.
+
+    Args:
+        train_X: ``n x d`` inputs, in the unit cube after `input_transform`.
+        train_Y: ``n x m`` outputs.
+        train_Yvar: Ignored, since an interpolant has no noise. Ax may pass it.
+        shape: The distance within which the basis is flat (the paper's σ).
+        input_transform: Applied to all inputs.
+        outcome_transform: Applied to `train_Y`, and undone in `posterior`.
+    """
+
+    centers: Tensor
+    weights: Tensor
+    constant: Tensor
+    shape: Tensor
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        shape: float = 1.0,
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransform | None = None,
+    ) -> None:
+        super().__init__()
+        check_training_data(train_X, train_Y, train_Yvar)
+        check_nonnegative("shape", shape)
+        if input_transform is not None:
+            self.input_transform = input_transform.train()
+            input_transform(train_X)
+            train_X = input_transform.preprocess_transform(train_X)
+        if outcome_transform is not None:
+            self.outcome_transform = outcome_transform.train()
+            train_Y, _ = outcome_transform(train_Y, X=train_X)
+        self._num_outputs = train_Y.shape[-1]
+        # The system is ill-conditioned, so it is kept in double precision for any input.
+        X, Y = train_X.detach().double(), train_Y.detach().double()
+        self.register_buffer("format_version", torch.tensor(1, device=X.device))
+        self.register_buffer("centers", X)
+        self.register_buffer("shape", X.new_tensor(shape))
+        self.register_buffer("constant", Y.mean(0))
+        # All eigenvalues but one are negative, so a negative ridge moves them away from zero.
+        system = self._basis(X)
+        system.diagonal().sub_(1e-9)
+        self.register_buffer("weights", torch.linalg.solve(system, _pool_repeats(X, Y) - self.constant))
+        self.eval()
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def forward(self, X: Tensor) -> Tensor:
+        """The ``... x n x m`` values at ``... x n x d`` inputs, all in transformed units."""
+        return (self._basis(X.to(self.centers)) @ self.weights + self.constant).to(X)
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """The ``n x m`` values at ``n x d`` points, and variances of zero."""
+        mean = self(self.transform_inputs(X))
+        if hasattr(self, "outcome_transform"):
+            mean, _ = self.outcome_transform.untransform(mean, X=X)
+        return mean, torch.zeros_like(mean)
+
+    def _basis(self, X: Tensor) -> Tensor:
+        norms = X.square().sum(-1, keepdim=True) + self.shape.square()
+        squared = norms + self.centers.square().sum(-1) - 2 * X @ self.centers.T
+        return squared.clamp_min(1e-30).sqrt()
+
+
+def _pool_repeats(X: Tensor, Y: Tensor) -> Tensor:
+    """Give the rows that share an input their mean output, which keeps the weights small."""
+    _, group, count = X.unique(dim=0, return_inverse=True, return_counts=True)
+    return (Y.new_zeros(len(count), Y.shape[-1]).index_add(0, group, Y) / count[:, None])[group]

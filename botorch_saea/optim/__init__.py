@@ -1,0 +1,15 @@
+"""Optimisers of any acquisition function. Each returns its final population."""
+
+from botorch_saea.optim.genetic import optimize_ga, optimize_nsga2
+from botorch_saea.optim.gradient import optimize_tchebycheff
+from botorch_saea.optim.rvea import ReferenceVectors, optimize_rvea
+from botorch_saea.utils.types import Population
+
+__all__ = [
+    "Population",
+    "ReferenceVectors",
+    "optimize_ga",
+    "optimize_nsga2",
+    "optimize_rvea",
+    "optimize_tchebycheff",
+]

@@ -1,0 +1,97 @@
+"""NSGA-II (Deb et al., 2002), and the elitist genetic algorithm that it is for one objective."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from torch import Tensor
+
+from botorch_saea.optim.operators import polynomial_mutation, simulated_binary_crossover
+from botorch_saea.optim.search import Acquisition, Bounds, Search
+from botorch_saea.utils.pareto import best_first
+from botorch_saea.utils.types import Population, Seed, Violation
+from botorch_saea.utils.validation import check_integer
+
+
+def optimize_nsga2(
+    acq_function: Acquisition,
+    bounds: Bounds,
+    *,
+    population_size: int = 100,
+    num_generations: int = 50,
+    initial_X: Tensor | None = None,
+    fixed_features: Mapping[int, float] | None = None,
+    violation: Violation | None = None,
+    seed: Seed = None,
+) -> Population:
+    """Maximise a vector-valued acquisition function, with one call a generation.
+
+    Args:
+        acq_function: Maps ``n x 1 x d`` points to ``n x k`` values.
+        bounds: ``2 x d`` bounds, a `SearchSpace`, or a round's `domain`.
+        population_size: How many individuals survive each generation.
+        num_generations: How many generations to run.
+        initial_X: Starting points. Random ones fill the rest of the population.
+        fixed_features: For a column that is held still, its value.
+        violation: Maps ``n x d`` points to ``n`` violations of constraints, zero where they
+            hold. Less violation beats any value.
+        seed: A seed or a NumPy generator.
+
+    Returns:
+        The final population, best first and without repeats. On a small discrete space it
+        may be smaller than `population_size`.
+    """
+    check_integer("population_size", population_size, 2)
+    check_integer("num_generations", num_generations, 0)
+    rng = np.random.default_rng(seed)
+    search = Search(acq_function, bounds, fixed_features, violation)
+    domain = search.domain
+    fingerprint = rng.random(domain.dim)
+
+    X = search.start(initial_X, population_size, rng)
+    values, violations = search.evaluate(X)
+    for generation in range(num_generations + 1):
+        keep = np.unique((X * fingerprint).sum(axis=1), return_index=True)[1]
+        keep = keep[best_first(values[keep], violations[keep])[:population_size]]
+        X, values, violations = X[keep], values[keep], violations[keep]
+        if generation == num_generations:
+            break
+        # The population is sorted, so the lower number wins a binary tournament.
+        parents = rng.integers(len(X), size=(2, 2, (population_size + 1) // 2)).min(axis=0)
+        children = simulated_binary_crossover(X[parents[0]], X[parents[1]], rng, rate=0.9)
+        children = domain.valid(polynomial_mutation(children, domain, rng))
+        if len(children):
+            new_values, new_violations = search.evaluate(children)
+            X, values = np.vstack([X, children]), np.vstack([values, new_values])
+            violations = np.concatenate([violations, new_violations])
+    return search.population(X, values, violations)
+
+
+def optimize_ga(
+    acq_function: Acquisition,
+    bounds: Bounds,
+    *,
+    population_size: int = 50,
+    num_generations: int = 40,
+    initial_X: Tensor | None = None,
+    fixed_features: Mapping[int, float] | None = None,
+    violation: Violation | None = None,
+    seed: Seed = None,
+) -> Population:
+    """Maximise a scalar acquisition function, with a real-coded genetic algorithm.
+
+    It needs no gradient. The arguments are those of `optimize_nsga2`, but `acq_function` maps
+    ``n x 1 x d`` points to ``n`` values. The first individual of the result is the best.
+    """
+    population = optimize_nsga2(
+        acq_function,
+        bounds,
+        population_size=population_size,
+        num_generations=num_generations,
+        initial_X=initial_X,
+        fixed_features=fixed_features,
+        violation=violation,
+        seed=seed,
+    )
+    if population.values.shape[-1] > 1:
+        raise ValueError("`acq_function` has several outputs. Use `optimize_nsga2` for it.")
+    return population

@@ -1,0 +1,46 @@
+"""Variation operators on the unit cube, for a whole population at once."""
+
+import numpy as np
+
+from botorch_saea.utils.domain import Domain
+from botorch_saea.utils.types import Array
+
+DISTRIBUTION_INDEX = 20
+
+
+def simulated_binary_crossover(A: Array, B: Array, rng: np.random.Generator, rate: float) -> Array:
+    """Two children of each pair of rows (Deb and Agrawal, 1995). They may leave the cube."""
+    u, kind = rng.random((2, *A.shape))
+    spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (DISTRIBUTION_INDEX + 1))
+    # Half of the variables are crossed, and half of those change sides.
+    spread = np.where(kind < 0.5, 1.0, np.where(kind < 0.75, spread, -spread))
+    spread[rng.random(len(A)) >= rate] = 1.0
+    shift = (1 - spread) * (B - A) / 2
+    return np.vstack([A + shift, B - shift])
+
+
+def polynomial_mutation(X: Array, domain: Domain, rng: np.random.Generator, rate: float | None = None) -> Array:
+    """Mutate each free column with probability `rate`, by default one column a row.
+
+    A discrete variable moves by at least one level.
+    """
+    X = X.clip(domain.lower, domain.upper)
+    free = np.flatnonzero(domain.free)
+    rate = 1 / max(len(free), 1) if rate is None else rate
+    rows, sites = np.nonzero(rng.random((len(X), len(free))) < rate)
+    columns = free[sites]
+    x, u = X[rows, columns], rng.random(len(rows))
+    down = rng.random(len(rows)) < 0.5
+    power = DISTRIBUTION_INDEX + 1
+    step = 1 - (u + (1 - u) * np.where(down, 1 - x, x) ** power) ** (1 / power)
+    X[rows, columns] += np.where(down, -1, 1) * np.maximum(step, domain.min_step[columns])
+    return X
+
+
+def local_learning(
+    X: Array, velocity: Array, teacher: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Move each row towards its teacher (SAEA-DBLL, Eqs. 9 and 10). Also return its velocity."""
+    inertia, pull = rng.random((2, len(X), 1))
+    new_velocity = inertia * velocity + pull * (teacher - X)
+    return X + new_velocity + inertia * (new_velocity - velocity), new_velocity

@@ -1,0 +1,48 @@
+"""SAEA-DBLL's selection: the best point of each cluster of reference vectors."""
+
+import numpy as np
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_saea.selection.base import check_population, predict
+from botorch_saea.utils.directions import Sectors, simplex_lattice, unit_length
+from botorch_saea.utils.points import cluster
+from botorch_saea.utils.types import Seed
+
+
+def select_by_angle(
+    model: Model,
+    X: Tensor,
+    q: int,
+    *,
+    X_baseline: Tensor | None = None,
+    X_pending: Tensor | None = None,
+    seed: Seed = None,
+    num_vectors: int = 50,
+    penalty: float = 0.5,
+) -> Tensor:
+    """Cluster the reference vectors in use, and take each cluster's best point (Algorithm 5).
+
+    This is a `Selector` that does not use `X_baseline`. Where there are fewer than `q` clusters,
+    their second-best points follow. A cluster waits one turn for each point pending in it.
+
+    Args:
+        num_vectors: The most reference vectors. They are stretched to the predicted ranges.
+        penalty: The weight of the angle in the angle-penalised distance, from 0 to 1.
+    """
+    check_population(X, q)
+    rng = np.random.default_rng(seed)
+    mean, _ = predict(model, X, X_pending)
+    span = np.ptp(mean[: len(X)], axis=0)
+    lattice = simplex_lattice(len(span), num_vectors)
+    vectors = unit_length(lattice * span.clip(1e-6 * (span.max() or 1.0)))
+    vectors = vectors[np.unique(Sectors(vectors, penalty).assign(mean)[0])]
+    sector, distance = Sectors(vectors, penalty).assign(mean)
+    label = cluster(vectors, q, rng)[1][sector]
+
+    distance[len(X) :] = -np.inf
+    order = np.lexsort((distance, label))
+    turn = np.empty_like(order)
+    turn[order] = np.arange(len(order)) - np.searchsorted(label[order], label[order])
+    # Clusters come in random order, so that a batch that is cut short favours none of them.
+    return X[np.lexsort((rng.random(len(X)), turn[: len(X)]))[:q]]

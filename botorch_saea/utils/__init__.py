@@ -1,0 +1,1 @@
+"""What the components share. Nothing here is public unless another package exports it."""

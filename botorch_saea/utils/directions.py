@@ -1,0 +1,64 @@
+"""Reference vectors in objective space, and RVEA's angle-penalised distance to them."""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+from pymoo.util.ref_dirs import get_reference_directions
+
+from botorch_saea.utils.types import Array
+
+
+@cache
+def simplex_lattice(m: int, size: int) -> Array:
+    """At most `size` evenly spread weight vectors, but at least the `m` corners."""
+    if m == 1:
+        return np.ones((1, 1))
+
+    def divisions(room: int) -> int:
+        return next(h for h in range(room + 1) if comb(h + m, m - 1) > room)
+
+    outer = max(divisions(size), 1)
+    weights = get_reference_directions("das-dennis", m, n_partitions=outer)
+    # With fewer divisions than objectives no weight is interior, so add an inner layer.
+    if outer < m and (inner := divisions(max(size - len(weights), 0))):
+        layer = get_reference_directions("das-dennis", m, n_partitions=inner, scaling=0.5)
+        weights = np.vstack([weights, layer])
+    weights.setflags(write=False)
+    return weights
+
+
+def unit_length(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
+
+
+class Sectors:
+    """Objective space, divided by the nearest of some reference vectors (Cheng et al., 2016).
+
+    Args:
+        vectors: ``v x m`` non-negative directions away from the ideal point.
+        penalty: The weight of the angle, from 0 early in a run to 1 at its end.
+    """
+
+    def __init__(self, vectors: Array, penalty: float) -> None:
+        self.vectors = unit_length(vectors)
+        cosine = self.vectors @ self.vectors.T
+        np.fill_diagonal(cosine, 0)
+        spacing = np.arccos(cosine.max(axis=1).clip(max=1)).clip(1e-6)
+        self._weight = vectors.shape[1] * penalty / spacing
+
+    def assign(self, Y: Array) -> tuple[Array, Array]:
+        """Return each row's sector and its angle-penalised distance from the ideal point."""
+        regret = Y.max(axis=0) - Y
+        length = np.linalg.norm(regret, axis=1)
+        projection = regret @ self.vectors.T
+        sector = projection.argmax(axis=1)
+        angle = np.arccos((projection.max(axis=1) / length.clip(1e-300)).clip(max=1))
+        return sector, (1 + self._weight[sector] * angle) * length
+
+
+def best_of_each(label: Array, *costs: Array) -> Array:
+    """For each label that occurs, the row with the least costs, compared in the order given."""
+    order = np.lexsort((*reversed(costs), label))
+    ordered = label[order]
+    return order[np.r_[True, ordered[1:] != ordered[:-1]]]

@@ -1,0 +1,176 @@
+"""The search space as methods see it: a part of the unit cube."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import qmc
+
+from botorch_saea.utils.levels import Levels
+from botorch_saea.utils.polytope import Polytope
+from botorch_saea.utils.types import Array
+
+_MAX_LISTED = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The valid points of the unit cube. Pass it to an optimiser in place of bounds.
+
+    Attributes:
+        lower: The lower corner. A fixed column has the same value in both corners.
+        upper: The upper corner.
+        levels: The values of each ordered discrete column.
+        one_hot: The columns of each categorical variable.
+        polytope: The linear constraints.
+        canonical: Maps points that mean the same to one of them.
+    """
+
+    lower: Array
+    upper: Array
+    levels: Mapping[int, Levels] = field(default_factory=dict)
+    one_hot: tuple[Array, ...] = ()
+    polytope: Polytope | None = None
+    canonical: Callable[[Array], Array] | None = None
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def free(self) -> Array:
+        return self.upper > self.lower
+
+    @cached_property
+    def variables(self) -> list[Array]:
+        """The columns of each variable, in order."""
+        blocks = {int(column): block for block in self.one_hot for column in block}
+        columns = [blocks.get(j, np.array([j])) for j in range(self.dim)]
+        return [block for j, block in enumerate(columns) if block[0] == j]
+
+    @cached_property
+    def min_step(self) -> Array:
+        """The length of a move in each column that rounding will not take back."""
+        step = np.zeros(self.dim)
+        for j, levels in self.levels.items():
+            step[j] = 0.6 * np.diff(levels.place(np.arange(min(levels.size, 1000)))).max(initial=0)
+        for block in self.one_hot:
+            step[block] = 1.5
+        return step
+
+    @cached_property
+    def centre(self) -> Array | None:
+        """A point well within the linear constraints, or None where they cannot hold."""
+        if self.polytope is None:
+            return (self.lower + self.upper) / 2
+        return self.polytope.centre(self.lower, self.upper)
+
+    def restrict(self, columns: Array, point: Array) -> "Domain":
+        """The part of the domain where only `columns` differ from `point`."""
+        lower, upper = point.copy(), point.copy()
+        lower[columns], upper[columns] = self.lower[columns], self.upper[columns]
+        return replace(self, lower=lower, upper=upper)
+
+    def satisfies_constraints(self, X: Array) -> Array:
+        if self.polytope is None:
+            return np.ones(len(X), dtype=bool)
+        return self.polytope.violation(X) == 0
+
+    def repair(self, X: Array) -> Array:
+        """Move each row to a valid point nearby.
+
+        Constraints on discrete variables can defeat the repair: `valid` drops such rows.
+        """
+        unclipped, X = X, X.clip(self.lower, self.upper)
+        for block in self.one_hot:
+            if self.free[block].any():
+                X[:, block] = np.eye(len(block))[unclipped[:, block].argmax(axis=1)]
+        if self.polytope is not None:
+            X = self._enter(self.polytope, X)
+        relaxed = X.copy() if self.levels else X
+        for j, levels in self.levels.items():
+            if self.free[j]:
+                X[:, j] = levels.place(levels.nearest(X[:, j]))
+        if self.polytope is not None and self.levels:
+            X = self._mend_rounding(self.polytope, X, relaxed)
+        return X if self.canonical is None else self.canonical(X)
+
+    def valid(self, X: Array) -> Array:
+        """Repair the rows, and keep those for which that worked."""
+        X = self.repair(X)
+        return X if self.polytope is None else X[self.satisfies_constraints(X)]
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """A Latin hypercube. Points beyond a linear constraint are redrawn inside."""
+        uniform = qmc.LatinHypercube(self.dim, seed=rng).random(n)
+        X = self.lower + uniform * (self.upper - self.lower)
+        for j, levels in self.levels.items():
+            if self.free[j]:
+                X[:, j] = levels.place(levels.draw(uniform[:, j]))
+        outside = ~self.satisfies_constraints(X)
+        if self.polytope is not None and self.centre is not None and outside.any():
+            start = self._enter(self.polytope, X[outside])
+            start += 0.2 * (self.centre - start) * self.polytope.A.any(axis=0)
+            X[outside] = self.polytope.walk(start, self.lower, self.upper, rng)
+        return self.valid(X)
+
+    def all_points(self) -> Array | None:
+        """Every point of a small discrete domain, and None for any other."""
+        X, unset = self.lower[None], self.free.copy()
+        for block in self.variables:
+            if not unset[block].any():
+                continue
+            levels = self.levels.get(int(block[0]))
+            size = len(block) if levels is None else levels.size
+            if (levels is None and size == 1) or len(X) * size > _MAX_LISTED:
+                return None
+            options = np.eye(size) if levels is None else levels.place(np.arange(size))[:, None]
+            X = np.repeat(X, size, axis=0)
+            X[:, block] = np.tile(options, (len(X) // size, 1))
+            unset[block] = False
+            if self.polytope is not None:
+                # Drop beginnings that no choice of the remaining variables can complete.
+                A, b = self.polytope.A, self.polytope.b
+                gain = A.clip(max=0) @ ((self.upper - self.lower) * unset)
+                X = X[(X @ A.T + gain <= b + 1e-9).all(axis=1)]
+        X = X[self.satisfies_constraints(X)]
+        return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
+
+    def _enter(self, polytope: Polytope, X: Array) -> Array:
+        """Satisfy the linear constraints as if all variables were continuous."""
+        projected = polytope.project(X, self.lower, self.upper, self.free)
+        stuck = ~self.satisfies_constraints(projected)
+        if stuck.any() and self.centre is not None:
+            # Go from the centre towards the point, as far as the constraints allow.
+            basis = polytope.tangents(self.lower, self.upper)
+            start = np.where(polytope.A.any(axis=0), self.centre, X[stuck])
+            direction = (X[stuck] - start) @ basis.T @ basis
+            reach = polytope.reach(start, direction, self.lower, self.upper).clip(max=1)
+            projected[stuck] = (start + reach[:, None] * direction).clip(self.lower, self.upper)
+        return projected
+
+    def _mend_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
+        """Undo violations from rounding, by continuous moves and then one level at a time."""
+        discrete = [j for j in self.levels if self.free[j] and polytope.A[:, j].any()]
+        continuous = self.free & polytope.A.any(axis=0) & (self.min_step == 0)
+        columns = np.repeat(discrete, 2)
+        rows = np.arange(len(X))
+        for _ in columns:
+            if continuous.any():
+                X[rows] = polytope.project(X[rows], self.lower, self.upper, continuous)
+            rows = rows[~self.satisfies_constraints(X[rows])]
+            if len(rows) == 0:
+                break
+            moves = np.hstack(
+                [self.levels[j].place(self.levels[j].nearest(X[rows, j, None]) + [-1, 1]) for j in discrete]
+            )
+            residual = X[rows] @ polytope.A.T - polytope.b
+            shift = moves - X[rows][:, columns]
+            after = polytope.excess(residual[:, None] + shift[..., None] * polytope.A.T[columns])
+            # Among equally good moves, take the one that strays least from the unrounded point.
+            best = (after + 1e-9 * np.abs(moves - relaxed[rows][:, columns])).argmin(axis=1)
+            chosen = np.arange(len(rows)), best
+            X[rows, columns[best]] = moves[chosen]
+            rows = rows[after[chosen] < polytope.excess(residual)]
+        return X

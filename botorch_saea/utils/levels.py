@@ -1,0 +1,65 @@
+"""The values that a discrete variable may take, as places on the unit interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from botorch_saea.utils.types import Array
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A linear or logarithmic map between ``[low, high]`` and ``[0, 1]``."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def to_unit(self, value: Array) -> Array:
+        if self.log:
+            return np.log(value / self.low) / (math.log(self.high / self.low) or 1.0)
+        return (value - self.low) / ((self.high - self.low) or 1.0)
+
+    def from_unit(self, place: Array) -> Array:
+        if self.log:
+            return self.low * (self.high / self.low) ** place
+        return self.low + place * (self.high - self.low)
+
+
+class Levels:
+    """Listed values or, where `values` is None, steps from the lower bound.
+
+    Steps are never listed, since an integer range may have billions.
+    """
+
+    def __init__(self, scale: Scale, values: Array | None = None, step: float = 1.0) -> None:
+        self._scale, self._values, self._step = scale, values, step
+        if values is None:
+            self.size = math.floor((scale.high - scale.low) / step + 1e-9) + 1
+        else:
+            self.size = len(values)
+            places = scale.to_unit(values)
+            self._borders = (places[1:] + places[:-1]) / 2
+
+    def nearest(self, place: Array) -> Array:
+        """The number of the level that is nearest to each place."""
+        if self._values is not None:
+            return np.searchsorted(self._borders, place)
+        steps = (self._scale.from_unit(place) - self._scale.low) / self._step
+        return np.rint(steps).clip(0, self.size - 1).astype(np.int64)
+
+    def draw(self, uniform: Array) -> Array:
+        """Turn uniform numbers into level numbers. The ends get as much weight as the rest."""
+        if self._values is None and self._scale.log:
+            return self.nearest(uniform)
+        return (uniform * self.size).astype(np.int64)
+
+    def value(self, number: Array) -> Array:
+        number = number.clip(0, self.size - 1)
+        if self._values is None:
+            return self._scale.low + self._step * number
+        return self._values[number]
+
+    def place(self, number: Array) -> Array:
+        return self._scale.to_unit(self.value(number))

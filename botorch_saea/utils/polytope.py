@@ -1,0 +1,108 @@
+"""Linear constraints within a box: projection onto them, and sampling inside them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import linprog
+
+from botorch_saea.utils.types import Array
+
+# Projections aim this far inside, so that rounding errors stay on the feasible side.
+_MARGIN = 1e-13
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """``A x <= b``, with equality in the rows marked `equal`. Rows of `A` have length one."""
+
+    A: Array
+    b: Array
+    equal: Array
+    tolerance: Array
+
+    @classmethod
+    def build(cls, A: Array, b: Array, equal: Array) -> "Polytope":
+        norm = np.linalg.norm(A, axis=1).clip(1e-300)
+        A, b = A / norm[:, None], b / norm
+        # Two opposite inequalities with one bound leave no interior: they are an equality.
+        twins = (A @ A.T < -1 + 1e-14) & (np.abs(b + b[:, None]) < 1e-12)
+        keep = ~np.tril(twins).any(axis=1)
+        # Ax allows 1e-8 in the user's units. Stay within that where doubles are fine enough.
+        tolerance = (2e-9 / norm).clip(4e-15, 1e-10)
+        return cls(A[keep], b[keep], (equal | twins.any(axis=1))[keep], tolerance[keep])
+
+    def excess(self, residual: Array) -> Array:
+        """The total violation, given ``... x k`` values of ``A x - b``."""
+        residual = np.where(self.equal, np.abs(residual), residual)
+        return np.where(residual > self.tolerance, residual, 0.0).sum(axis=-1)
+
+    def violation(self, X: Array) -> Array:
+        return self.excess(X @ self.A.T - self.b)
+
+    def project(self, X: Array, lower: Array, upper: Array, movable: Array) -> Array:
+        """Move each row a short way onto the constraints, changing only `movable` columns.
+
+        Constraints and bounds that a row has hit stay active. That is the exact projection
+        for one constraint, and may fail for several: check the result.
+        """
+        X = X.copy()
+        free = np.tile(movable, (len(X), 1))
+        active = np.tile(self.equal, (len(X), 1))
+        target = self.b - _MARGIN * ~self.equal
+        for _ in range(20):
+            rows = np.flatnonzero(self.violation(X))
+            if len(rows) == 0:
+                break
+            residual = X[rows] @ self.A.T - target
+            active[rows] |= residual > 2 * _MARGIN
+            used = active[rows].any(axis=0)
+            on = active[rows][:, used]
+            A = self.A[used] * on[:, :, None] * free[rows, None]
+            gram = A @ A.mT + 1e-12 * np.eye(used.sum())
+            step = A.mT @ np.linalg.solve(gram, (residual[:, used] * on)[..., None])
+            moved = X[rows] - step[..., 0]
+            X[rows] = np.where(movable, moved.clip(lower, upper), X[rows])
+            free[rows] &= X[rows] == moved
+        return X
+
+    def centre(self, lower: Array, upper: Array) -> Array | None:
+        """The centre of the largest ball that fits, or None where no point does."""
+        free = np.diag(upper > lower)[upper > lower].astype(float)
+        A = np.vstack([self.A[~self.equal], free, -free])
+        b = np.r_[self.b[~self.equal], free @ upper, -free @ lower]
+        result = linprog(
+            np.r_[np.zeros(len(lower)), -1.0],
+            A_ub=np.c_[A, np.linalg.norm(A * (upper > lower), axis=1)],
+            b_ub=b,
+            A_eq=np.c_[self.A[self.equal], np.zeros(self.equal.sum())],
+            b_eq=self.b[self.equal],
+            bounds=[*zip(lower, upper, strict=True), (0, 1)],
+        )
+        if not result.success:
+            return None
+        return self.project(result.x[None, :-1], lower, upper, upper > lower)[0]
+
+    def reach(self, X: Array, direction: Array, lower: Array, upper: Array) -> Array:
+        """How many times each `direction` can be added to `X` within the inequalities."""
+        A, b = self.A[~self.equal], self.b[~self.equal] - _MARGIN
+        slack = np.hstack([b - X @ A.T, upper - X, X - lower]).clip(0)
+        speed = np.hstack([direction @ A.T, direction, -direction])
+        times = np.divide(slack, speed, out=np.full_like(speed, 1e6), where=speed > 1e-14)
+        return times.min(axis=1)
+
+    def tangents(self, lower: Array, upper: Array) -> Array:
+        """An orthonormal basis, in rows, of moves of constrained variables along the equalities."""
+        columns = self.A.any(axis=0) & (upper > lower)
+        return null_space(self.A[self.equal][:, columns]).T @ np.eye(len(lower))[columns]
+
+    def walk(self, X: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+        """Spread feasible points through the polytope, each by its own hit-and-run chain."""
+        basis = self.tangents(lower, upper)
+        for _ in range(min(20 * len(basis), 500)):
+            # Moves along two basis vectors go much further in a corner than dense ones.
+            pair = basis[rng.integers(len(basis), size=(2, len(X)))]
+            direction = (pair * rng.standard_normal((2, len(X), 1))).sum(axis=0)
+            ahead, behind = (self.reach(X, sign * direction, lower, upper) for sign in (1, -1))
+            X = X + rng.uniform(-behind, ahead)[:, None] * direction
+        return X

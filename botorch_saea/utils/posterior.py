@@ -1,0 +1,32 @@
+"""Pointwise predictions from any BoTorch model."""
+
+import torch
+from botorch.models.deterministic import DeterministicModel
+from botorch.models.model import Model
+from torch import Tensor
+
+_CHUNK = 256
+
+
+def mean_and_std(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
+    """The posterior mean and standard deviation at ``... x d`` points, each ``... x m``."""
+    flat = X.reshape(-1, X.shape[-1])
+    if hasattr(model, "mean_and_variance"):
+        mean, variance = model.mean_and_variance(flat)  # type: ignore[operator]
+    else:
+        # One joint posterior is far cheaper than a batch, which copies the training data.
+        means, variances = zip(*(_moments(model, part) for part in flat.split(_CHUNK)), strict=True)
+        mean, variance = torch.cat(means), torch.cat(variances)
+    shape = (*X.shape[:-1], mean.shape[-1])
+    return mean.reshape(shape), variance.clamp_min(torch.finfo(X.dtype).tiny).sqrt().reshape(shape)
+
+
+def _moments(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
+    posterior = model.posterior(X)
+    mean = posterior.mean  # type: ignore[attr-defined]
+    if isinstance(model, DeterministicModel):
+        return mean, torch.zeros_like(mean)
+    variance = posterior.variance  # type: ignore[attr-defined]
+    # Leading dimensions are the members of an ensemble: take the moments of their mixture.
+    mean, variance = (t.reshape(-1, *t.shape[-2:]) for t in (mean, variance))
+    return mean.mean(0), variance.mean(0) + mean.var(0, correction=0)

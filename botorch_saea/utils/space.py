@@ -1,0 +1,146 @@
+"""The search space in the user's units."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from torch import Tensor
+
+from botorch_saea.utils.domain import Domain
+from botorch_saea.utils.levels import Levels, Scale
+from botorch_saea.utils.polytope import Polytope
+from botorch_saea.utils.types import Array, to_array
+from botorch_saea.utils.validation import check_finite, check_indices, check_matrix
+
+LinearConstraint: TypeAlias = tuple[Tensor, Tensor, float]
+
+
+class SearchSpace:
+    """Bounds, and what else limits the points that may be proposed.
+
+    Args:
+        bounds: ``2 x d`` lower and upper bounds.
+        log_features: Columns that are searched on a log scale.
+        steps: For a column that takes even steps from its lower bound, the step. Use 1 for
+            an integer.
+        discrete_choices: For a column that takes listed values, those values.
+        one_hot_features: For each categorical variable, its columns, each with bounds 0 and 1.
+        fixed_features: For a column that is held still, its value.
+        inequality_constraints: Tuples ``(indices, coefficients, rhs)``, each meaning
+            ``sum(X[indices] * coefficients) >= rhs``, as in BoTorch's ``optimize_acqf``.
+        equality_constraints: The same, with equality.
+        canonicalize: Maps an ``n x d`` array of points to one in which points that mean the
+            same are equal, such as by resetting variables that are switched off.
+    """
+
+    def __init__(
+        self,
+        bounds: Tensor,
+        *,
+        log_features: Sequence[int] = (),
+        steps: Mapping[int, float] | None = None,
+        discrete_choices: Mapping[int, Sequence[float]] | None = None,
+        one_hot_features: Sequence[Sequence[int]] = (),
+        fixed_features: Mapping[int, float] | None = None,
+        inequality_constraints: Sequence[LinearConstraint] = (),
+        equality_constraints: Sequence[LinearConstraint] = (),
+        canonicalize: Callable[[Array], Array] | None = None,
+    ) -> None:
+        check_matrix("bounds", bounds, 2, None)
+        check_finite("bounds", bounds)
+        self.bounds = bounds
+        self._low, self._high = to_array(bounds)
+        if (self._low > self._high).any():
+            raise ValueError("`bounds` has a lower bound above its upper bound. Swap its rows.")
+        self._fixed = dict(fixed_features or {})
+        steps, choices = dict(steps or {}), dict(discrete_choices or {})
+        for name, columns in {
+            "log_features": list(log_features),
+            "steps, discrete_choices and one_hot_features": [
+                *steps,
+                *choices,
+                *(j for block in one_hot_features for j in block),
+            ],
+            "fixed_features": list(self._fixed),
+        }.items():
+            if columns:
+                check_indices(name, columns, len(self._low))
+        if (self._low[list(log_features)] <= 0).any():
+            raise ValueError("`log_features` need positive bounds. Raise their lower bounds.")
+        self._logs = {j: Scale(self._low[j], self._high[j], log=True) for j in log_features}
+        self._levels = {j: self._make_levels(j, steps, choices) for j in [*steps, *choices]}
+
+        lower, upper = np.zeros_like(self._low), (self._high > self._low).astype(float)
+        fixed = list(self._fixed)
+        point = self._low.copy()
+        point[fixed] = list(self._fixed.values())
+        lower[fixed] = upper[fixed] = self._to_unit(point[None])[0, fixed]
+        self._canonicalize = canonicalize
+        self._domain = Domain(
+            lower,
+            upper,
+            self._levels,
+            tuple(np.sort(block) for block in one_hot_features),
+            self._make_polytope(inequality_constraints, equality_constraints),
+            None if canonicalize is None else self._canonical,
+        )
+        if self._domain.centre is None:
+            raise ValueError(
+                "No point satisfies the linear constraints within the bounds and fixed values. "
+                "Relax a constraint, a bound or a fixed value."
+            )
+
+    def _make_levels(
+        self, j: int, steps: Mapping[int, float], choices: Mapping[int, Sequence[float]]
+    ) -> Levels:
+        scale = self._logs.get(j, Scale(self._low[j], self._high[j]))
+        if j in steps:
+            if not steps[j] > 0:
+                raise ValueError(f"`steps[{j}]` must be positive, but got {steps[j]!r}.")
+            return Levels(scale, step=steps[j])
+        values = np.unique(np.asarray(choices[j], dtype=float))
+        slack = 1e-6 * max(abs(scale.low), abs(scale.high))  # bounds may be single precision
+        if len(values) == 0 or values[0] < scale.low - slack or values[-1] > scale.high + slack:
+            raise ValueError(
+                f"`discrete_choices[{j}]` must list values within the bounds "
+                f"[{scale.low}, {scale.high}], but got {choices[j]!r}."
+            )
+        return Levels(scale, values)
+
+    def _make_polytope(
+        self, inequalities: Sequence[LinearConstraint], equalities: Sequence[LinearConstraint]
+    ) -> Polytope | None:
+        constraints = [*inequalities, *equalities]
+        if not constraints:
+            return None
+        A = np.zeros((len(constraints), len(self._low)))
+        for row, (indices, coefficients, _) in zip(A, constraints, strict=True):
+            check_indices("a constraint's indices", indices.tolist(), len(row))
+            row[indices.tolist()] = -to_array(coefficients)
+        if A[:, list(self._logs)].any():
+            raise ValueError("A linear constraint uses one of `log_features`. Use a linear scale.")
+        b = -np.array([float(rhs) for *_, rhs in constraints]) - A @ self._low
+        equal = np.arange(len(A)) >= len(inequalities)
+        return Polytope.build(A * (self._high - self._low), b, equal)
+
+    def _canonical(self, unit: Array) -> Array:
+        assert self._canonicalize is not None
+        X = self._from_unit(unit)
+        changed = self._canonicalize(X.copy())
+        return np.where(changed == X, unit, self._to_unit(changed))
+
+    def _to_unit(self, X: Array) -> Array:
+        unit = (X - self._low) / np.where(self._high > self._low, self._high - self._low, 1.0)
+        for j, scale in self._logs.items():
+            unit[:, j] = scale.to_unit(X[:, j])
+        return unit
+
+    def _from_unit(self, unit: Array) -> Array:
+        X = self._low + unit * (self._high - self._low)
+        for j, scale in self._logs.items():
+            X[:, j] = scale.from_unit(unit[:, j])
+        X = X.clip(self._low, self._high)
+        for j, levels in self._levels.items():
+            X[:, j] = levels.value(levels.nearest(unit[:, j]))
+        X[:, list(self._fixed)] = list(self._fixed.values())
+        return X
