@@ -34,6 +34,7 @@ def append(job: Job, seconds: float, score: Callable[[int], float]) -> None:
     counts = np.linspace(0, job.total, len(CHECKPOINTS) + 1)[1:].round().astype(int)
     row = [*astuple(job), f"{seconds:.3g}", *(f"{score(n):.6g}" for n in counts)]
     lines = [row] if RUNS.exists() else [COLUMNS, row]
+    RESULTS.mkdir(exist_ok=True)
     with RUNS.open("a", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(lines)
 

@@ -1,6 +1,8 @@
 """What a method is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
 
 from torch import Tensor
 
@@ -25,6 +27,10 @@ class Method(ABC):
 
     def check(self, dim: int, num_objectives: int) -> None:  # noqa: B027
         """Raise a ``ValueError`` if the options do not fit a problem of this size."""
+
+    def _with_names(self, names: Sequence[str]) -> Self:
+        """The method, with variables' numbers in place of any names in its options."""
+        return self
 
     @abstractmethod
     def propose(self, round: Round) -> Tensor:

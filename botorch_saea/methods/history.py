@@ -3,8 +3,12 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+import torch
 
-from botorch_saea.utils.types import Array
+from botorch_saea.models import MultiquadricRBF
+from botorch_saea.utils.types import Array, to_array
+
+_MAX_INTERPOLATED = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,8 @@ class History:
 
     @property
     def complete(self) -> Array:
-        """Marks the points that have every objective and constraint."""
-        return np.isfinite(np.hstack([self.Y, self.C])).all(axis=1)
+        """Marks the points that have every objective. They may lack a constraint."""
+        return np.isfinite(self.Y).all(axis=1) & ~self.failed
 
     def with_pending(self, X: Array) -> "History":
         def pad(old: Array, value: float) -> Array:
@@ -83,6 +87,23 @@ def tame_outliers(Y: Array) -> Array:
                 room = 0.2 * (values[edge] - values[first])
                 column[order[edge + 1 :]] = sign * (values[edge] + room * rank / rank.max())
     return Y
+
+
+def fill_in(X: Array, C: Array) -> Array:
+    """Interpolate the gaps in each column, as left by a constraint that was added in mid-run.
+
+    A column with no value at all becomes zero.
+    """
+    C = C.copy()
+    for column in C.T:
+        gaps = np.isnan(column)
+        if gaps.all():
+            column[:] = 0.0
+        elif gaps.any():
+            known = np.flatnonzero(~gaps)[-_MAX_INTERPOLATED:]
+            model = MultiquadricRBF(torch.from_numpy(X[known]), torch.from_numpy(column[known, None]))
+            column[gaps] = to_array(model(torch.from_numpy(X[gaps])))[:, 0]
+    return C
 
 
 def spread(Y: Array) -> Array:

@@ -30,6 +30,6 @@ def new_points(
                 return found
     if add(domain.sample(count, rng)) or add(domain.sample(4 * count + 100, rng)):
         return found
-    listed = domain.all_points()
+    listed = domain.all_points
     add(domain.sample(5000, rng) if listed is None else rng.permutation(listed))
     return found

@@ -2,6 +2,7 @@
 
 import warnings
 from copy import deepcopy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,9 +46,14 @@ def check_size(method: Method, dim: int, num_objectives: int) -> None:
     method.check(dim, num_objectives)
 
 
+@lru_cache(maxsize=4)
+def _latin_hypercube(domain: Domain, size: int, seed: int) -> Array:
+    return domain.sample(size, np.random.default_rng([seed, size]))
+
+
 def design_points(domain: Domain, tried: Array, count: int, size: int, seed: int) -> Array:
     """The next `count` points of a Latin hypercube of `size`, and more at random past its end."""
-    design = domain.sample(size, np.random.default_rng([seed, size]))
+    design = _latin_hypercube(domain, size, seed)
     X = design[is_new(design, tried)][:count]
     if len(X) < count:
         rng = np.random.default_rng([seed, size, len(tried)])

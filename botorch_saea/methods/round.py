@@ -8,7 +8,7 @@ import torch
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_saea.methods.history import History, spread, tame_outliers
+from botorch_saea.methods.history import History, fill_in, spread, tame_outliers
 from botorch_saea.methods.novelty import new_points
 from botorch_saea.methods.warm_start import fit_warm
 from botorch_saea.models import PooledGP
@@ -66,11 +66,11 @@ class Round:
         self.X_pending = torch.from_numpy(history.X[history.pending])
 
         # A threshold is one more constraint. Taming must not change a constraint's sign.
-        C = np.hstack([history.C[complete], (history.thresholds - raw)[:, np.isfinite(history.thresholds)]])
+        X = history.X[complete]
+        C = np.hstack([fill_in(X, history.C[complete]), (history.thresholds - raw)[:, np.isfinite(history.thresholds)]])
         tamed = tame_outliers(C)
         C = np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
         self._C = C / spread(C)
-        X = history.X[complete]
         outside = np.maximum(X - 1, -X).max(axis=1) > 1e-9
         outside |= ~domain.satisfies_constraints(X)
         self._infeasibility = self._C.clip(0).sum(axis=1) + 1e3 * outside

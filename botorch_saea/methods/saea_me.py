@@ -1,7 +1,8 @@
 """SAEA/ME (Ruan, Li, Derbel and Liefooghe, 2020)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from torch import Tensor
@@ -56,6 +57,15 @@ class SAEAME(Method):
             )
         for group in self.groups or ():
             check_indices("groups", group, dim)
+
+    def _with_names(self, names: Sequence[str]) -> Self:
+        given = [v for group in self.groups or () for v in group if isinstance(v, str)]
+        if unknown := [name for name in given if name not in names]:
+            raise ValueError(f"`groups` holds the unknown {unknown}. Choose from {list(names)}.")
+        if self.groups is None or not given:
+            return self
+        groups = [[names.index(v) if isinstance(v, str) else v for v in g] for g in self.groups]
+        return replace(self, groups=groups)
 
     def propose(self, round: Round) -> Tensor:
         variables = round.domain.variables

@@ -21,6 +21,7 @@ from torch import Tensor
 from torch.nn import Parameter
 
 from botorch_saea.utils.validation import check_training_data
+from botorch_saea.utils.versions import check_format
 
 Hyperparameters = Mapping[str, Tensor]
 OutcomeTransformArgument = OutcomeTransform | _DefaultType | None
@@ -228,11 +229,7 @@ class GaussianProcess(Model, FantasizeMixin):
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any) -> None:
         version = int(state_dict.get(prefix + "format_version", FORMAT_VERSION))
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"The state dict has format {version}, but this release reads formats up to "
-                f"{FORMAT_VERSION}. Upgrade botorch_saea."
-            )
+        check_format("state dict", version, FORMAT_VERSION)
         self._solved = None
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 

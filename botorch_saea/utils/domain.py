@@ -115,6 +115,7 @@ class Domain:
             X[outside] = self.polytope.walk(start, self.lower, self.upper, rng)
         return self.valid(X)
 
+    @cached_property
     def all_points(self) -> Array | None:
         """Every point of a small discrete domain, and None for any other."""
         X, unset = self.lower[None], self.free.copy()

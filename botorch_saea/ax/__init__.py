@@ -1,0 +1,9 @@
+"""The only code that imports Ax. Importing it lets Ax save and load our types."""
+
+from botorch_saea.ax.registration import register_with_ax
+from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
+from botorch_saea.ax.strategy import generation_node, generation_strategy
+
+register_with_ax()
+
+__all__ = ["ExecutorMetric", "ExecutorRunner", "generation_node", "generation_strategy"]

@@ -1,0 +1,136 @@
+"""An Ax experiment's trials and data, as a `History`."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from ax.adapter.transforms.derelativize import derelativize_bound
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.optimization_config import OptimizationConfig, PreferenceOptimizationConfig
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.trial_status import TrialStatus
+from ax.core.types import ComparisonOp
+from ax.exceptions.core import DataRequiredError, UnsupportedError
+
+from botorch_saea.ax.encoding import Encoding
+from botorch_saea.methods.history import History
+from botorch_saea.utils.types import Array
+
+FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)
+PENDING = (TrialStatus.CANDIDATE, TrialStatus.STAGED, TrialStatus.RUNNING)
+
+# Ax stores ten decimals, so smaller values keep fewer than five digits.
+_SMALLEST_SAFE = 1e-6
+
+Weights = Sequence[tuple[str, float]]
+
+
+def objectives(config: OptimizationConfig | None) -> list[Weights]:
+    """Each objective, as the weights of the metrics that it sums. All are maximised."""
+    if config is None:
+        raise UnsupportedError("The experiment has no objective. Configure its optimization first.")
+    if isinstance(config, PreferenceOptimizationConfig):
+        raise UnsupportedError(
+            "botorch_saea does not support learned preferences. "
+            "Use objective thresholds, or Ax's own generation strategy."
+        )
+    weights = config.objective.metric_weights
+    return [[term] for term in weights] if config.objective.is_multi_objective else [weights]
+
+
+class Results:
+    """The latest reading of each metric, for each arm of each trial, in the order of the trials."""
+
+    def __init__(self, experiment: Experiment, data: Data | None) -> None:
+        self._status_quo = experiment.status_quo
+        self._arms, statuses, rows = [], [], {}
+        for index, trial in sorted(experiment.trials.items()):
+            abandoned = {arm.name for arm in trial.abandoned_arms}
+            for arm in trial.arms:
+                rows[index, arm.name] = len(self._arms)
+                self._arms.append(arm)
+                statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else trial.status)
+        self._pending = np.array([status in PENDING for status in statuses], dtype=bool)
+        self._failed = np.array([status is TrialStatus.FAILED for status in statuses], dtype=bool)
+
+        df = (experiment.lookup_data() if data is None else data).df
+        # A reading with a step is part of a curve, and is not final while the trial runs.
+        steps = df["step"].to_numpy(float) if "step" in df else np.full(len(df), np.nan)
+        columns = (df[c].tolist() for c in ("trial_index", "arm_name", "metric_signature", "mean", "sem"))
+        self._readings: dict[str, Array] = {}  # mean, standard error, whether it was reported
+        for index, name, metric, mean, sem, interim in zip(*columns, np.isfinite(steps), strict=True):
+            row = rows.get((index, name))
+            if row is not None and (statuses[row] in FINISHED or (self._pending[row] and not interim)):
+                self._metric(metric)[row] = mean, sem, True
+
+    def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
+        goals = objectives(config)
+        Y = np.column_stack([self._sum(weights) for weights in goals])
+        Yvar = np.column_stack(
+            [sum((w * self._metric(metric)[:, 1]) ** 2 for metric, w in weights) for weights in goals]
+        )
+        C = np.empty((len(Y), len(config.outcome_constraints)))
+        for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
+            sign = 1 if constraint.op is ComparisonOp.LEQ else -1
+            column[:] = sign * (self._sum(constraint.metric_weights) - self._bound(constraint))
+
+        thresholds = np.full(len(goals), np.nan)
+        for threshold in getattr(config, "objective_thresholds", ()):
+            ((metric, scale),) = threshold.metric_weights
+            for i, weights in enumerate(goals):
+                if [name for name, _ in weights] == [metric]:
+                    thresholds[i] = weights[0][1] * self._bound(threshold) / scale
+
+        failed = self._failed.copy()
+        for metric in self._used_metrics(config):
+            mean, _, reported = self._metric(metric).T
+            failed |= (reported == 1) & ~np.isfinite(mean)
+        pending = self._pending & ~failed & np.isnan(Y).any(axis=1)
+        X = encoding.encode([arm.parameters for arm in self._arms])
+        known = np.isfinite(X).all(axis=1)
+        return History(*(a[known] for a in (X, Y, Yvar, C, pending, failed)), thresholds)
+
+    def tried(self, encoding: Encoding) -> Array:
+        X = encoding.encode([arm.parameters for arm in self._arms])
+        return X[np.isfinite(X).all(axis=1)]
+
+    def warn_of_small_values(self, config: OptimizationConfig, warned: set[str]) -> None:
+        for metric in sorted(self._used_metrics(config) - warned):
+            mean = self._metric(metric)[:, 0]
+            size = np.abs(mean[np.isfinite(mean)])
+            if len(size) > 1 and 0 < size.max() < _SMALLEST_SAFE:
+                warned.add(metric)
+                warnings.warn(
+                    f"The values of {metric!r} are at most {size.max():.1e} in size. Ax rounds "
+                    "stored observations to ten decimals, so a saved experiment will lose their "
+                    "digits. Report the metric in smaller units.",
+                    stacklevel=2,
+                )
+
+    @staticmethod
+    def _used_metrics(config: OptimizationConfig) -> set[str]:
+        parts = [*objectives(config), *(c.metric_weights for c in config.outcome_constraints)]
+        return {metric for weights in parts for metric, _ in weights}
+
+    def _metric(self, signature: str) -> Array:
+        if signature not in self._readings:
+            self._readings[signature] = np.full((len(self._arms), 3), np.nan)
+        return self._readings[signature]
+
+    def _sum(self, weights: Weights) -> Array:
+        means = np.column_stack([self._metric(metric)[:, 0] for metric, _ in weights])
+        return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
+
+    def _bound(self, constraint: OutcomeConstraint) -> float:
+        if not constraint.relative:
+            return constraint.bound
+        values = self._sum(constraint.metric_weights)
+        name = None if self._status_quo is None else self._status_quo.name
+        baseline = values[np.isfinite(values) & np.array([arm.name == name for arm in self._arms], bool)]
+        if len(baseline) == 0:
+            raise DataRequiredError(
+                f"The constraint {constraint} is relative to the baseline, which has no result. "
+                "Attach a baseline trial and complete it."
+            )
+        return derelativize_bound(constraint.bound, float(baseline.mean()))

@@ -1,0 +1,90 @@
+"""What a strategy stores about itself, as plain data."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from botorch_saea.methods import Method
+from botorch_saea.methods.proposer import design_size
+from botorch_saea.methods.registry import METHODS, make_method
+from botorch_saea.utils.validation import check_integer
+from botorch_saea.utils.versions import check_format
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class SAEASettings:
+    """The arguments of `generation_strategy`. Ax stores the class's name and its fields.
+
+    The options are one JSON string, because Ax's decoder gives some keys a meaning of its own.
+    """
+
+    method: str
+    options: str
+    seed: int | None
+    initialization_budget: int | None
+    total_budget: int | None
+    module: str
+    format_version: int = FORMAT_VERSION
+
+    @classmethod
+    def build(
+        cls,
+        method: str,
+        options: Mapping[str, Any],
+        seed: int | None,
+        initialization_budget: int | None,
+        total_budget: int | None,
+    ) -> "SAEASettings":
+        """Check the arguments, and that they can be stored."""
+        check_integer("seed", seed, 0, optional=True)
+        check_integer("initialization_budget", initialization_budget, 0, optional=True)
+        check_integer("total_budget", total_budget, optional=True)
+        module = type(make_method(method, options)).__module__
+        seed, initial, total = (
+            None if n is None else int(n) for n in (seed, initialization_budget, total_budget)
+        )
+        stored = json.dumps({name: _as_json(name, value) for name, value in options.items()})
+        return cls(method, stored, seed, initial, total, module)
+
+    @classmethod
+    def load(cls, **fields: Any) -> "SAEASettings":
+        check_format("generation strategy", fields["format_version"], FORMAT_VERSION)
+        if fields["method"] not in METHODS:
+            raise ValueError(
+                f"This experiment uses the method {fields['method']!r}, which is not registered. "
+                f"Before loading, import the module that calls `register_method` for it. "
+                f"Its class was defined in {fields['module']!r}."
+            )
+        return cls(**fields)
+
+    @cached_property
+    def instance(self) -> Method:
+        return make_method(self.method, json.loads(self.options))
+
+    @cached_property
+    def warned_metrics(self) -> set[str]:
+        """The metrics that the strategy's nodes have warned about."""
+        return set()
+
+    def design_size(self, dim: int) -> int:
+        return design_size(self.instance, dim, self.initialization_budget, self.total_budget)
+
+
+def _as_json(name: str, value: Any) -> Any:
+    def convert(item: Any) -> Any:
+        if isinstance(item, np.generic | np.ndarray):
+            return item.tolist()
+        if isinstance(item, range):
+            return list(item)
+        raise ValueError(
+            f"Ax cannot store the option `{name}`, which holds a {type(item).__name__}. Pass "
+            "numbers, strings and lists, or set it in a subclass and use `register_method`."
+        )
+
+    return json.loads(json.dumps(value, default=convert))
