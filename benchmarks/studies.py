@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.job import Job
-from benchmarks.problems import REPORTED, TUNING
+from benchmarks.problems import REPORTED
 
 PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 FAST_PEERS = ["sobol", "ddmtolab-saea-dbll", "ddmtolab-mcea-d", "tpe"]

@@ -3,8 +3,10 @@
 import logging
 
 import numpy as np
+import pandas as pd
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
+from ax.core.data import Data
 from ax.utils.common.logger import set_ax_logger_levels
 
 from benchmarks.problems import Evaluator, Problem
@@ -30,10 +32,18 @@ def make_client(problem: Problem, seed: int) -> Client:
 
 
 def complete(client: Client, evaluate: Evaluator, trials: dict) -> None:
-    problem = evaluate.problem
-    for index, parameters in trials.items():
-        (values,) = evaluate(np.array([parameters[f"x{i}"] for i in range(problem.dim)]))
-        client.complete_trial(index, dict(zip(metric_names(problem), values.tolist(), strict=True)))
+    """Complete the trials with one piece of data. One call for each would take most of a run."""
+    problem, experiment = evaluate.problem, client._experiment
+    X = np.array([[point[f"x{i}"] for i in range(problem.dim)] for point in trials.values()])
+    rows = [
+        (index, experiment.trials[index].arm.name, name, name, value, np.nan)
+        for index, values in zip(trials, evaluate(X), strict=True)
+        for name, value in zip(metric_names(problem), values, strict=True)
+    ]
+    columns = ["trial_index", "arm_name", "metric_name", "metric_signature", "mean", "sem"]
+    experiment.attach_data(Data(df=pd.DataFrame(rows, columns=columns)))
+    for index in trials:
+        experiment.trials[index].mark_completed()
 
 
 def run_batch(client: Client, evaluate: Evaluator, size: int) -> None:

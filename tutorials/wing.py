@@ -47,7 +47,11 @@ class _Section(asb.KulfanAirfoil):
         self._analyses = {}
 
     def get_aero_from_neuralfoil(self, alpha, Re, **options):
-        key = (np.round(alpha, 9).item(), np.round(Re, 3).item(), np.round(options["mach"], 9).item())
+        key = (
+            np.round(alpha, 9).item(),
+            np.round(Re, 3).item(),
+            np.round(options["mach"], 9).item(),
+        )
         if key not in self._analyses:
             self._analyses[key] = super().get_aero_from_neuralfoil(alpha, Re, **options)
         return self._analyses[key]
@@ -65,7 +69,9 @@ def build_wing(p: Mapping[str, float]) -> asb.Wing:
         y = station * p["half_span"]
         x, z = y * np.tan(np.radians([p["sweep"], p["dihedral"]]))
         chord = np.interp(station, kinks, chords)
-        sections.append(asb.WingXSec([x, y, z], chord, p[f"twist_{i}"], _Section(camber, thickness)))
+        sections.append(
+            asb.WingXSec([x, y, z], chord, p[f"twist_{i}"], _Section(camber, thickness))
+        )
     return asb.Wing(xsecs=sections, symmetric=True)
 
 

@@ -6,7 +6,7 @@ from functools import cache
 from benchmarks.problems import engineering
 from benchmarks.problems.base import Evaluator, Problem
 from benchmarks.problems.standard import standard
-from benchmarks.problems.variants import constrained, embedded, moved
+from benchmarks.problems.variants import constrained, embedded, focused, moved
 
 __all__ = ["REPORTED", "TUNING", "Evaluator", "Problem", "get_problem"]
 
@@ -43,8 +43,10 @@ REPORTED = {
     "coating-24x2": engineering.coating,
 }
 
-_SMALL = {
+_OTHERS = {
     "welded-beam-4x2": engineering.welded_beam,
+    "welded-beam-focused-4x2": lambda: focused(engineering.welded_beam(), (10.0, 0.004)),
+    "dtlz2-focused-30x3": lambda: focused(moved("DTLZ2", 30, 3), (1.0, 1.0, 2.0)),
     "dtlz2-moved-5x2": lambda: moved("DTLZ2", 5, 2),
     "zdt3-moved-4x2": lambda: moved("ZDT3", 4, 2),
 }
@@ -53,7 +55,7 @@ _SMALL = {
 @cache
 def get_problem(name: str) -> Problem:
     """A problem from the tables above, or a standard one such as ``"DTLZ2-30x3"``."""
-    named = TUNING | REPORTED | _SMALL
+    named = TUNING | REPORTED | _OTHERS
     if name in named:
         return named[name]()
     family, size = name.split("-")

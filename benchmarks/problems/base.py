@@ -18,6 +18,7 @@ class Problem:
             constraints, which hold at or below zero.
         make_front: Returns points of the true front, where that is known.
         reference: The hypervolume's reference point, where the front is not known.
+        focused: Whether optimisers are given `reference` as objective thresholds.
         noise: The standard deviation of the noise that optimisers see.
     """
 
@@ -28,6 +29,7 @@ class Problem:
     reference: tuple[float, ...] | None = None
     num_constraints: int = 0
     noise: float = 0.0
+    focused: bool = False
 
     @cached_property
     def front(self) -> np.ndarray:

@@ -37,6 +37,11 @@ def embedded(problem: Problem, dim: int) -> Problem:
     return replace(problem, dim=dim, function=lambda X: problem.function(X[:, used]))
 
 
+def focused(problem: Problem, thresholds: tuple[float, ...]) -> Problem:
+    """Count only the part of the front that is better than `thresholds`."""
+    return replace(problem, make_front=None, reference=thresholds, focused=True)
+
+
 def constrained(problem: Problem, limit: float) -> Problem:
     """Cut the front at `limit` in the first objective, and bound the objectives' sum.
 

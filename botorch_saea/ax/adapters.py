@@ -63,7 +63,9 @@ class _OnDemandAdapter(Adapter, ABC):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         own, self._ax_attributes = set(vars(self)), frozenset()
         try:
-            super().__init__(experiment=self._source, data=self._finite_data(), **self._ax_arguments)
+            super().__init__(
+                experiment=self._source, data=self._finite_data(), **self._ax_arguments
+            )
         except BaseException:
             self._forget(set(vars(self)) - own)
             raise
@@ -91,7 +93,11 @@ class _OnDemandAdapter(Adapter, ABC):
         # Pending points of a trial are in the experiment. The others were generated just now.
         features = max((pending_observations or {}).values(), key=len, default=[])
         unattached = encoding.encode([f.parameters for f in features if f.trial_index is None])
-        record = {"format_version": FORMAT_VERSION, "method": self._settings.method, "seed": self._seed}
+        record = {
+            "format_version": FORMAT_VERSION,
+            "method": self._settings.method,
+            "seed": self._seed,
+        }
         X = self._candidates(encoding, unattached[np.isfinite(unattached).all(axis=1)], n, record)
         if len(X) == 0:
             raise SearchSpaceExhausted(
@@ -114,11 +120,15 @@ class _OnDemandAdapter(Adapter, ABC):
         self._asked: tuple[Any, Encoding] | None = None
         return None, None
 
-    def _fit_if_implemented(self, search_space: Any, experiment_data: Any, time_so_far: float) -> None:
+    def _fit_if_implemented(
+        self, search_space: Any, experiment_data: Any, time_so_far: float
+    ) -> None:
         if experiment_data is not None:  # only the inherited constructor has some
             super()._fit_if_implemented(search_space, experiment_data, time_so_far)
 
-    def _set_kwargs_to_save(self, generator_key: str, generator_kwargs: Any, adapter_kwargs: Any) -> None:
+    def _set_kwargs_to_save(
+        self, generator_key: str, generator_kwargs: Any, adapter_kwargs: Any
+    ) -> None:
         self._key = generator_key
 
     def _forget(self, names: Any) -> None:
@@ -141,7 +151,9 @@ class _OnDemandAdapter(Adapter, ABC):
         self._results.warn_of_small_values(config, self._settings.warned_metrics)
 
     @abstractmethod
-    def _candidates(self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]) -> Array:
+    def _candidates(
+        self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]
+    ) -> Array:
         """At most `n` points. What is added to `record` is saved with them."""
 
 
@@ -160,9 +172,13 @@ class DesignAdapter(_OnDemandAdapter):
         super()._prepare(encoding, config)
         self._tried = self._results.tried(encoding)
 
-    def _candidates(self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]) -> Array:
+    def _candidates(
+        self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]
+    ) -> Array:
         size = max(self._settings.design_size(len(encoding.names)), 1)
-        return design_points(encoding.domain, np.vstack([self._tried, pending]), n, size, self._seed)
+        return design_points(
+            encoding.domain, np.vstack([self._tried, pending]), n, size, self._seed
+        )
 
 
 class MethodAdapter(_OnDemandAdapter, TorchAdapter):
@@ -185,17 +201,27 @@ class MethodAdapter(_OnDemandAdapter, TorchAdapter):
         model_gen_options: Any = None,
     ) -> GeneratorRun:
         # Ax's feasibility frontier swaps the acquisition class, to generate points for its plot.
-        swapped = getattr(self._ax_arguments["generator"], "acquisition_class", None) is not Acquisition
+        swapped = (
+            getattr(self._ax_arguments["generator"], "acquisition_class", None) is not Acquisition
+        )
         gen = TorchAdapter.gen if swapped else _OnDemandAdapter.gen
         return gen(
-            self, n, search_space, optimization_config, pending_observations, fixed_features, model_gen_options
+            self,
+            n,
+            search_space,
+            optimization_config,
+            pending_observations,
+            fixed_features,
+            model_gen_options,
         )
 
     def _prepare(self, encoding: Encoding, config: Any) -> None:
         super()._prepare(encoding, config)
         self._history = self._results.history(config, encoding)
 
-    def _candidates(self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]) -> Array:
+    def _candidates(
+        self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]
+    ) -> Array:
         if self._proposer is None:
             budget = self._settings.total_budget
             self._proposer = Proposer(self._method, self._seed, budget, json.loads(self._state))
@@ -204,7 +230,9 @@ class MethodAdapter(_OnDemandAdapter, TorchAdapter):
         try:
             state = json.dumps(self._proposer.state, separators=(",", ":"))
         except TypeError as error:
-            raise UnsupportedError(f"Ax cannot store `round.state`: {error}. Keep JSON data in it.") from None
+            raise UnsupportedError(
+                f"Ax cannot store `round.state`: {error}. Keep JSON data in it."
+            ) from None
         if state != self._state:
             record["state"] = self._state = state
         return X

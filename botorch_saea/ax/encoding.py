@@ -202,7 +202,9 @@ class Encoding:
             for name, p in self._parameters.items():
                 if isinstance(p, DerivedParameter):
                     point[name] = p.compute(point)
-            points.append({n: point[n] for n in self._parameters if n not in active or active[n][i]})
+            points.append(
+                {n: point[n] for n in self._parameters if n not in active or active[n][i]}
+            )
         return points
 
 
@@ -221,7 +223,9 @@ def _check_fixed(fixed: Parameters, parameters: Mapping[str, Parameter]) -> dict
                 f"Choose from {[n for n, p in parameters.items() if not isinstance(p, DerivedParameter)]}."
             )
         if not parameters[name].validate(value):
-            raise UserInputError(f"Cannot fix {name!r} at {value!r}. Give a value of {parameters[name]}.")
+            raise UserInputError(
+                f"Cannot fix {name!r} at {value!r}. Give a value of {parameters[name]}."
+            )
     return {name: parameters[name].cast(value) for name, value in fixed.items()}
 
 

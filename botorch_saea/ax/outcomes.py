@@ -57,18 +57,27 @@ class Results:
         df = (experiment.lookup_data() if data is None else data).df
         # A reading with a step is part of a curve, and is not final while the trial runs.
         steps = df["step"].to_numpy(float) if "step" in df else np.full(len(df), np.nan)
-        columns = (df[c].tolist() for c in ("trial_index", "arm_name", "metric_signature", "mean", "sem"))
+        columns = (
+            df[c].tolist() for c in ("trial_index", "arm_name", "metric_signature", "mean", "sem")
+        )
         self._readings: dict[str, Array] = {}  # mean, standard error, whether it was reported
-        for index, name, metric, mean, sem, interim in zip(*columns, np.isfinite(steps), strict=True):
+        for index, name, metric, mean, sem, interim in zip(
+            *columns, np.isfinite(steps), strict=True
+        ):
             row = rows.get((index, name))
-            if row is not None and (statuses[row] in FINISHED or (self._pending[row] and not interim)):
+            if row is not None and (
+                statuses[row] in FINISHED or (self._pending[row] and not interim)
+            ):
                 self._metric(metric)[row] = mean, sem, True
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
         goals = objectives(config)
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack(
-            [sum((w * self._metric(metric)[:, 1]) ** 2 for metric, w in weights) for weights in goals]
+            [
+                sum((w * self._metric(metric)[:, 1]) ** 2 for metric, w in weights)
+                for weights in goals
+            ]
         )
         C = np.empty((len(Y), len(config.outcome_constraints)))
         for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
@@ -127,7 +136,9 @@ class Results:
             return constraint.bound
         values = self._sum(constraint.metric_weights)
         name = None if self._status_quo is None else self._status_quo.name
-        baseline = values[np.isfinite(values) & np.array([arm.name == name for arm in self._arms], bool)]
+        baseline = values[
+            np.isfinite(values) & np.array([arm.name == name for arm in self._arms], bool)
+        ]
         if len(baseline) == 0:
             raise DataRequiredError(
                 f"The constraint {constraint} is relative to the baseline, which has no result. "

@@ -12,9 +12,9 @@ from ax.adapter.transforms.standardize_y import StandardizeY
 from ax.generators.random.base import RandomGenerator
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.utils import fit_botorch_model
+from ax.storage.botorch_modular_registry import register_model
 from ax.storage.json_store import encoders
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
-from ax.storage.botorch_modular_registry import register_model
 from ax.storage.metric_registry import CORE_METRIC_REGISTRY
 from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 from botorch.models.model import Model
@@ -36,7 +36,9 @@ def register_with_ax() -> None:
     GENERATOR_KEY_TO_GENERATOR_SETUP.update(
         {
             SAEAGenerators.DESIGN.value: GeneratorSetup(DesignAdapter, RandomGenerator, []),
-            SAEAGenerators.METHOD.value: GeneratorSetup(MethodAdapter, BoTorchGenerator, transforms),
+            SAEAGenerators.METHOD.value: GeneratorSetup(
+                MethodAdapter, BoTorchGenerator, transforms
+            ),
         }
     )
     to_dict: dict[type, Any] = {

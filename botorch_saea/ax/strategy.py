@@ -73,7 +73,10 @@ def generation_node(
 
 
 def _node(
-    generator: SAEAGenerators, name: str, settings: SAEASettings, criteria: Sequence[TransitionCriterion]
+    generator: SAEAGenerators,
+    name: str,
+    settings: SAEASettings,
+    criteria: Sequence[TransitionCriterion],
 ) -> GenerationNode:
     is_design = generator is SAEAGenerators.DESIGN
     return GenerationNode(

@@ -1,2 +1,83 @@
-from botorch_saea.methods.saea_dbll import SAEADBLL
-class Auto(SAEADBLL): ...
+"""The default method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_saea.acquisition import MultiOutputConfidenceBound
+from botorch_saea.methods.base import Method
+from botorch_saea.methods.round import MAX_EXACT_POINTS, Round
+from botorch_saea.methods.warm_start import fit_warm
+from botorch_saea.models import PooledGP
+from botorch_saea.optim import Population, optimize_nsga2, optimize_tchebycheff
+from botorch_saea.selection import Selector, select_by_improvement
+from botorch_saea.utils.pareto import least_violating
+from botorch_saea.utils.types import to_array
+from botorch_saea.utils.validation import check_callable, check_nonnegative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """A pooled GP, explored by a short evolution and then exploited by gradient steps.
+
+    Args:
+        omega: How many standard deviations the evolution adds to the mean.
+        radius: The furthest that gradient steps move a variable, as a share of its range.
+        selector: Chooses the batch from the candidates of both searches.
+    """
+
+    omega: float = 1.5
+    radius: float = 0.3
+    selector: Selector = select_by_improvement
+
+    def __post_init__(self) -> None:
+        check_nonnegative("omega", self.omega)
+        check_nonnegative("radius", self.radius)
+        check_callable("selector", self.selector)
+
+    def initial_size(self, dim: int) -> int:
+        return dim // 2 + 10
+
+    def propose(self, round: Round) -> Tensor:
+        rows = round.training_rows(MAX_EXACT_POINTS)
+        model = fit_warm(PooledGP(*round.data(rows)), round.state, "model", steps=5)
+        known = round.X[rows[least_violating(round._infeasibility[rows.numpy()])]]
+
+        size = max(50, 2 * round.q)
+        evolved = optimize_nsga2(
+            MultiOutputConfidenceBound(model, self.omega),
+            round.domain,
+            population_size=size,
+            num_generations=10,
+            initial_X=torch.cat([round.X[round.best(size)], _jumps(round, model, size)]),
+            violation=round.violation,
+            seed=round.rng,
+        )
+        climbed = optimize_tchebycheff(
+            MultiOutputConfidenceBound(model, omega=0.0),
+            round.domain,
+            num_directions=max(40, 2 * round.q),
+            radius=self.radius,
+            initial_X=torch.cat([evolved.X, known]),
+            violation=round.violation,
+            seed=round.rng,
+        )
+        both = Population(*(torch.cat(pair) for pair in zip(evolved, climbed, strict=True)))
+        return round.select(self.selector, model, both, X_baseline=known)
+
+
+def _jumps(round: Round, model: PooledGP, count: int) -> Tensor:
+    """Points of the front with one variable redrawn, mostly one with a short lengthscale.
+
+    They reach pieces of the front that small steps cannot.
+    """
+    rng, variables = round.rng, round.domain.variables
+    roughness = to_array(model.lengthscale) ** -2
+    share = (roughness / roughness.sum(axis=1, keepdims=True)).mean(axis=0) * round.domain.free
+    odds = np.array([share[columns].sum() for columns in variables])
+    X = to_array(round.X)[rng.choice(round.archive.numpy(), count)]
+    for x, variable in zip(X, rng.choice(len(odds), count, p=odds / odds.sum()), strict=True):
+        x[variables[variable]] = rng.random(len(variables[variable]))
+    return torch.from_numpy(X)

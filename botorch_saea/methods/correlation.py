@@ -56,7 +56,9 @@ class CorrelationAnalysis:
         unprobed = ~is_probe.any(axis=0)
         if unprobed.any():
             matters[unprobed] = self._relevant_by_model()[unprobed]
-        return [np.flatnonzero(column if column.any() else ~column).tolist() for column in matters.T]
+        return [
+            np.flatnonzero(column if column.any() else ~column).tolist() for column in matters.T
+        ]
 
     def _probe(self, variable: int) -> Array:
         """Take an interior step, in whichever direction the linear constraints allow."""
@@ -66,7 +68,10 @@ class CorrelationAnalysis:
             probe[columns] = np.roll(probe[columns], 1)
             return probe
         j, x = columns[0], probe[columns[0]]
-        step = max(np.random.default_rng([self._round._seed, variable]).uniform(0.2, 0.4), domain.min_step[j])
+        step = max(
+            np.random.default_rng([self._round._seed, variable]).uniform(0.2, 0.4),
+            domain.min_step[j],
+        )
         inward = 1 if x < 0.5 else -1
         options = np.tile(probe, (3, 1))
         options[:, j] = np.clip([x + inward * step, x / 2, (x + 1) / 2], 0, 1)

@@ -39,7 +39,9 @@ def _partition(points: Array, size: int) -> list[Array]:
     left, sets = np.arange(len(points)), []
     for count in range(max(round(len(points) / size), 1), 0, -1):
         outermost = cdist(points[left], points.mean(axis=0)[None]).argmax()
-        by_distance = left[cdist(points[left], points[left[[outermost]]])[:, 0].argsort(kind="stable")]
+        by_distance = left[
+            cdist(points[left], points[left[[outermost]]])[:, 0].argsort(kind="stable")
+        ]
         members, left = np.split(by_distance, [round(len(left) / count)])
         offset = cdist(points[members], points[members].mean(axis=0)[None])[:, 0]
         sets.append(members[offset.argsort(kind="stable")])

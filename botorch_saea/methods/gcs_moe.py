@@ -49,7 +49,9 @@ class GCSMOE(Method):
         for name in ("task_size", "group_size", "rank", "num_generations"):
             check_integer(name, getattr(self, name))
         if self.rank > self.group_size:
-            raise ValueError(f"`rank` must be from 1 to `group_size`, {self.group_size}, but got {self.rank}.")
+            raise ValueError(
+                f"`rank` must be from 1 to `group_size`, {self.group_size}, but got {self.rank}."
+            )
         check_integer("max_train_size", self.max_train_size, 2)
         check_nonnegative("gamma", self.gamma)
         check_integer("population_size", self.population_size, 2)
@@ -86,7 +88,9 @@ class GCSMOE(Method):
         return torch.from_numpy(chosen[round.num_tried :])
 
     def _fit(self, X: Tensor, Y: Tensor) -> Model:
-        return fit_model(LowRankMultiTaskGP(X, Y, rank=min(self.rank, Y.shape[1])), max_iterations=30)
+        return fit_model(
+            LowRankMultiTaskGP(X, Y, rank=min(self.rank, Y.shape[1])), max_iterations=30
+        )
 
     def _training_rows(self, cost: Array, feasible: Array, rng: np.random.Generator) -> Array:
         """Algorithms 2 and 3: the good points, then random common ones.

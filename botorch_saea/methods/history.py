@@ -77,7 +77,10 @@ def tame_outliers(Y: Array) -> Array:
         for column in Y.T:
             order = np.argsort(sign * column)
             values = sign * column[order]
-            first, last = len(values) // 20, np.arange(max(2 * len(values) // 3, 4), len(values) - 1)
+            first, last = (
+                len(values) // 20,
+                np.arange(max(2 * len(values) // 3, 4), len(values) - 1),
+            )
             span = values[last] - values[first]
             typical = values[(3 * last) // 4] - values[last // 4]
             edges = last[(values[last + 1] - values[last] > 10 * span) & (span < 20 * typical)]
@@ -101,7 +104,9 @@ def fill_in(X: Array, C: Array) -> Array:
             column[:] = 0.0
         elif gaps.any():
             known = np.flatnonzero(~gaps)[-_MAX_INTERPOLATED:]
-            model = MultiquadricRBF(torch.from_numpy(X[known]), torch.from_numpy(column[known, None]))
+            model = MultiquadricRBF(
+                torch.from_numpy(X[known]), torch.from_numpy(column[known, None])
+            )
             column[gaps] = to_array(model(torch.from_numpy(X[gaps])))[:, 0]
     return C
 

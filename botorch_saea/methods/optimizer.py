@@ -90,7 +90,9 @@ class Optimizer:
         check_size(self._proposer.method, len(domain.variables), m)
         Yvar = torch.full((n, m), torch.nan) if train_Yvar is None else train_Yvar
         C = torch.empty(n, 0) if constraint_values is None else constraint_values
-        thresholds = torch.full((m,), torch.nan) if ref_point is None else torch.as_tensor(ref_point)
+        thresholds = (
+            torch.full((m,), torch.nan) if ref_point is None else torch.as_tensor(ref_point)
+        )
         check_matrix("train_Yvar", Yvar, n, m)
         check_matrix("constraint_values", C, n, None)
         if (Yvar < 0).any():

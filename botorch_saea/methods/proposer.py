@@ -77,7 +77,9 @@ class Proposer:
 
     def take(self, history: History, domain: Domain, count: int) -> Array:
         """`count` candidates, or fewer if the domain is used up."""
-        if not (self._basis and self._basis[1] is domain and self._basis[0].has_same_results(history)):
+        if not (
+            self._basis and self._basis[1] is domain and self._basis[0].has_same_results(history)
+        ):
             self._basis, self._queue, self._served = (history, domain), history.X[:0], 0
         queue = self._queue[is_new(self._queue, history.X)]
         while len(queue) < count:

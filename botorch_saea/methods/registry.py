@@ -36,7 +36,10 @@ def register_method(name: str, method_class: type[Method]) -> None:
         raise TypeError(f"`method_class` must be a subclass of Method, but got {method_class!r}.")
     holder = METHODS.get(name, method_class)
     # A class of the same module and name may take over, as when a notebook cell runs again.
-    if (holder.__module__, holder.__qualname__) != (method_class.__module__, method_class.__qualname__):
+    if (holder.__module__, holder.__qualname__) != (
+        method_class.__module__,
+        method_class.__qualname__,
+    ):
         raise ValueError(f"The name {name!r} belongs to {holder.__qualname__}. Choose another.")
     METHODS[name] = method_class
 

@@ -67,9 +67,15 @@ class Round:
 
         # A threshold is one more constraint. Taming must not change a constraint's sign.
         X = history.X[complete]
-        C = np.hstack([fill_in(X, history.C[complete]), (history.thresholds - raw)[:, np.isfinite(history.thresholds)]])
+        C = np.hstack(
+            [
+                fill_in(X, history.C[complete]),
+                (history.thresholds - raw)[:, np.isfinite(history.thresholds)],
+            ]
+        )
         tamed = tame_outliers(C)
         C = np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
+        C = np.arcsinh(2 * C / spread(C))  # what matters is near zero
         self._C = C / spread(C)
         outside = np.maximum(X - 1, -X).max(axis=1) > 1e-9
         outside |= ~domain.satisfies_constraints(X)
@@ -90,7 +96,9 @@ class Round:
         if len(self.X) <= limit:
             return torch.arange(len(self.X))
         best, rest = np.split(self._order, [limit // 2])
-        return torch.from_numpy(np.r_[best, self.rng.choice(rest, limit - len(best), replace=False)])
+        return torch.from_numpy(
+            np.r_[best, self.rng.choice(rest, limit - len(best), replace=False)]
+        )
 
     def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         """``(X, Y, Yvar)`` at some rows: the first arguments of a BoTorch model."""

@@ -39,7 +39,9 @@ class SAEAME(Method):
         if not isinstance(self.groups, list | tuple | None):
             raise ValueError(f"`groups` must hold one list an objective, but got {self.groups!r}.")
         for group in self.groups or ():
-            if not (isinstance(group, list | tuple) and group and all(isinstance(v, str) for v in group)):
+            if not (
+                isinstance(group, list | tuple) and group and all(isinstance(v, str) for v in group)
+            ):
                 check_indices("groups", group)
         check_integer("population_size", self.population_size, 2, optional=True)
         check_integer("num_generations", self.num_generations)

@@ -52,8 +52,12 @@ class SPGPSAEA(Method):
         domain, rng = round.domain, round.rng
         variables = [columns for columns in domain.variables if domain.free[columns].any()]
         d = len(variables)
-        size = self.subspace_size or int(np.interp(d, [20, 40, 80, 200, 500], [5, 10, 10, 100, 250]))
-        subspace = np.sort(np.concatenate([variables[i] for i in rng.permutation(d)[:size]])).tolist()
+        size = self.subspace_size or int(
+            np.interp(d, [20, 40, 80, 200, 500], [5, 10, 10, 100, 250])
+        )
+        subspace = np.sort(
+            np.concatenate([variables[i] for i in rng.permutation(d)[:size]])
+        ).tolist()
 
         rows = round.training_rows(self.max_train_size or 11 * d + 24)
         model = SparsePseudoInputGP(*round.data(rows), self.num_inducing, subspace, seed=rng)

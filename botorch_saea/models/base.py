@@ -221,13 +221,15 @@ class GaussianProcess(Model, FantasizeMixin):
         return deepcopy(self, {id(tensor): tensor for tensor in data})
 
     def _set_transformed_inputs(self) -> None:
-        """Do nothing: BoTorch's models swap their stored inputs here, and ours are never swapped."""
+        """Do nothing: BoTorch swaps the stored inputs here, and ours stay as given."""
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         self._solved = None
         return super()._apply(fn, recurse)
 
-    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any) -> None:
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
         version = int(state_dict.get(prefix + "format_version", FORMAT_VERSION))
         check_format("state dict", version, FORMAT_VERSION)
         self._solved = None

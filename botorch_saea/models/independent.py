@@ -54,17 +54,23 @@ class IndependentGP(GaussianProcess):
         noise = hyper["log_noise"].exp()[:, None] if Yvar is None else Yvar.mT
         return (Y - hyper["constant"]).mT, noise.clamp_min(100 * jitter(Y))
 
-    def _project(self, hyper: Hyperparameters, solution: Solution, A: Tensor) -> tuple[Tensor, Tensor]:
+    def _project(
+        self, hyper: Hyperparameters, solution: Solution, A: Tensor
+    ) -> tuple[Tensor, Tensor]:
         k = self._kernel(hyper, A, solution.basis)
         return (k @ solution.weights).squeeze(-1).mT + hyper["constant"], k @ solution.root
 
-    def _marginal(self, hyper: Hyperparameters, solution: Solution, X: Tensor) -> tuple[Tensor, Tensor]:
+    def _marginal(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor]:
         A = self._features(X)
         mean, factor = self._project(hyper, solution, A)
         variance = self._prior_variance(hyper, A) + factor.square() @ solution.sign
         return mean, variance.mT.clamp_min(0)
 
-    def _joint(self, hyper: Hyperparameters, solution: Solution, X: Tensor) -> tuple[Tensor, Tensor]:
+    def _joint(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor]:
         A, m, q = self._features(X), self.num_outputs, X.shape[-2]
         if self.batch_shape:
             mean, factor = self._project(hyper, solution, A)
@@ -88,12 +94,9 @@ class ExactGP(IndependentGP):
         if transform is not None and type(transform) is not Standardize:
             return self.mean_and_variance(X)[0]
         hyper, solution = self._solution()
-        mean = self._mean(hyper, solution, self._features(self.transform_inputs(X)))
+        k = self._kernel(hyper, self._features(self.transform_inputs(X)), solution.basis)
+        mean = (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
         return mean if transform is None else transform.untransform(mean, X=X)[0]
-
-    def _mean(self, hyper: Hyperparameters, solution: Solution, A: Tensor) -> Tensor:
-        k = self._kernel(hyper, A, solution.basis)
-        return (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
 
     def _covariance(self, hyper: Hyperparameters, A: Tensor, noise: Tensor) -> Tensor:
         return self._kernel(hyper, A, A) + noise.expand(*noise.shape[:-1], A.shape[-2]).diag_embed()
@@ -103,13 +106,7 @@ class ExactGP(IndependentGP):
     ) -> Tensor:
         residual, noise = self._residual_and_noise(hyper, Y, Yvar)
         K = self._covariance(hyper, self._features(X), noise)
-        with torch.no_grad():  # the closed-form gradient is cheaper than autograd's
-            L = psd_safe_cholesky(K)
-            inverse = torch.cholesky_inverse(L)
-            alpha = inverse @ residual.unsqueeze(-1)
-            value = -0.5 * (alpha.squeeze(-1) * residual).sum()
-            value -= L.diagonal(dim1=-2, dim2=-1).log().sum() + Y.numel() * math.log(math.tau) / 2
-            by_K = inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5)
+        value, by_K, alpha = gaussian_log_density(K, residual)
         return with_gradient(value, (K, by_K), (residual, -alpha))
 
     def _solve(self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Solution:
@@ -118,6 +115,20 @@ class ExactGP(IndependentGP):
         root = inverse_root(psd_safe_cholesky(self._covariance(hyper, A, noise)))
         weights = root @ (root.mT @ residual.unsqueeze(-1))
         return Solution(A, weights, root, -X.new_ones(X.shape[-2]))
+
+
+@torch.no_grad()
+def gaussian_log_density(K: Tensor, residual: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The sum of ``log N(residual | 0, K)``, its gradient in ``K``, and ``K⁻¹ residual``.
+
+    The closed-form gradient is cheaper than autograd's.
+    """
+    L = psd_safe_cholesky(K)
+    inverse = torch.cholesky_inverse(L).mT  # symmetric, and now in row-major order
+    alpha = inverse @ residual.unsqueeze(-1)
+    value = -0.5 * ((alpha.squeeze(-1) * residual).sum() + residual.numel() * math.log(math.tau))
+    value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
+    return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
 
 
 def inverse_root(L: Tensor) -> Tensor:

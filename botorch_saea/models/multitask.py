@@ -82,7 +82,9 @@ class LowRankMultiTaskGP(GaussianProcess):
         noise = hyper["log_noise"].exp() if Yvar is None else Yvar.flatten(0, -2).mean(0)
         return noise.clamp_min(100 * jitter(noise))
 
-    def _solve(self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> _Solution:
+    def _solve(
+        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
+    ) -> _Solution:
         input_values, Q = torch.linalg.eigh(_kernel(hyper, X, X))
         whiten = self._noise(hyper, Yvar).rsqrt()[:, None]
         task_values, U = torch.linalg.eigh(whiten * _task_covariance(hyper) * whiten.T)
@@ -108,12 +110,16 @@ class LowRankMultiTaskGP(GaussianProcess):
             value, (K, by_K / 2), (B, by_B / 2), (noise, by_noise / 2), (residual, -alpha)
         )
 
-    def _marginal(self, hyper: Hyperparameters, solution: _Solution, X: Tensor) -> tuple[Tensor, Tensor]:
+    def _marginal(
+        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor]:
         k, B = _kernel(hyper, X, solution.X), _task_covariance(hyper)
         explained = (k @ solution.Q).square() @ solution.precision @ (B @ solution.U).square().T
         return k @ solution.alpha @ B + hyper["constant"], (B.diagonal() - explained).clamp_min(0)
 
-    def _joint(self, hyper: Hyperparameters, solution: _Solution, X: Tensor) -> tuple[Tensor, Tensor]:
+    def _joint(
+        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor]:
         k, B = _kernel(hyper, X, solution.X), _task_covariance(hyper)
         rotated, mixing = k @ solution.Q, B @ solution.U
         latent = torch.einsum("...pn,...nl,...qn->...lpq", rotated, solution.precision, rotated)

@@ -57,7 +57,9 @@ class MultiquadricRBF(DeterministicModel):
         # All eigenvalues but one are negative, so a negative ridge moves them away from zero.
         system = self._basis(X)
         system.diagonal().sub_(1e-9)
-        self.register_buffer("weights", torch.linalg.solve(system, _pool_repeats(X, Y) - self.constant))
+        self.register_buffer(
+            "weights", torch.linalg.solve(system, _pool_repeats(X, Y) - self.constant)
+        )
         self.eval()
 
     @property

@@ -55,7 +55,11 @@ class SparsePseudoInputGP(IndependentGP):
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("num_inducing", num_inducing)
         X = self._transformed_data()[0].detach()
-        dims = list(range(X.shape[-1])) if active_dims is None else torch.as_tensor(active_dims).tolist()
+        dims = (
+            list(range(X.shape[-1]))
+            if active_dims is None
+            else torch.as_tensor(active_dims).tolist()
+        )
         check_indices("active_dims", dims, X.shape[-1])
         self.register_buffer("active_dims", torch.tensor(dims, device=X.device))
 
@@ -65,7 +69,9 @@ class SparsePseudoInputGP(IndependentGP):
         m = self.num_outputs
         self._typical = math.log(0.5 * math.sqrt(len(dims)))
         self._add_hyperparameter("inducing_points", start.expand(m, -1, -1), -math.inf, math.inf)
-        self._add_hyperparameter("log_lengthscale", X.new_full((m, len(dims)), self._typical), -5, 8)
+        self._add_hyperparameter(
+            "log_lengthscale", X.new_full((m, len(dims)), self._typical), -5, 8
+        )
         self._add_hyperparameter("log_outputscale", torch.zeros(m), -10, 8)
         self._add_mean_and_noise(log_noise=-1.5)
 
@@ -92,7 +98,9 @@ class SparsePseudoInputGP(IndependentGP):
         Z = hyper["inducing_points"] - 0.5
         identity = torch.eye(Z.shape[-2], dtype=X.dtype, device=X.device)
         variance = self._prior_variance(hyper, Z)
-        L = psd_safe_cholesky(self._kernel(hyper, Z, Z) + jitter(X) / 10 * variance[..., None] * identity)
+        L = psd_safe_cholesky(
+            self._kernel(hyper, Z, Z) + jitter(X) / 10 * variance[..., None] * identity
+        )
         V = torch.linalg.solve_triangular(L, self._kernel(hyper, Z, self._features(X)), upper=False)
         residual, noise = self._residual_and_noise(hyper, Y, Yvar)
         diagonal = (variance - V.square().sum(-2)).clamp_min(0) + noise

@@ -19,7 +19,9 @@ def simulated_binary_crossover(A: Array, B: Array, rng: np.random.Generator, rat
     return np.vstack([A + shift, B - shift])
 
 
-def polynomial_mutation(X: Array, domain: Domain, rng: np.random.Generator, rate: float | None = None) -> Array:
+def polynomial_mutation(
+    X: Array, domain: Domain, rng: np.random.Generator, rate: float | None = None
+) -> Array:
     """Mutate each free column with probability `rate`, by default one column a row.
 
     A discrete variable moves by at least one level.

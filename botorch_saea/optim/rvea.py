@@ -111,7 +111,10 @@ def optimize_rvea(
             children[is_teacher], new_velocity[is_teacher] = X[is_teacher], velocity[is_teacher]
         else:
             mates = X[rng.integers(len(X), size=len(X))]
-            children, new_velocity = simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)], velocity
+            children, new_velocity = (
+                simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)],
+                velocity,
+            )
         children = domain.repair(polynomial_mutation(children, domain, rng))
         children = np.where(domain.satisfies_constraints(children)[:, None], children, X)
         pool = zip(

@@ -67,6 +67,16 @@ class Search:
             values = values.clip(-1e150, 1e150)
         return values, np.zeros(len(X)) if self._violation is None else to_array(self._violation(X))
 
+    @torch.enable_grad()
+    def gradient(self, unit: Array, weights: Callable[[Array], Array], penalty: float) -> Array:
+        """For each row, the gradient of ``weights(values) · values - penalty * violation``."""
+        X = self.to_tensor(unit).requires_grad_()
+        values = self._acq_function(X.unsqueeze(-2)).reshape(len(X), -1)
+        score = (values.new_tensor(weights(to_array(values))) * values).sum()
+        if self._violation is not None:
+            score = score - penalty * self._violation(X).sum()
+        return to_array(torch.autograd.grad(score, X)[0])
+
     def population(self, unit: Array, values: Array, violation: Array) -> Population:
         X = self.to_tensor(unit)
         return Population(X, X.new_tensor(values), X.new_tensor(violation))

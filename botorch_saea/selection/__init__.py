@@ -7,7 +7,8 @@ X_pending=..., seed=...)``, and returns at most ``q`` points, the most wanted fi
 from botorch_saea.selection.angle import select_by_angle
 from botorch_saea.selection.base import Selector, drop_duplicates
 from botorch_saea.selection.cluster import complete_from, find_knee, select_by_kmeans
-from botorch_saea.selection.hypervolume import select_by_hypervolume, select_by_hypervolume_gain
+from botorch_saea.selection.hypervolume import select_by_hypervolume
+from botorch_saea.selection.improvement import select_by_improvement
 
 __all__ = [
     "Selector",
@@ -16,6 +17,6 @@ __all__ = [
     "find_knee",
     "select_by_angle",
     "select_by_hypervolume",
-    "select_by_hypervolume_gain",
+    "select_by_improvement",
     "select_by_kmeans",
 ]

@@ -86,8 +86,7 @@ class Domain:
         for block in self.one_hot:
             if self.free[block].any():
                 X[:, block] = np.eye(len(block))[unclipped[:, block].argmax(axis=1)]
-        if self.polytope is not None:
-            X = self._enter(self.polytope, X)
+        X = self.enter(X)
         relaxed = X.copy() if self.levels else X
         for j, levels in self.levels.items():
             if self.free[j]:
@@ -110,7 +109,7 @@ class Domain:
                 X[:, j] = levels.place(levels.draw(uniform[:, j]))
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
-            start = self._enter(self.polytope, X[outside])
+            start = self.enter(X[outside])
             start += 0.2 * (self.centre - start) * self.polytope.A.any(axis=0)
             X[outside] = self.polytope.walk(start, self.lower, self.upper, rng)
         return self.valid(X)
@@ -138,8 +137,10 @@ class Domain:
         X = X[self.satisfies_constraints(X)]
         return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
 
-    def _enter(self, polytope: Polytope, X: Array) -> Array:
+    def enter(self, X: Array) -> Array:
         """Satisfy the linear constraints as if all variables were continuous."""
+        if (polytope := self.polytope) is None:
+            return X
         projected = polytope.project(X, self.lower, self.upper, self.free)
         stuck = ~self.satisfies_constraints(projected)
         if stuck.any() and self.centre is not None:
@@ -156,7 +157,7 @@ class Domain:
         discrete = [j for j in self.levels if self.free[j] and polytope.A[:, j].any()]
         continuous = self.free & polytope.A.any(axis=0) & (self.min_step == 0)
         columns = np.repeat(discrete, 2)
-        rows = np.arange(len(X))
+        rows, sides = np.arange(len(X)), np.array([-1, 1])
         for _ in columns:
             if continuous.any():
                 X[rows] = polytope.project(X[rows], self.lower, self.upper, continuous)
@@ -164,7 +165,10 @@ class Domain:
             if len(rows) == 0:
                 break
             moves = np.hstack(
-                [self.levels[j].place(self.levels[j].nearest(X[rows, j, None]) + [-1, 1]) for j in discrete]
+                [
+                    self.levels[j].place(self.levels[j].nearest(X[rows, j, None]) + sides)
+                    for j in discrete
+                ]
             )
             residual = X[rows] @ polytope.A.T - polytope.b
             shift = moves - X[rows][:, columns]

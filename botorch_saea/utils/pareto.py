@@ -13,6 +13,11 @@ def pareto_rank(Y: Array) -> Array:
     return np.asarray(moocore.pareto_rank(Y, maximise=True))
 
 
+def is_proper(Y: Array) -> Array:
+    """Mark the front of normalised `Y`, less points that give up much to gain very little."""
+    return pareto_rank(Y + 0.03 * Y.sum(axis=1, keepdims=True)) == 0
+
+
 def normalize(Y: Array, reference: Array | None = None) -> Array:
     """Map each column's range over `reference`, or over `Y` itself, to [0, 1]."""
     reference = Y if reference is None else reference

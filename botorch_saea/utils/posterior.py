@@ -21,6 +21,13 @@ def mean_and_std(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     return mean.reshape(shape), variance.clamp_min(torch.finfo(X.dtype).tiny).sqrt().reshape(shape)
 
 
+def mean_only(model: Model, X: Tensor) -> Tensor:
+    """The ``... x m`` posterior mean, without the cost of the variance where a model allows."""
+    if hasattr(model, "mean_and_variance") and hasattr(model, "mean"):
+        return model.mean(X.reshape(-1, X.shape[-1])).reshape(*X.shape[:-1], -1)  # type: ignore[operator]
+    return mean_and_std(model, X)[0]
+
+
 def _moments(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     posterior = model.posterior(X)
     mean = posterior.mean  # type: ignore[attr-defined]

@@ -1,0 +1,151 @@
+"""Speed and memory, as ratios from one run: ``python -m benchmarks.speed``.
+
+Times are processor seconds on one thread, apart from the comparison of thread counts.
+"""
+
+import csv
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable, Iterator
+from statistics import median
+
+import numpy as np
+import torch
+from ax.api.client import Client
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from threadpoolctl import threadpool_limits
+
+from benchmarks.job import Job
+from benchmarks.problems import Evaluator
+from benchmarks.problems.variants import moved
+from benchmarks.run import run_job
+from benchmarks.table import RESULTS
+from benchmarks.through_ax import complete, make_client
+from botorch_saea import generation_strategy
+from botorch_saea.models import SparsePseudoInputGP, fit_model
+
+SPEEDUPS = {"auto": 300, "spgp-saea": 200, "saea-me": 100, "gcs-moe": 100, "saea-dbll": 500}
+USUAL = {"trials": 150, "dim": 30, "m": 3}
+GROWTHS = [("trials", 300, 3000, 12), ("dim", 20, 200, 12), ("m", 3, 10, 5)]
+NOUNS = {"trials": "trials", "dim": "variables", "m": "objectives"}
+ROUNDS = 5
+
+
+def experiment(trials: int, dim: int, m: int) -> tuple[Client, Evaluator]:
+    """An experiment whose middle timed round will have `trials` completed."""
+    evaluate = Evaluator(moved("DTLZ2", dim, m), 0)
+    client = make_client(evaluate.problem, 0)
+    X = np.random.default_rng(0).random((trials - 5 * (1 + ROUNDS // 2), dim))
+    points = [{f"x{i}": x for i, x in enumerate(row)} for row in X.tolist()]
+    complete(client, evaluate, {client.attach_trial(point): point for point in points})
+    return client, evaluate
+
+
+def seconds(
+    function: Callable[[], object], clock: Callable[[], float] = time.process_time
+) -> float:
+    start = clock()
+    function()
+    return clock() - start
+
+
+def time_batches(
+    client: Client, evaluate: Evaluator, method: str, threads: int = 1, wall: bool = False
+) -> tuple[float, float, float]:
+    """The median time of a batch, that of the first, which fits from cold, and the peak GB.
+
+    It runs in a forked process, so each method meets the same experiment.
+    """
+    problem, clock = evaluate.problem, time.perf_counter if wall else time.process_time
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def work() -> None:
+        threadpool_limits(threads)
+        torch.set_num_threads(threads)
+        # SAEA/ME skips its probes, and has the largest groups that they could find.
+        groups = [range(problem.dim)] * problem.num_objectives
+        options = {"groups": groups} if method == "saea-me" else {}
+        client.set_generation_strategy(
+            generation_strategy(method, seed=0, initialization_budget=0, **options)
+        )
+        times = []
+        for _ in range(1 + ROUNDS):
+            start = clock()
+            trials = client.get_next_trials(5)
+            times.append(clock() - start)
+            complete(client, evaluate, trials)
+        sender.send(
+            (
+                median(times[1:]),
+                times[0],
+                resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+            )
+        )
+
+    process = multiprocessing.get_context("fork").Process(target=work)
+    process.start()
+    sender.close()
+    result = receiver.recv()
+    process.join()
+    return result
+
+
+def against_ax() -> Iterator[tuple]:
+    client, evaluate = experiment(**USUAL)
+    ours = {method: time_batches(client, evaluate, method) for method in SPEEDUPS}
+    for method in SPEEDUPS:
+        one, two = (time_batches(client, evaluate, method, n, wall=True)[0] for n in (1, 2))
+        yield "two threads over one", method, two, one, "<= 1"
+
+    client.configure_generation_strategy(
+        initialization_budget=USUAL["trials"], initialize_with_center=False
+    )
+    complete(client, evaluate, client.get_next_trials(USUAL["trials"] - len(evaluate.values)))
+    ax = seconds(lambda: client.get_next_trials(5))
+    for method, target in SPEEDUPS.items():
+        yield "Ax's default over ours", method, ax, ours[method][0], f">= {target}"
+        yield "Ax's default over our first batch", method, ax, ours[method][1], ""
+
+
+def growth() -> Iterator[tuple]:
+    peak = dict.fromkeys(SPEEDUPS, 0.0)
+    for name, small, large, target in GROWTHS:
+        experiments = [experiment(**USUAL | {name: size}) for size in (small, large)]
+        for method in SPEEDUPS:
+            before, after = (time_batches(*pair, method) for pair in experiments)
+            peak[method] = max(peak[method], after[2])
+            yield f"{large} {NOUNS[name]} over {small}", method, after[0], before[0], f"<= {target}"
+    for method, gigabytes in peak.items():
+        yield "peak memory in GB", method, gigabytes, 1, "<= 2"
+
+
+def whole_run() -> Iterator[tuple]:
+    theirs, ours = (
+        median(run_job(Job("DTLZ2-30x3", name, seed, 80, 300))[1] for seed in range(3))
+        for name in ("ddmtolab-saea-dbll", "saea-dbll")
+    )
+    yield "ddmtolab's run over ours", "saea-dbll", theirs, ours, ">= 3"
+
+
+def sparse_fit() -> Iterator[tuple]:
+    X = torch.from_numpy(np.random.default_rng(0).random((2000, 30)))
+    Y = torch.from_numpy(moved("DTLZ2", 30, 3).function(X.numpy())[:, :1])
+    exact = SingleTaskGP(X, Y)
+    theirs = seconds(lambda: fit_gpytorch_mll(ExactMarginalLogLikelihood(exact.likelihood, exact)))
+    ours = seconds(lambda: fit_model(SparsePseudoInputGP(X, Y)))
+    yield "SingleTaskGP's fit over FITC's, 2,000 points", "spgp-saea", theirs, ours, ">= 20"
+
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    torch.set_num_threads(1)
+    rows = [("ratio", "method", "numerator", "denominator", "target")]
+    for measure in (growth, against_ax, whole_run, sparse_fit):
+        for what, method, numerator, denominator, target in measure():
+            rows.append((what, method, f"{numerator:.4g}", f"{denominator:.4g}", target))
+            print(*rows[-1], f"{numerator / denominator:.3g}", sep=" | ", flush=True)
+    with (RESULTS / "speed.csv").open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
