@@ -11,19 +11,39 @@ from unittest.mock import patch
 import torch
 from botorch.models.model import ModelList
 
-from botorch_saea.methods import GCSMOE, SAEADBLL, SAEAME, SPGPSAEA, Method
-from botorch_saea.optim import optimize_rvea
+from botorch_saea.methods import GCSMOE, SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
+from botorch_saea.models import PooledGP
+from botorch_saea.optim import optimize_nsga2, optimize_rvea
+from botorch_saea.selection import select_by_improvement
 
 
 class _RandomCompletion(SPGPSAEA):
     def _base_point(self, round):
-        return round.X[round.rng.integers(len(round.X))]
+        return torch.from_numpy(round.rng.random(round.domain.dim))
+
+
+def _no_gradient_steps(acq_function, bounds, initial_X, **options):
+    return optimize_nsga2(
+        acq_function, bounds, population_size=2, num_generations=0, initial_X=initial_X[:2]
+    )
+
+
+def _no_evolution(*arguments, **options):
+    return optimize_nsga2(*arguments, **options | {"num_generations": 0})
+
+
+class _PlainKernel(PooledGP):
+    """Only the ARD RBF term."""
+
+    def _scales(self, hyper):
+        scale, weight, a, b = super()._scales(hyper)
+        return scale, 0 * weight, a, b
 
 
 class _IndependentTasks(GCSMOE):
-    def _fit(self, X, Y):
+    def _fit(self, X, Y, state):
         fit = super()._fit
-        return _Independent(*(fit(X, column) for column in Y.split(1, dim=1)))
+        return _Independent(*(fit(X, column, state) for column in Y.split(1, dim=1)))
 
 
 class _Independent(ModelList):
@@ -39,6 +59,17 @@ def _patched(method: Method, target: str, replacement: object) -> Iterator[Metho
 
 
 ABLATIONS = {
+    "auto+plain-kernel": lambda _: _patched(Auto(), "methods.auto.PooledGP", _PlainKernel),
+    "auto+no-gradient-steps": lambda _: _patched(
+        Auto(), "methods.auto.optimize_tchebycheff", _no_gradient_steps
+    ),
+    "auto+no-evolution": lambda _: _patched(Auto(), "methods.auto.optimize_nsga2", _no_evolution),
+    "auto+no-jumps": lambda _: _patched(
+        Auto(), "methods.auto._jumps", lambda round, *_: round.X[:0]
+    ),
+    "auto+no-coverage": lambda _: nullcontext(
+        Auto(selector=partial(select_by_improvement, coverage=0))
+    ),
     "spgp-saea+random-completion": lambda _: nullcontext(_RandomCompletion()),
     "saea-me+all-variables": lambda p: nullcontext(
         SAEAME(groups=[range(p.dim)] * p.num_objectives)

@@ -1,6 +1,7 @@
-"""GCS-MOE (Luo, Gupta, Ong and Wang, 2019)."""
+"""GCS-MOE (Luo, Gupta, Ong and Wang)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +12,8 @@ from botorch_saea.acquisition import TwoTierUtility
 from botorch_saea.methods.base import Method
 from botorch_saea.methods.decomposition import Decomposition, decompose, tchebycheff
 from botorch_saea.methods.round import Round
-from botorch_saea.models import LowRankMultiTaskGP, fit_model
+from botorch_saea.methods.warm_start import fit_warm
+from botorch_saea.models import LowRankMultiTaskGP
 from botorch_saea.optim import optimize_ga
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.points import is_new
@@ -42,7 +44,7 @@ class GCSMOE(Method):
     max_train_size: int = 80
     gamma: float = 0.5
     population_size: int = 50
-    num_generations: int = 30
+    num_generations: int = 15
 
     def __post_init__(self) -> None:
         check_integer("num_subproblems", self.num_subproblems, optional=True)
@@ -65,11 +67,13 @@ class GCSMOE(Method):
 
         feasible = least_violating(round._infeasibility)
         front = Y[round.archive.numpy()]
-        regret = (Y[feasible].max(axis=0) - Y) / np.ptp(front, axis=0).clip(0.1)
+        # The target lies a little beyond the ideal point, so that the front's ends can grow.
+        regret = (Y[feasible].max(axis=0) - Y) / np.ptp(front, axis=0).clip(1) + 0.02
         cost = tchebycheff(regret, parts.weights[np.concatenate(tasks)])
         rows = self._training_rows(cost, feasible, round.rng)
-        value = -tchebycheff(regret, parts.weights[[task[0] for task in tasks]])
-        model = self._fit(round.X[rows], torch.from_numpy(value[rows]))
+        # A random subproblem stands for each task. A fixed one would give the same points again.
+        value = -tchebycheff(regret, parts.weights[[round.rng.choice(task) for task in tasks]])
+        model = self._fit(round.X[rows], torch.from_numpy(value[rows]), round.state)
 
         chosen = round._history.X
         for task in range(done, min(len(tasks), done + round.q)):
@@ -87,10 +91,10 @@ class GCSMOE(Method):
             chosen = np.vstack([chosen, X[is_new(X, chosen).argmax()]])
         return torch.from_numpy(chosen[round.num_tried :])
 
-    def _fit(self, X: Tensor, Y: Tensor) -> Model:
-        return fit_model(
-            LowRankMultiTaskGP(X, Y, rank=min(self.rank, Y.shape[1])), max_iterations=30
-        )
+    def _fit(self, X: Tensor, Y: Tensor, state: dict[str, Any]) -> Model:
+        """The tasks change from round to round, so only the lengthscales carry over."""
+        model = LowRankMultiTaskGP(X, Y, rank=min(self.rank, Y.shape[1]))
+        return fit_warm(model, state, "model", only="shared_log_lengthscale")
 
     def _training_rows(self, cost: Array, feasible: Array, rng: np.random.Generator) -> Array:
         """Algorithms 2 and 3: the good points, then random common ones.

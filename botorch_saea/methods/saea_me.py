@@ -32,7 +32,7 @@ class SAEAME(Method):
 
     groups: Sequence[Sequence[int | str]] | None = None
     population_size: int | None = None
-    num_generations: int = 50
+    num_generations: int = 20
     selector: Selector = select_by_hypervolume
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """SPGP-SAEA (Wu, Jin, Gao, Ding and Cheng, 2024)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,8 @@ class SPGPSAEA(Method):
     """Sparse GPs on a fresh random subspace, with the other variables taken from the knee.
 
     Args:
-        subspace_size: ``d_s``, how many variables a round searches. By default 5 up to 20
-            variables, 10 from 40 to 80, and half from 200 on, with straight lines between.
+        subspace_size: ``d_s``, how many variables a round searches. By default half of them,
+            but 12 from 24 to 80 variables, rising to half again at 200.
         num_inducing: ``M``, the number of pseudo-inputs.
         max_train_size: ``N_max``, the most training points. By default ``11d + 24``.
         omega: How many standard deviations the confidence bound adds.
@@ -36,7 +37,7 @@ class SPGPSAEA(Method):
     max_train_size: int | None = None
     omega: float = 2.0
     population_size: int = 50
-    num_generations: int = 30
+    num_generations: int = 15
     selector: Selector = select_by_kmeans
 
     def __post_init__(self) -> None:
@@ -52,16 +53,15 @@ class SPGPSAEA(Method):
         domain, rng = round.domain, round.rng
         variables = [columns for columns in domain.variables if domain.free[columns].any()]
         d = len(variables)
-        size = self.subspace_size or int(
-            np.interp(d, [20, 40, 80, 200, 500], [5, 10, 10, 100, 250])
-        )
+        usual = np.interp(d, [0, 24, 80, 200, 500], [0, 12, 12, 100, 250])
+        size = self.subspace_size or math.ceil(usual)
         subspace = np.sort(
             np.concatenate([variables[i] for i in rng.permutation(d)[:size]])
         ).tolist()
 
         rows = round.training_rows(self.max_train_size or 11 * d + 24)
         model = SparsePseudoInputGP(*round.data(rows), self.num_inducing, subspace, seed=rng)
-        fit_model(model, max_iterations=30)
+        fit_model(model, max_iterations=15)
 
         # Completing before the search, not after it, lets the search honour constraints.
         knee = self._base_point(round)

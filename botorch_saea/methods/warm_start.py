@@ -10,12 +10,16 @@ from botorch_saea.models.base import GaussianProcess
 ModelT = TypeVar("ModelT", bound=GaussianProcess)
 
 
-def fit_warm(model: ModelT, state: dict[str, Any], key: str, steps: int = 8) -> ModelT:
+def fit_warm(
+    model: ModelT, state: dict[str, Any], key: str, steps: int = 8, only: str | None = None
+) -> ModelT:
     """Take a few steps from the hyperparameters in ``state[key]``, and store the new ones.
 
     Without stored ones of the right shapes, as after the experiment changed, fit from the start.
+    With `only`, just the hyperparameter of that name is carried over.
     """
-    parameters, stored = dict(model.named_parameters()), state.get(key, {})
+    parameters = {name: p for name, p in model.named_parameters() if only in (None, name)}
+    stored = state.get(key, {})
     start = {name: torch.tensor(value, dtype=torch.float64) for name, value in stored.items()}
     warm = all(name in start and start[name].shape == p.shape for name, p in parameters.items())
     if warm:

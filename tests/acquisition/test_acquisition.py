@@ -1,0 +1,63 @@
+import pytest
+import torch
+from botorch.acquisition import LogExpectedImprovement, UpperConfidenceBound
+from botorch.acquisition.multioutput_acquisition import MultiOutputAcquisitionFunction
+from botorch.models import SingleTaskGP
+from torch.testing import assert_close
+
+from botorch_saea.acquisition import (
+    MeanAndConfidenceBound,
+    MultiOutputConfidenceBound,
+    TwoTierUtility,
+)
+from botorch_saea.models import MultiquadricRBF, PooledGP
+from tests.helpers import training_data, uniform
+
+X = uniform(300, 1, 4, seed=5)
+
+
+@pytest.mark.parametrize("cls", [SingleTaskGP, PooledGP])
+@pytest.mark.parametrize("omega", [0.0, 2.0])
+def test_bound_is_botorchs_for_each_output(cls, omega):
+    model = cls(*training_data()).eval()
+    acquisition = MultiOutputConfidenceBound(model, omega)
+    expected = [UpperConfidenceBound(model.subset_output([i]), omega**2)(X) for i in range(2)]
+    assert isinstance(acquisition, MultiOutputAcquisitionFunction)
+    assert_close(acquisition(X), torch.stack(expected, -1))
+
+
+def test_bound_of_a_deterministic_model_is_its_value():
+    model = MultiquadricRBF(*training_data())
+    assert_close(MultiOutputConfidenceBound(model)(X), model(X[:, 0]))
+
+
+def test_means_and_bounds_alternate():
+    model = SingleTaskGP(*training_data())
+    values, posterior = MeanAndConfidenceBound(model)(X), model.posterior(X)
+    assert_close(values[:, ::2], posterior.mean[:, 0])
+    assert_close(values[:, 1::2], (posterior.mean + posterior.variance.sqrt())[:, 0])
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1.0, 1e9])
+@torch.no_grad()
+def test_two_tiers_rank_as_the_paper_says_at_any_scale(scale):
+    train_X, train_Y = training_data(m=1)
+    model, best = SingleTaskGP(train_X, train_Y * scale), train_Y.median() * scale
+    mean, variance = model.posterior(X).mean.flatten(), model.posterior(X).variance.flatten()
+    first = mean > best
+    assert 20 < first.sum() < 280
+
+    utility = TwoTierUtility(model, best)(X)
+    assert utility[first].min() > utility[~first].max()
+    assert torch.equal(utility[first].argsort(), (mean - 0.5 * variance.sqrt())[first].argsort())
+    assert torch.equal(
+        utility[~first].argsort(), LogExpectedImprovement(model, best)(X)[~first].argsort()
+    )
+
+
+def test_bad_arguments():
+    model = PooledGP(*training_data())
+    with pytest.raises(ValueError, match="omega"):
+        MultiOutputConfidenceBound(model, -1.0)
+    with pytest.raises(ValueError, match="output_index"):
+        TwoTierUtility(model, 0.0)

@@ -1,0 +1,66 @@
+"""Small Ax experiments."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+
+from botorch_saea import generation_strategy
+
+
+def floats(count, bounds=(0.0, 1.0)):
+    return [RangeParameterConfig(f"x{i}", bounds, "float") for i in range(count)]
+
+
+def evaluate(parameters):
+    """A cost and a gain that conflict, for any parameters."""
+    x = [len(v) if isinstance(v, str) else float(v) for _, v in sorted(parameters.items())]
+    return {"cost": sum((v - 0.2) ** 2 for v in x), "gain": -sum((v - 0.8) ** 2 for v in x)}
+
+
+def make_client(
+    method,
+    parameters=None,
+    *,
+    constraints=None,
+    objective="-cost, gain",
+    outcome_constraints=None,
+    client=None,
+    **options,
+):
+    client = client or Client()
+    client.configure_experiment(parameters or floats(3), constraints, name="test")
+    client.configure_optimization(objective, outcome_constraints)
+    options = {"seed": 0, "initialization_budget": 6} | options
+    client.set_generation_strategy(generation_strategy(method, **options))
+    return client
+
+
+def run(client, *batches, function=evaluate, **arguments):
+    """Ask for each batch and complete it. Return all their points."""
+    points = []
+    for size in batches:
+        for index, parameters in client.get_next_trials(size, **arguments).items():
+            client.complete_trial(index, function(parameters))
+            points.append(parameters)
+    return points
+
+
+def nodes(client):
+    trials = client._experiment.trials.values()
+    return [trial.generator_runs[0]._generation_node_name for trial in trials]
+
+
+def all_differ(points):
+    return len({tuple(sorted(point.items())) for point in points}) == len(points)
+
+
+def all_points(client):
+    return [trial.arm.parameters for trial in client._experiment.trials.values()]
+
+
+def in_new_process(code, *arguments):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])

@@ -1,0 +1,34 @@
+import logging
+
+import pytest
+import torch
+from ax.utils.common.logger import set_ax_logger_levels
+from hypothesis import HealthCheck, settings
+
+from botorch_saea.methods.registry import METHODS
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+set_ax_logger_levels(logging.ERROR)
+torch.set_num_threads(1)
+
+
+@pytest.fixture(params=list(METHODS))
+def method(request):
+    """Each name in the table of methods."""
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def _same_random_state_and_methods():
+    torch.manual_seed(0)
+    before = dict(METHODS)
+    yield
+    METHODS.clear()
+    METHODS.update(before)

@@ -1,0 +1,149 @@
+"""Every method, on tensors."""
+
+import moocore
+import numpy as np
+import pytest
+import torch
+from botorch.exceptions import ModelFittingError, OptimizationWarning
+from torch.testing import assert_close
+
+from botorch_saea import Optimizer, register_method
+from botorch_saea.methods import SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
+from botorch_saea.methods.history import tame_outliers
+from botorch_saea.selection import select_by_angle, select_by_hypervolume, select_by_kmeans
+from tests.helpers import distance_to_pareto_set, two_peaks, uniform, unit_bounds
+
+
+def run(method, function=two_peaks, dim=5, rounds=8, constraint=None, **arguments):
+    optimizer = Optimizer(unit_bounds(dim), method, seed=0)
+    X = optimizer.initial_design(30)
+    for _ in range(rounds):
+        C = None if constraint is None else constraint(X)
+        X = torch.cat([X, optimizer.suggest(X, function(X), 5, constraint_values=C, **arguments)])
+    return X
+
+
+def hypervolume(X):
+    return moocore.hypervolume(two_peaks(X).numpy(), ref=[-0.5, -0.5], maximise=True)
+
+
+def test_beats_random_search_with_three_times_the_budget(method):
+    assert hypervolume(run(method)) > hypervolume(uniform(210, 5))
+
+
+def test_is_reproducible_in_any_units_and_leaves_the_random_state(method):
+    state, numpy_state = torch.get_rng_state(), np.random.get_state()[1].copy()
+    scale = torch.tensor([2.0**-30, 2.0**40], dtype=torch.float64)
+    assert_close(run(method, rounds=3), run(method, lambda X: two_peaks(X) * scale, rounds=3))
+    assert torch.equal(state, torch.get_rng_state())
+    assert (numpy_state == np.random.get_state()[1]).all()
+
+
+def test_an_outcome_constraint_steers_the_search_from_an_infeasible_start(method):
+    def constraint(X):
+        return 2.7 - X[:, 1:4].sum(1, keepdim=True)
+
+    X = run(method, constraint=constraint)
+    assert (constraint(X[:30]) > 0).all()
+    assert constraint(X[-20:]).median() < 0.05
+    assert (constraint(X) <= 0).any()
+
+
+def test_a_reference_point_focuses_the_search(method):
+    X = run(method, dim=3, ref_point=torch.tensor([-0.04, torch.nan]))
+    assert (two_peaks(X[-20:])[:, 0] > -0.05).double().mean() > 0.7
+
+
+def test_leaves_a_region_that_keeps_failing(method):
+    def function(X):
+        return two_peaks(X).where(X[:, 1:2] > 0.5, torch.nan)
+
+    assert function(run(method, function, dim=3, rounds=10)[-25:]).isnan().double().mean() < 0.5
+
+
+def test_outliers_do_not_stop_progress(method):
+    X = run(method, lambda X: two_peaks(X).where(X[:, 1:2] < 0.9, -1e9))
+    assert distance_to_pareto_set(X[-20:]).median() < 0.6 * distance_to_pareto_set(X[:30]).median()
+
+
+@pytest.mark.parametrize(("dim", "m"), [(1, 1), (1, 2), (6, 15), (500, 2)])
+def test_sizes_at_the_limits(method, dim, m):
+    X = uniform(12, dim).float()
+    Y = (X @ uniform(dim, m, seed=1).float()).sin()
+    new = Optimizer(unit_bounds(dim), method, seed=0, total_budget=20).suggest(X, Y, 3)
+    assert new.dtype == torch.float32
+    assert len(torch.cat([X, new]).unique(dim=0)) == 15
+
+
+@pytest.mark.parametrize("known_noise", [False, True])
+def test_awkward_data(method, known_noise):
+    X = uniform(10, 3).repeat(2, 1)
+    Y = torch.cat([two_peaks(X) + uniform(20, 2), torch.full((20, 1), 7.0)], dim=1)
+    Y[3, 0], Y[4, 1] = torch.nan, torch.inf
+    Yvar = (uniform(20, 3) - 0.3).clamp_min(0) if known_noise else None
+    new = Optimizer(unit_bounds(3), method, seed=0, total_budget=22).suggest(
+        X, Y, 6, train_Yvar=Yvar
+    )
+    assert len(torch.cat([X, new]).unique(dim=0)) == 16
+
+
+def test_single_picks_equal_one_batch(method):
+    X = uniform(20, 3)
+    first, second = (Optimizer(unit_bounds(3), method, seed=0, total_budget=22) for _ in range(2))
+    picks = X[:0]
+    for _ in range(3):
+        picks = torch.cat([picks, first.suggest(X, two_peaks(X), X_pending=picks)])
+    assert_close(picks, second.suggest(X, two_peaks(X), 5)[:3])
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        SPGPSAEA(selector=select_by_hypervolume),
+        SAEAME(selector=select_by_angle),
+        SAEADBLL(selector=select_by_kmeans),
+        Auto(selector=select_by_angle),
+    ],
+)
+def test_a_method_runs_with_anothers_selector(instance):
+    X = run(instance, rounds=4)
+    assert hypervolume(X) > hypervolume(X[:30])
+    assert not torch.equal(X, run(type(instance)(), rounds=4))
+
+
+class Flaky(Method):
+    def __init__(self, failures):
+        self.failures = failures
+
+    def propose(self, round):
+        self.failures -= 1
+        if self.failures >= 0:
+            raise ModelFittingError("The matrix is singular.")
+        return torch.full((1, 2), 0.25)
+
+
+def test_a_failed_fit_is_retried_and_then_falls_back_with_a_warning():
+    X = uniform(8, 2)
+    assert Optimizer(unit_bounds(2), Flaky(1)).suggest(X, two_peaks(X)).tolist() == [[0.25, 0.25]]
+    with pytest.warns(OptimizationWarning, match="ModelFittingError: The matrix is singular"):
+        new = Optimizer(unit_bounds(2), Flaky(2)).suggest(X, two_peaks(X), 4)
+    assert len(torch.cat([X, new]).unique(dim=0)) == 12
+
+
+def test_taming_keeps_the_order_and_spares_wide_ranges():
+    Y = np.r_[np.linspace(0, 1, 30), 1e9, 1e6, -1e7][:, None]
+    tamed = tame_outliers(Y)
+    assert np.ptp(tamed) < 2
+    assert (tamed.argsort(axis=0) == Y.argsort(axis=0)).all()
+    wide = np.logspace(0, 12, 40)[:, None]
+    assert (tame_outliers(wide) == wide).all()
+
+
+def test_errors_name_the_cure():
+    X = uniform(4, 2)
+    with pytest.raises(ValueError, match="train_X"):
+        Optimizer(unit_bounds(3)).suggest(X, X)
+    with pytest.raises(ValueError, match="up to 15 objectives"):
+        Optimizer(unit_bounds(2)).suggest(X, uniform(4, 16))
+    with pytest.raises(ValueError, match="belongs to"):
+        register_method("auto", Flaky)
