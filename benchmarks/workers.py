@@ -41,9 +41,8 @@ def main() -> None:
         client.configure_metrics([ExecutorMetric(name) for name in [*names, "start", "end"]])
         client.run_trials(max_trials=TRIALS, parallelism=WORKERS)
     times = client.summarize()
-    print(
-        f"The workers were busy {busy_share(times['start'].to_numpy(), times['end'].to_numpy()):.0%} of the time."
-    )
+    share = busy_share(times["start"].to_numpy(), times["end"].to_numpy())
+    print(f"The workers were busy {share:.0%} of the time.")
 
 
 if __name__ == "__main__":

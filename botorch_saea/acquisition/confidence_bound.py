@@ -23,7 +23,7 @@ class MultiOutputConfidenceBound(MultiOutputAcquisitionFunction):
         check_nonnegative("omega", omega)
         self.omega = omega
 
-    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)
+    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """Map ``batch x 1 x d`` points to ``batch x m`` bounds."""
         if self.omega == 0:
@@ -43,7 +43,7 @@ class MeanAndConfidenceBound(MultiOutputConfidenceBound):
     def __init__(self, model: Model, omega: float = 1.0) -> None:
         super().__init__(model=model, omega=omega)
 
-    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)
+    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """Map ``batch x 1 x d`` points to ``batch x 2m``: mean 1, bound 1, mean 2, and so on."""
         mean, std = mean_and_std(self.model, X.squeeze(-2))

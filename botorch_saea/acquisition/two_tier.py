@@ -45,7 +45,7 @@ class TwoTierUtility(AcquisitionFunction):
         self.register_buffer("best_f", torch.as_tensor(best_f, dtype=torch.float64))
         self.gamma = gamma
 
-    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)
+    @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """Map ``batch x 1 x d`` points to ``batch`` utilities."""
         mean, std = (t[..., self.output_index] for t in mean_and_std(self.model, X.squeeze(-2)))

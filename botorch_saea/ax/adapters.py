@@ -37,7 +37,8 @@ METADATA_KEY = "botorch_saea"
 class _OnDemandAdapter(Adapter, ABC):
     """Generates by its own means. Reading any attribute of Ax's runs the inherited constructor."""
 
-    _ax_attributes: frozenset[str] | None = frozenset()
+    _ax_attributes: frozenset[str] | None = frozenset()  # None until that constructor has run
+    _asked: tuple[Any, Encoding] | None = None  # the last request's arguments, and their encoding
 
     def __init__(
         self,
@@ -117,7 +118,7 @@ class _OnDemandAdapter(Adapter, ABC):
         self._forget(self._ax_attributes or ())
         self._source, self._data = experiment, data
         self._results = Results(experiment, data)
-        self._asked: tuple[Any, Encoding] | None = None
+        self._asked = None
         return None, None
 
     def _fit_if_implemented(

@@ -216,11 +216,11 @@ def _cast(p: Parameter, value: Any) -> Any:
 
 
 def _check_fixed(fixed: Parameters, parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    valid = [name for name, p in parameters.items() if not isinstance(p, DerivedParameter)]
     for name, value in fixed.items():
-        if name not in parameters or isinstance(parameters[name], DerivedParameter):
+        if name not in valid:
             raise UserInputError(
-                f"Cannot fix {name!r}, which is derived or not in the search space. "
-                f"Choose from {[n for n, p in parameters.items() if not isinstance(p, DerivedParameter)]}."
+                f"Cannot fix {name!r}, which is derived or unknown. Choose from {valid}."
             )
         if not parameters[name].validate(value):
             raise UserInputError(

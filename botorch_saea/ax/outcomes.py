@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from ax.adapter.transforms.derelativize import derelativize_bound
+from ax.core.arm import Arm
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig, PreferenceOptimizationConfig
@@ -44,7 +45,8 @@ class Results:
 
     def __init__(self, experiment: Experiment, data: Data | None) -> None:
         self._status_quo = experiment.status_quo
-        self._arms, statuses, rows = [], [], {}
+        self._arms: list[Arm] = []
+        statuses, rows = [], {}
         for index, trial in sorted(experiment.trials.items()):
             abandoned = {arm.name for arm in trial.abandoned_arms}
             for arm in trial.arms:
@@ -98,7 +100,8 @@ class Results:
         pending = self._pending & ~failed & np.isnan(Y).any(axis=1)
         X = encoding.encode([arm.parameters for arm in self._arms])
         known = np.isfinite(X).all(axis=1)
-        return History(*(a[known] for a in (X, Y, Yvar, C, pending, failed)), thresholds)
+        X, Y, Yvar, C, pending, failed = (a[known] for a in (X, Y, Yvar, C, pending, failed))
+        return History(X, Y, Yvar, C, pending, failed, thresholds)
 
     def tried(self, encoding: Encoding) -> Array:
         X = encoding.encode([arm.parameters for arm in self._arms])

@@ -60,7 +60,7 @@ class ExecutorRunner(IRunner):
         return {}
 
     def run_trial(self, trial_index: int, parameterization: Mapping[str, Any]) -> dict[str, Any]:
-        if self._function is None:
+        if self._function is None or self._executor is None:
             raise UnsupportedError(
                 "A saved ExecutorRunner keeps neither its function nor its executor. Call "
                 "`client.configure_runner(ExecutorRunner(function, executor))` after the load."
@@ -81,7 +81,7 @@ class ExecutorRunner(IRunner):
         futures = [self._futures.get(trial.run_metadata.get(_TASK, "")) for trial in trials]
         if all(futures):
             # Ax sleeps ever longer between idle polls, which would leave workers idle too.
-            wait(filter(None, futures), _LONGEST_WAIT, FIRST_COMPLETED)  # type: ignore[arg-type]
+            wait(filter(None, futures), _LONGEST_WAIT, FIRST_COMPLETED)
         statuses: dict[TrialStatus, set[int]] = {}
         broken = None
         for trial in trials:

@@ -37,7 +37,7 @@ class CorrelationAnalysis:
         """The probes that are allowed and not tried yet, if they are worth their trials."""
         round, sentinel = self._round, self._history.X[self._sentinel]
         missing = np.flatnonzero(~self._is_probe.any(axis=0))
-        probes = np.array([self._probe(i) for i in missing]).reshape(-1, len(sentinel))
+        probes = np.array([self._probe(i) for i in missing.tolist()]).reshape(-1, len(sentinel))
         allowed = np.abs(round.domain.repair(probes) - probes).max(axis=1) < 1e-6
         allowed &= round.domain.satisfies_constraints(probes)
         probes = probes[allowed & is_new(probes, self._history.X)]

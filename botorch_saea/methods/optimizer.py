@@ -53,7 +53,7 @@ class Optimizer:
         self._proposer = Proposer(method, seed, total_budget, state={})
 
     def initial_design(self, n: int | None = None) -> Tensor:
-        """A Latin hypercube of `n` points: by default the method's number, up to half the budget."""
+        """A Latin hypercube of `n` points: by default the method's own, up to half the budget."""
         check_integer("n", n, optional=True)
         proposer, domain = self._proposer, self._space._domain
         n = design_size(proposer.method, len(domain.variables), n, proposer.total_budget)

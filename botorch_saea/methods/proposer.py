@@ -109,7 +109,8 @@ class Proposer:
                 return X
         warnings.warn(
             f"{type(self.method).__name__} failed twice in this round, with "
-            f"{type(cause).__name__}: {cause} Proposing random neighbours of the best points instead.",
+            f"{type(cause).__name__}: {cause} "
+            "Proposing random neighbours of the best points instead.",
             OptimizationWarning,
             stacklevel=2,
         )

@@ -75,7 +75,9 @@ class SPGPSAEA(Method):
             violation=round.violation,
             seed=rng,
         )
-        return round.select(self.selector, model, population, X_baseline=archive)
+        batch = round.select(self.selector, model, population, X_baseline=archive)
+        # Averaging leaves rounding errors in the variables that were held still.
+        return batch.where((batch - knee).abs() > 1e-12, knee)
 
     def _base_point(self, round: Round) -> Tensor:
         """The knee, moved into the domain if bounds or fixed values have changed."""

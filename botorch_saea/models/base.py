@@ -97,7 +97,7 @@ class GaussianProcess(Model, FantasizeMixin):
             return mean, variance
         return transform.untransform(mean, variance, X=X)  # type: ignore[return-value]
 
-    def posterior(
+    def posterior(  # type: ignore[override]
         self,
         X: Tensor,
         output_indices: list[int] | None = None,

@@ -1,12 +1,18 @@
 """Interpolation with multiquadric radial basis functions."""
 
+from typing import Any
+
 import torch
+from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.deterministic import DeterministicModel
 from botorch.models.transforms.input import InputTransform
 from botorch.models.transforms.outcome import OutcomeTransform
+from botorch.posteriors.ensemble import EnsemblePosterior
 from torch import Tensor
 
+from botorch_saea.models.base import FORMAT_VERSION
 from botorch_saea.utils.validation import check_nonnegative, check_training_data
+from botorch_saea.utils.versions import check_format
 
 
 class MultiquadricRBF(DeterministicModel):
@@ -50,7 +56,7 @@ class MultiquadricRBF(DeterministicModel):
         self._num_outputs = train_Y.shape[-1]
         # The system is ill-conditioned, so it is kept in double precision for any input.
         X, Y = train_X.detach().double(), train_Y.detach().double()
-        self.register_buffer("format_version", torch.tensor(1, device=X.device))
+        self.register_buffer("format_version", torch.tensor(FORMAT_VERSION, device=X.device))
         self.register_buffer("centers", X)
         self.register_buffer("shape", X.new_tensor(shape))
         self.register_buffer("constant", Y.mean(0))
@@ -69,6 +75,28 @@ class MultiquadricRBF(DeterministicModel):
     def forward(self, X: Tensor) -> Tensor:
         """The ``... x n x m`` values at ``... x n x d`` inputs, all in transformed units."""
         return (self._basis(X.to(self.centers)) @ self.weights + self.constant).to(X)
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> EnsemblePosterior:
+        """The values at ``batch x q x d`` points, as a posterior without variance."""
+        posterior = super().posterior(X, output_indices, observation_noise=observation_noise)
+        if posterior_transform is None:
+            return posterior
+        # BoTorch's scalarisation cannot take an ensemble's posterior, but can take its values.
+        return EnsemblePosterior(posterior_transform.evaluate(posterior.values, X).unsqueeze(-1))
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        check_format(
+            "state dict", int(state_dict.get(prefix + "format_version", 1)), FORMAT_VERSION
+        )
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The ``n x m`` values at ``n x d`` points, and variances of zero."""

@@ -126,8 +126,9 @@ def test_bounds_that_change_and_trials_outside_them(method):
 def test_parameters_added_and_disabled_in_mid_run(method):
     client = make_client(method)
     run(client, 6, 5)
-    client.add_parameters([RangeParameterConfig("new", (0.0, 1.0), "float")], {"new": 0.5})
-    client.disable_parameters({"x1": 0.25})
+    new = RangeParameter("new", ParameterType.FLOAT, 0, 1, backfill_value=0.5)
+    client._experiment.add_parameters_to_search_space([new])
+    client._experiment.disable_parameters_in_search_space({"x1": 0.25})
     points = run(client, 5, 5)
     assert_valid(client, points)
     assert {point["x1"] for point in points} == {0.25}

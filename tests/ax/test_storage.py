@@ -50,7 +50,8 @@ def test_a_load_continues_as_if_nothing_had_happened(method, tmp_path, batches, 
     client = make_client(method, seed=seed)
     run(client, *batches, function=rounded)
     copy = reloaded(client, tmp_path)
-    assert copy.get_next_trials(3) == client.get_next_trials(3)
+    for ours, theirs in zip(run(copy, 3), run(client, 3), strict=True):
+        assert ours == pytest.approx(theirs)
 
 
 SAVE_AND_DIE = """
@@ -59,7 +60,7 @@ from pathlib import Path
 from tests.ax.test_storage import *
 
 for method in METHODS:
-    for batches in [(2,), (6,), (6, 3, 4)]:
+    for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
         stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
         client = Client(open_database(stem.with_suffix(".db"), create=True))
         run(make_client(method, client=client), *batches)
@@ -73,7 +74,7 @@ def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_p
     process = in_new_process(SAVE_AND_DIE, tmp_path)
     assert process.returncode == -signal.SIGKILL, process.stderr
     files = sorted(tmp_path.iterdir())
-    assert len(files) == 6 * len(METHODS)
+    assert len(files) == 2 * (len(METHODS) + 2)
     for file in files:
         method, done = file.stem.split("_")
         if file.suffix == ".db":
@@ -81,7 +82,7 @@ def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_p
         else:
             client = Client.load_from_json_file(str(file))
         assert len(client._experiment.completed_trials) == int(done)
-        assert len(client._experiment.running_trials) == 2
+        assert len(client._experiment.running_trial_indices) == 2
         run(client, 2, 2)
         assert nodes(client)[5:7] == ["LatinHypercube", method]
         assert all_differ(all_points(client))

@@ -18,7 +18,8 @@ def test_spgp_saea_varies_a_fresh_subspace_of_the_knee():
     X, subspaces = optimizer.initial_design(30), set()
     for _ in range(4):
         new = optimizer.suggest(X, two_peaks(X), 5)
-        moved = (new - X[find_knee(two_peaks(X))]).abs().amax(0) > 1e-9
+        Y = two_peaks(X)
+        moved = (new != X[find_knee(Y / Y.std(0))]).sum(0) > 2  # a repeat is mutated anywhere
         assert moved.sum() == 3
         subspaces.add(tuple(moved.tolist()))
         X = torch.cat([X, new])

@@ -112,7 +112,7 @@ def test_state_dicts_of_format_1_open(cls):
     assert_close(model.posterior(stored["X"] / 2).mean, stored[cls.__name__]["mean"])
 
 
-@each_gp
+@each_model
 def test_refuses_a_newer_state_dict(cls):
     model = cls(*training_data())
     with pytest.raises(ValueError, match="Upgrade"):
@@ -129,7 +129,7 @@ def test_keeps_single_precision_and_the_random_state(cls):
     assert torch.equal(state, torch.get_rng_state())
 
 
-@each_gp
+@each_model
 def test_posterior_transform(cls):
     model, X, weights = cls(*training_data()), uniform(3, 4), torch.tensor([1.0, -2.0]).double()
     scalar = model.posterior(X, posterior_transform=ScalarizedPosteriorTransform(weights))

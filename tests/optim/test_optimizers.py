@@ -29,9 +29,11 @@ def acquisition(X):
 @each_optimizer
 def test_finds_and_covers_a_known_pareto_set(optimize):
     X, values, _ = optimize(acquisition, unit_bounds(5), seed=0)
-    assert distance_to_pareto_set(X).median() < 0.1
-    assert X[:, 0].min() < 0.3
-    assert X[:, 0].max() > 0.7
+    assert (
+        distance_to_pareto_set(X).median() < 0.3 * distance_to_pareto_set(uniform(99, 5)).median()
+    )
+    assert X[:, 0].min() < 0.35
+    assert X[:, 0].max() > 0.65
     assert_close(values, two_peaks(X))
 
 

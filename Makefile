@@ -1,0 +1,35 @@
+# Each target makes its own virtual environment, and installs what it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test docs notebooks benchmark package
+
+demo: $(VENV)/installed-tutorials
+	$(BIN)/python tutorials/demo.py
+
+test: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2
+
+docs: $(VENV)/installed-dev
+	$(BIN)/sphinx-build -q -W --keep-going docs site
+
+# A reduced budget, to check that they run. Without SMOKE_TEST, add --inplace to renew the outputs.
+notebooks: $(VENV)/installed-dev
+	SMOKE_TEST=1 PATH="$(abspath $(BIN)):$$PATH" jupyter-execute tutorials/*.ipynb
+
+STUDIES ?= all
+benchmark: $(VENV)/installed-benchmarks
+	$(BIN)/python -m benchmarks $(STUDIES)
+
+package: $(VENV)/installed-dev
+	$(BIN)/python -m build
+	PYTHON=$(PYTHON) scripts/check_install.sh
+
+$(VENV)/installed-%: pyproject.toml constraints.txt
+	PYTHON=$(PYTHON) scripts/make_venv.sh $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
+	touch $@

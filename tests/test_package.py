@@ -1,0 +1,77 @@
+"""What the package takes from others, and what it leaves alone."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+from ax.adapter.base import Adapter
+from ax.adapter.registry import GeneratorRegistryBase
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from botorch.models.model import Model
+from botorch.utils import types
+from torch.nn import Module
+
+import botorch_saea
+from tests.ax.helpers import in_new_process
+
+PACKAGE = Path(botorch_saea.__file__).parent
+
+# Every private name of Ax, BoTorch and torch that the package touches:
+# the name, the code of theirs that must still use it, and our module that relies on that.
+PRIVATE_NAMES = [
+    ("_process_and_transform_data", GeneratorSpec.fit, "ax/adapters.py"),
+    ("_fit_if_implemented", GeneratorSpec.fit, "ax/adapters.py"),
+    ("_fit_if_implemented", Adapter.__init__, "ax/adapters.py"),
+    ("_set_kwargs_to_save", GeneratorRegistryBase.__call__, "ax/adapters.py"),
+    ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
+    ("_DefaultType", types, "models/base.py"),
+    ("_set_transformed_inputs", Model.eval, "models/base.py"),
+    ("_num_outputs", botorch_saea.models.MultiquadricRBF.__base__, "models/rbf.py"),
+    ("_apply", Module.to, "models/base.py"),
+    ("_load_from_state_dict", Module.load_state_dict, "models/base.py"),
+]
+
+
+@pytest.mark.parametrize(("name", "theirs", "ours"), PRIVATE_NAMES)
+def test_a_private_name_has_not_moved(name, theirs, ours):
+    assert name in (PACKAGE / ours).read_text(), f"{ours} no longer uses {name}: drop this entry."
+    assert name in inspect.getsource(theirs), f"{theirs} no longer uses {name}, which {ours} needs."
+
+
+def test_imports_run_one_way():
+    components = ["models", "acquisition", "optim", "selection"]
+    allowed = {"utils": [], "methods": ["utils", *components], "ax": ["utils", "methods", "models"]}
+    for file in PACKAGE.glob("*/*.py"):
+        layer, text = file.parent.name, file.read_text()
+        imported = set(re.findall(r"^from botorch_saea(?:\.| import )(\w+)", text, re.M))
+        assert imported <= {layer, *allowed.get(layer, ["utils"])}, file
+        assert layer == "ax" or not re.search(r"^(from|import) ax\b", text, re.M), file
+
+
+IMPORT = """
+import logging, random, sys, warnings
+import ax.api.client, botorch, numpy, threadpoolctl, torch
+
+def settings():
+    loggers = [logging.getLogger(name) for name in ("", "ax", "botorch")]
+    return (
+        torch.get_default_dtype(), torch.get_num_threads(), torch.is_grad_enabled(),
+        {pool["num_threads"] for pool in threadpoolctl.threadpool_info()},
+        torch.get_rng_state().tolist(), numpy.random.get_state()[1].tolist(), random.getstate(),
+        numpy.geterr(), list(warnings.filters),
+        [(log.level, list(log.handlers)) for log in loggers],
+    )
+
+before, modules = settings(), set(sys.modules)
+import botorch_saea
+assert settings() == before
+extras = {"aerosandbox", "dask", "distributed", "matplotlib", "sqlalchemy", "tabulate", "tqdm"}
+assert not extras & (set(sys.modules) - modules)
+"""
+
+
+def test_importing_changes_no_global_setting_and_loads_no_extra():
+    process = in_new_process(IMPORT)
+    assert process.returncode == 0, process.stderr
