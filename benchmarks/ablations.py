@@ -64,9 +64,6 @@ ABLATIONS = {
         Auto(), "methods.auto.optimize_tchebycheff", _no_gradient_steps
     ),
     "auto+no-evolution": lambda _: _patched(Auto(), "methods.auto.optimize_nsga2", _no_evolution),
-    "auto+no-jumps": lambda _: _patched(
-        Auto(), "methods.auto._jumps", lambda round, *_: round.X[:0]
-    ),
     "auto+no-coverage": lambda _: nullcontext(
         Auto(selector=partial(select_by_improvement, coverage=0))
     ),

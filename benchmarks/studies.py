@@ -21,8 +21,7 @@ LIMITED = [
 ABLATED = ["dtlz2-moved-30x3", "dtlz2-coupled-40x2", "dtlz7-moved-20x3", "uf1-30x2", "antenna-32x2"]
 DESIGN_SIZES = [0, 10, 50, 90]
 AUTO_ABLATIONS = [
-    f"auto+{name}"
-    for name in ("plain-kernel", "no-gradient-steps", "no-evolution", "no-jumps", "no-coverage")
+    f"auto+{name}" for name in ("plain-kernel", "no-gradient-steps", "no-evolution", "no-coverage")
 ]
 PAPER_ABLATIONS = [
     "spgp-saea+random-completion",

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,7 +13,6 @@ from botorch_saea.models import PooledGP
 from botorch_saea.optim import Population, optimize_nsga2, optimize_tchebycheff
 from botorch_saea.selection import Selector, select_by_improvement
 from botorch_saea.utils.pareto import least_violating
-from botorch_saea.utils.types import to_array
 from botorch_saea.utils.validation import check_callable, check_nonnegative
 
 
@@ -51,7 +49,7 @@ class Auto(Method):
             round.domain,
             population_size=size,
             num_generations=10,
-            initial_X=torch.cat([round.X[round.best(size)], _jumps(round, model, size)]),
+            initial_X=round.X[round.best(size)],
             violation=round.violation,
             seed=round.rng,
         )
@@ -66,18 +64,3 @@ class Auto(Method):
         )
         both = Population(*(torch.cat(pair) for pair in zip(evolved, climbed, strict=True)))
         return round.select(self.selector, model, both, X_baseline=known)
-
-
-def _jumps(round: Round, model: PooledGP, count: int) -> Tensor:
-    """Points of the front with one variable redrawn, mostly one with a short lengthscale.
-
-    They reach pieces of the front that small steps cannot.
-    """
-    rng, variables = round.rng, round.domain.variables
-    roughness = to_array(model.lengthscale) ** -2
-    share = (roughness / roughness.sum(axis=1, keepdims=True)).mean(axis=0) * round.domain.free
-    odds = np.array([share[columns].sum() for columns in variables])
-    X = to_array(round.X)[rng.choice(round.archive.numpy(), count)]
-    for x, variable in zip(X, rng.choice(len(odds), count, p=odds / odds.sum()), strict=True):
-        x[variables[variable]] = rng.random(len(variables[variable]))
-    return torch.from_numpy(X)

@@ -32,9 +32,6 @@ class PooledGP(ExactGP):
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
     """
 
-    log_lengthscale: Tensor
-    lengthscale_offsets: Tensor
-
     def __init__(
         self,
         train_X: Tensor,
@@ -51,11 +48,6 @@ class PooledGP(ExactGP):
         self._add_hyperparameter("relevance_offsets", torch.zeros(m, self._dim), -6, 6)
         self._add_hyperparameter("log_weights", torch.tensor(_LOG_WEIGHTS).expand(m, -1), -14, 8)
         self._add_mean_and_noise(log_noise=-4.0)
-
-    @property
-    def lengthscale(self) -> Tensor:
-        """The ``m x d`` lengthscales of ``R``."""
-        return (self.log_lengthscale + self.lengthscale_offsets).exp()
 
     def _features(self, X: Tensor) -> Tensor:
         """The centred inputs, then each basis function of them, with unit variance on the cube."""
