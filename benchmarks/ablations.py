@@ -64,6 +64,12 @@ ABLATIONS = {
         Auto(), "methods.auto.optimize_tchebycheff", _no_gradient_steps
     ),
     "auto+no-evolution": lambda _: _patched(Auto(), "methods.auto.optimize_nsga2", _no_evolution),
+    "auto+no-distance": lambda _: _patched(
+        Auto(), "methods.auto.ReconciledGP", lambda X, Y, Yvar, fit: fit(X, Y, Yvar)
+    ),
+    "auto+no-screening": lambda _: _patched(
+        Auto(), "methods.auto.try_short_lengthscales", lambda _: None
+    ),
     "auto+no-coverage": lambda _: nullcontext(
         Auto(selector=partial(select_by_improvement, coverage=0))
     ),

@@ -18,10 +18,18 @@ LIMITED = [
     "welded-beam-focused-4x2",
     "dtlz2-focused-30x3",
 ]
-ABLATED = ["dtlz2-moved-30x3", "dtlz2-coupled-40x2", "dtlz7-moved-20x3", "uf1-30x2", "antenna-32x2"]
+ABLATED = ["dtlz2-moved-30x3", "dtlz2-coupled-40x2", "dtlz7-moved-20x3", "ripple-25x2"]
 DESIGN_SIZES = [0, 10, 50, 90]
 AUTO_ABLATIONS = [
-    f"auto+{name}" for name in ("plain-kernel", "no-gradient-steps", "no-evolution", "no-coverage")
+    f"auto+{name}"
+    for name in (
+        "plain-kernel",
+        "no-gradient-steps",
+        "no-evolution",
+        "no-distance",
+        "no-screening",
+        "no-coverage",
+    )
 ]
 PAPER_ABLATIONS = [
     "spgp-saea+random-completion",
@@ -145,14 +153,14 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
     "methods": lambda: grid(REPORTED, ["auto", *PUBLISHED], 5),
     "best-known": _best_known,
     "batches": lambda: (
-        grid(MEDIUM[::3], ["auto"], 2, batch=1) + grid(REPORTED, ["auto"], 2, batch=20)
+        grid(MEDIUM[::3], ["auto"], 1, batch=1) + grid(REPORTED, ["auto"], 1, batch=20)
     ),
-    "short": lambda: grid(MEDIUM, ["auto", *FAST_PEERS], 3, initial=0, total=100),
-    "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 2, initial=0, total=30, batch=3),
+    "short": lambda: grid(MEDIUM, ["auto", *FAST_PEERS], 2, initial=0, total=100),
+    "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 1, initial=0, total=30, batch=3),
     "design": lambda: [
         job for size in DESIGN_SIZES for job in grid(ABLATED, ["auto"], 2, initial=size, total=150)
     ],
-    "ablations": lambda: grid(ABLATED, ["auto", *AUTO_ABLATIONS], 2),
+    "ablations": lambda: grid(ABLATED, ["auto", *AUTO_ABLATIONS], 2, total=200),
     "constraints": lambda: grid(
         LIMITED,
         [name + end for name in ["auto", *PUBLISHED] for end in ("", "+blind")],

@@ -6,7 +6,7 @@ from functools import cache
 from benchmarks.problems import engineering
 from benchmarks.problems.base import Evaluator, Problem
 from benchmarks.problems.standard import standard
-from benchmarks.problems.variants import constrained, embedded, focused, moved
+from benchmarks.problems.variants import constrained, embedded, focused, moved, ripple
 
 __all__ = ["REPORTED", "TUNING", "Evaluator", "Problem", "get_problem"]
 
@@ -22,6 +22,8 @@ TUNING = {
     "uf1-30x2": lambda: standard("UF1", 30, 2),
     "uf8-30x3": lambda: standard("UF8", 30, 3),
     "wfg4-30x3": lambda: standard("WFG4", 30, 3),
+    "wfg9-30x3": lambda: standard("WFG9", 30, 3),
+    "ripple-25x2": lambda: ripple(25),
     "truss-50x2": engineering.truss,
     "antenna-32x2": engineering.antenna,
 }

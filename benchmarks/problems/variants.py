@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import moocore
 import numpy as np
 from scipy.stats import ortho_group
 
@@ -29,6 +30,21 @@ def moved(name: str, dim: int, m: int, *, coupled: bool = False) -> Problem:
         return problem.function(np.hstack([X[:, : m - 1], distance]))
 
     return replace(problem, function=function)
+
+
+def ripple(dim: int) -> Problem:
+    """A front in seven pieces, cut by a fast wave in the first variable."""
+    optimum = np.random.default_rng(5).uniform(0.2, 0.8, dim - 1)
+
+    def shape(t: np.ndarray) -> np.ndarray:
+        return np.column_stack([t, 1 - t - 0.35 * np.sin(13 * np.pi * t + 1)])
+
+    def function(X: np.ndarray) -> np.ndarray:
+        return shape(X[:, 0]) + np.outer(((X[:, 1:] - optimum) ** 2).sum(axis=1), [0, 0.25])
+
+    return Problem(
+        dim, 2, function, lambda: moocore.filter_dominated(shape(np.linspace(0, 1, 2000)))
+    )
 
 
 def embedded(problem: Problem, dim: int) -> Problem:

@@ -1,6 +1,7 @@
 """The default method."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -8,8 +9,10 @@ from torch import Tensor
 from botorch_saea.acquisition import MultiOutputConfidenceBound
 from botorch_saea.methods.base import Method
 from botorch_saea.methods.round import MAX_EXACT_POINTS, Round
-from botorch_saea.methods.warm_start import fit_warm
+from botorch_saea.methods.warm_start import fit_warm, hyperparameters
 from botorch_saea.models import PooledGP
+from botorch_saea.models.reconciled import ReconciledGP
+from botorch_saea.models.roughness import try_short_lengthscales
 from botorch_saea.optim import Population, optimize_nsga2, optimize_tchebycheff
 from botorch_saea.selection import Selector, select_by_improvement
 from botorch_saea.utils.pareto import least_violating
@@ -40,7 +43,8 @@ class Auto(Method):
 
     def propose(self, round: Round) -> Tensor:
         rows = round.training_rows(MAX_EXACT_POINTS)
-        model = fit_warm(PooledGP(*round.data(rows)), round.state, "model", steps=5)
+        data, fit = round.data(rows), partial(_fit, round)
+        model = ReconciledGP(*data, fit) if round.Y.shape[1] > 1 else fit(*data)
         known = round.X[rows[least_violating(round._infeasibility[rows.numpy()])]]
 
         size = max(50, 2 * round.q)
@@ -64,3 +68,11 @@ class Auto(Method):
         )
         both = Population(*(torch.cat(pair) for pair in zip(evolved, climbed, strict=True)))
         return round.select(self.selector, model, both, X_baseline=known)
+
+
+def _fit(round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> PooledGP:
+    model = fit_warm(PooledGP(X, Y, Yvar), round.state, "model", steps=5)
+    if len(round.X) >= 1.15 * round.state.get("screened_at", 0):
+        try_short_lengthscales(model)
+        round.state.update(screened_at=len(round.X), model=hyperparameters(model))
+    return model

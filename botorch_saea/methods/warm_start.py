@@ -18,12 +18,15 @@ def fit_warm(
     Without stored ones of the right shapes, as after the experiment changed, fit from the start.
     With `only`, just the hyperparameter of that name is carried over.
     """
-    parameters = {name: p for name, p in model.named_parameters() if only in (None, name)}
-    stored = state.get(key, {})
-    start = {name: torch.tensor(value, dtype=torch.float64) for name, value in stored.items()}
-    warm = all(name in start and start[name].shape == p.shape for name, p in parameters.items())
+    shapes = {name: p.shape for name, p in model.named_parameters() if only in (None, name)}
+    start = {name: torch.tensor(x, dtype=torch.float64) for name, x in state.get(key, {}).items()}
+    warm = all(name in start and start[name].shape == shape for name, shape in shapes.items())
     if warm:
-        model.load_state_dict(start, strict=False)
-    fit_model(model, steps if warm else 4 * steps)
-    state[key] = {name: p.detach().round(decimals=3).tolist() for name, p in parameters.items()}
+        model.load_state_dict({name: start[name] for name in shapes}, strict=False)
+    state[key] = hyperparameters(fit_model(model, steps if warm else 4 * steps))
     return model
+
+
+def hyperparameters(model: GaussianProcess) -> dict[str, Any]:
+    """As JSON data, with few enough digits to keep a snapshot small."""
+    return {name: p.detach().round(decimals=3).tolist() for name, p in model.named_parameters()}

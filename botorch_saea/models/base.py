@@ -190,6 +190,9 @@ class GaussianProcess(Model, FantasizeMixin):
         self.register_parameter(name, Parameter(value.to(self.train_X).contiguous().clone()))
         self._ranges[name] = (low, high)
 
+    def _log_posterior(self) -> Tensor:
+        return self.log_marginal_likelihood() + self._log_prior(dict(self.named_parameters()))
+
     def _transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
         X, Y, Yvar = self.train_X, self.train_Y, self.train_Yvar
         if hasattr(self, "input_transform"):

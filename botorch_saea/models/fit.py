@@ -64,8 +64,7 @@ def _maximize_posterior(model: GaussianProcess, max_iterations: int) -> None:
         assign(x)
         try:
             with torch.enable_grad():
-                prior = model._log_prior(dict(model.named_parameters()))
-                loss = -(model.log_marginal_likelihood() + prior) / len(model.train_X)
+                loss = -model._log_posterior() / len(model.train_X)
                 gradients = torch.autograd.grad(loss, parameters)
             gradient = to_array(torch.cat([g.reshape(-1) for g in gradients]))
             if math.isfinite(value := loss.item()) and np.isfinite(gradient).all():

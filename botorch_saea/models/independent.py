@@ -98,6 +98,14 @@ class ExactGP(IndependentGP):
         mean = (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
         return mean if transform is None else transform.untransform(mean, X=X)[0]
 
+    def _leave_one_out_errors(self) -> Tensor:
+        """Each ``n x m`` training output, less its prediction from all other rows."""
+        solution, (_, Y, _) = self._solution()[1], self._transformed_data()
+        left_out = Y - (solution.weights.squeeze(-1) / solution.root.square().sum(-1)).mT
+        if hasattr(self, "outcome_transform"):
+            left_out, _ = self.outcome_transform.untransform(left_out, X=self.train_X)
+        return self.train_Y - left_out
+
     def _covariance(self, hyper: Hyperparameters, A: Tensor, noise: Tensor) -> Tensor:
         return self._kernel(hyper, A, A) + noise.expand(*noise.shape[:-1], A.shape[-2]).diag_embed()
 

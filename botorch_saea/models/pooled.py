@@ -32,6 +32,10 @@ class PooledGP(ExactGP):
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
     """
 
+    log_lengthscale: Tensor
+    lengthscale_offsets: Tensor
+    log_weights: Tensor
+
     def __init__(
         self,
         train_X: Tensor,

@@ -76,7 +76,7 @@ class MultiquadricRBF(DeterministicModel):
         """The ``... x n x m`` values at ``... x n x d`` inputs, all in transformed units."""
         return (self._basis(X.to(self.centers)) @ self.weights + self.constant).to(X)
 
-    def posterior(
+    def posterior(  # type: ignore[override]
         self,
         X: Tensor,
         output_indices: list[int] | None = None,

@@ -1,0 +1,87 @@
+"""Objectives that share what they know of a point's overall quality."""
+
+from collections.abc import Callable
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from botorch.posteriors.transformed import TransformedPosterior
+from torch import Tensor
+
+from botorch_saea.models.independent import ExactGP
+from botorch_saea.utils.hypervolume import Frame
+from botorch_saea.utils.types import to_array
+
+
+class ReconciledGP(Model):
+    """A GP with one more output: the distance from the ideal point.
+
+    Where an objective is at its best, it says nothing of how good the point is otherwise. The
+    distance always does. So each prediction is moved along its ray from the ideal point, towards
+    the predicted distance, as far as that helps in leave-one-out errors.
+
+    Args:
+        fit: Returns a fitted GP, given ``(X, Y, Yvar)`` with the extra output.
+    """
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None,
+        fit: Callable[[Tensor, Tensor, Tensor | None], ExactGP],
+    ) -> None:
+        super().__init__()
+        self._ideal = train_Y.amax(0)
+        self._span = train_Y.new_tensor(Frame.around(to_array(train_Y)).span)
+        distance = self._distance(train_Y)
+        if train_Yvar is not None:
+            slope = (self._ideal - train_Y) / self._span.square() / distance
+            train_Yvar = torch.cat([train_Yvar, (slope.square() * train_Yvar).sum(-1, True)], -1)
+        self.gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
+
+        errors, own_error = self.gp._leave_one_out_errors().tensor_split([-1], dim=-1)
+        near = distance <= distance.median()
+        implied_error = (distance - self._distance(train_Y - errors))[near]
+        difference = implied_error - own_error[near]
+        # The least-squares weight for blending the two estimates of the distance.
+        self._trust = (implied_error @ difference / (difference @ difference + 1e-30)).clamp(0, 1)
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self._ideal)
+
+    def mean(self, X: Tensor) -> Tensor:
+        means = self.gp.mean(X)
+        return means[..., :-1] + self._shift(means)
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        means, variances = self.gp.mean_and_variance(X)
+        return means[..., :-1] + self._shift(means), variances[..., :-1]
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
+        shift = self._shift(self.gp.mean(X))[..., outputs]
+        posterior = TransformedPosterior(
+            self.gp.posterior(X, outputs, observation_noise),
+            sample_transform=lambda samples: samples + shift,
+            mean_transform=lambda mean, _: mean + shift,
+            variance_transform=lambda _, variance: variance,
+        )
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _distance(self, Y: Tensor) -> Tensor:
+        regret = (self._ideal - Y).clamp_min(0) / self._span
+        return (regret.square().sum(-1, keepdim=True) + 1e-4).sqrt()
+
+    def _shift(self, means: Tensor) -> Tensor:
+        Y, distance = means.tensor_split([-1], dim=-1)
+        stretch = distance.clamp_min(0.01) / self._distance(Y) - 1
+        return -self._trust * stretch * (self._ideal - Y).clamp_min(0)

@@ -1,0 +1,41 @@
+"""Finding a variable that acts on a much shorter scale than the others.
+
+Gradient steps cannot: until its lengthscale is nearly right, its effect looks like noise.
+"""
+
+import math
+
+import torch
+
+from botorch_saea.models.fit import fit_model
+from botorch_saea.models.pooled import PooledGP
+
+_SHORT = math.log(0.06)
+_SIGNIFICANT = 3.0  # standard errors
+
+
+@torch.no_grad()
+def try_short_lengthscales(model: PooledGP) -> None:
+    """Refit each output from a short lengthscale in a suspect variable, and keep what fits better.
+
+    A variable is suspect if points that are neighbours in it have similar leave-one-out errors.
+    """
+    X = model._transformed_data()[0]
+    ranks = model._leave_one_out_errors().argsort(0).argsort(0).to(X)
+    values, order = X.sort(0)
+    errors = ((ranks - ranks.mean(0)) / ranks.std(0))[order]  # n x d x m
+    distinct = (values.diff(dim=0) > 0).unsqueeze(-1)
+    score = (errors[1:] * errors[:-1] * distinct).sum(0).T / math.sqrt(len(X))
+    score[model.log_lengthscale + model.lengthscale_offsets < 2 * _SHORT / 3] = 0
+
+    for output, variable in enumerate(score.argmax(1).tolist()):
+        if score[output, variable] < _SIGNIFICANT:
+            continue
+        trial = model.subset_output([output])
+        before = trial._log_posterior()
+        trial.lengthscale_offsets[0, variable] = _SHORT - trial.log_lengthscale[0, 0]
+        trial.log_weights[0, 0].clamp_(min=-2)  # the RBF term may have faded
+        if fit_model(trial, max_iterations=10)._log_posterior() > before:
+            for old, new in zip(model.parameters(), trial.parameters(), strict=True):
+                old[output] = new[0]
+            model.train().eval()  # drops the cached solve

@@ -1,0 +1,68 @@
+import pytest
+import torch
+from torch.testing import assert_close
+
+from botorch_saea.models import PooledGP, fit_model
+from botorch_saea.models.reconciled import ReconciledGP
+from botorch_saea.models.roughness import try_short_lengthscales
+from tests.helpers import dense_posterior, dense_rbf, shake, training_data, uniform
+
+
+def error(model, function, X):
+    return (model.mean(X) - function(X)).square().mean().sqrt()
+
+
+@torch.no_grad()
+def test_matches_the_formula_in_its_docstring():
+    (X, Y), test = training_data(m=1), uniform(4, 4, seed=5)
+    model = shake(PooledGP(X, Y, outcome_transform=None))
+    a, b, *c = model.log_weights[0].exp()
+    relevance = (2 * model.relevance_offsets[0]).exp() / 4
+    basis = [lambda x: 3**0.5 * (2 * x - 1), lambda x: 5**0.5 * (6 * x**2 - 6 * x + 1)]
+    basis += [lambda x, k=k: 2**0.5 * torch.cos(k * torch.pi * x) for k in range(3, 7)]
+
+    def k(A, B):
+        P = sum(weight * (f(A) * relevance) @ f(B).T for weight, f in zip(c, basis, strict=True))
+        R = dense_rbf(A, B, (model.log_lengthscale + model.lengthscale_offsets).exp())
+        return R * (a + b * P) + P
+
+    K = k(X, X) + model.log_noise.exp() * torch.eye(len(X), dtype=X.dtype)
+    likelihood, mean, covariance = dense_posterior(
+        K, k(test, X), k(test, test), Y[:, 0] - model.constant
+    )
+    assert_close(model.log_marginal_likelihood(), likelihood)
+    assert_close(model.posterior(test).mean[:, 0], mean + model.constant)
+    assert_close(model.posterior(test).distribution.covariance_matrix, covariance)
+
+
+def test_leave_one_out_errors_equal_leaving_one_out():
+    X, Y = training_data()
+    whole, rest = shake(PooledGP(X, Y)), PooledGP(X[1:], Y[1:])
+    rest.load_state_dict(whole.state_dict())
+    assert_close(whole._leave_one_out_errors()[:1], Y[:1] - rest.mean(X[:1]))
+
+
+def test_screening_finds_a_ripple_that_fitting_takes_for_noise():
+    def function(X):
+        return (X - 0.4).square().sum(-1, keepdim=True) + 0.4 * torch.sin(45 * X[:, 3:4])
+
+    X, test = uniform(160, 15), uniform(200, 15, seed=1)
+    model = fit_model(PooledGP(X, function(X)), 20)
+    before = error(model, function, test)
+    try_short_lengthscales(model)
+    assert error(model, function, test) < 0.3 * before
+
+
+@pytest.mark.parametrize("known_noise", [False, True])
+def test_the_distance_lets_objectives_share_a_common_factor(known_noise):
+    def function(X):
+        angle, length = torch.pi / 2 * X[:, :1], 1 + (X[:, 1:] - 0.3).square().sum(-1, keepdim=True)
+        return -length * torch.cat([angle.cos(), angle.sin()], dim=-1)
+
+    X, test = uniform(60, 12), uniform(200, 12, seed=1)
+    X[:40, 0] = X[:40, 0].round()  # at the ends, one objective is zero whatever the rest
+    data = X, function(X), torch.full((60, 2), 1e-6).double() if known_noise else None
+    model = ReconciledGP(*data, lambda *data: fit_model(PooledGP(*data)))
+    assert error(model, function, test) < 0.8 * error(fit_model(PooledGP(*data)), function, test)
+    assert_close(model.posterior(test[:5]).mean, model.mean(test[:5]))
+    assert_close(model.posterior(test[:5]).variance, model.mean_and_variance(test[:5])[1])
