@@ -20,9 +20,11 @@ def best_known(runs: pd.DataFrame) -> pd.Series:
     )
     for name in runs["problem"].unique():
         problem = get_problem(name)
-        fronts = [np.load(file) for file in CACHE.glob(f"{name}_*.front.npy")]
-        if problem.make_front is None and fronts:
-            best[name] = max(best.get(name, 0), float(f"{problem.score(np.vstack(fronts)):.7g}"))
+        if problem.make_front is None:
+            found = [best.get(name, 0), runs.loc[runs["problem"] == name, CHECKPOINTS[-1]].max()]
+            if fronts := [np.load(file) for file in CACHE.glob(f"{name}_*.front.npy")]:
+                found.append(float(f"{problem.score(np.vstack(fronts)):.7g}"))
+            best[name] = max(found)
     series = pd.Series(best, name="hypervolume").rename_axis("problem").sort_index()
     series.to_csv(BEST_KNOWN)
     return series

@@ -9,6 +9,7 @@ from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from botorch.models.ensemble import EnsembleModel
 from botorch.models.model import Model
 from botorch.utils import types
 from torch.nn import Module
@@ -28,7 +29,7 @@ PRIVATE_NAMES = [
     ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
     ("_DefaultType", types, "models/base.py"),
     ("_set_transformed_inputs", Model.eval, "models/base.py"),
-    ("_num_outputs", botorch_saea.models.MultiquadricRBF.__base__, "models/rbf.py"),
+    ("_num_outputs", EnsembleModel, "models/rbf.py"),
     ("_apply", Module.to, "models/base.py"),
     ("_load_from_state_dict", Module.load_state_dict, "models/base.py"),
 ]

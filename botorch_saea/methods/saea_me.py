@@ -26,13 +26,13 @@ class SAEAME(Method):
         groups: For each objective, the numbers of the variables that it depends on. In Ax,
             names of parameters serve too. By default one probe for each variable finds them.
         population_size: NSGA-II's population. By default five for each variable, from 50 to 100.
-        num_generations: NSGA-II's generations.
+        num_generations: NSGA-II's generations. By default three for each variable, from 20 to 80.
         selector: Chooses the batch from the final population.
     """
 
     groups: Sequence[Sequence[int | str]] | None = None
     population_size: int | None = None
-    num_generations: int = 20
+    num_generations: int | None = None
     selector: Selector = select_by_hypervolume
 
     def __post_init__(self) -> None:
@@ -44,7 +44,7 @@ class SAEAME(Method):
             ):
                 check_indices("groups", group)
         check_integer("population_size", self.population_size, 2, optional=True)
-        check_integer("num_generations", self.num_generations)
+        check_integer("num_generations", self.num_generations, optional=True)
         check_callable("selector", self.selector)
 
     @property
@@ -87,7 +87,7 @@ class SAEAME(Method):
             MeanAndConfidenceBound(model),
             round.domain,
             population_size=size,
-            num_generations=self.num_generations,
+            num_generations=self.num_generations or min(max(3 * len(variables), 20), 80),
             initial_X=round.X[round.best(size)],
             violation=round.violation,
             seed=round.rng,

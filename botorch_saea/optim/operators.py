@@ -19,17 +19,14 @@ def simulated_binary_crossover(A: Array, B: Array, rng: np.random.Generator, rat
     return np.vstack([A + shift, B - shift])
 
 
-def polynomial_mutation(
-    X: Array, domain: Domain, rng: np.random.Generator, rate: float | None = None
-) -> Array:
-    """Mutate each free column with probability `rate`, by default one column a row.
+def polynomial_mutation(X: Array, domain: Domain, rng: np.random.Generator) -> Array:
+    """Mutate one free column a row, on average.
 
     A discrete variable moves by at least one level.
     """
     X = X.clip(domain.lower, domain.upper)
     free = np.flatnonzero(domain.free)
-    rate = 1 / max(len(free), 1) if rate is None else rate
-    rows, sites = np.nonzero(rng.random((len(X), len(free))) < rate)
+    rows, sites = np.nonzero(rng.random((len(X), len(free))) < 1 / max(len(free), 1))
     columns = free[sites]
     x, u = X[rows, columns], rng.random(len(rows))
     down = rng.random(len(rows)) < 0.5
