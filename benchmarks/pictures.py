@@ -35,6 +35,8 @@ def draw(method: str) -> Figure:
             stack.enter_context(patch.object(module, name, recording(getattr(module, name))))
         batch = optimizer.suggest(X, -f(X), 5)
 
+    population = torch.cat([p.X for p in found])
+    shown = sorted(population.std(0).topk(2).indices.tolist())
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     right.plot(
@@ -42,12 +44,13 @@ def draw(method: str) -> Figure:
     )
     for label, points, style in [
         ("evaluated", X, {"color": "0.6", "marker": "x", "s": 18}),
-        ("population", torch.cat([p.X for p in found]), {"color": "#0072b2", "s": 9}),
+        ("population", population, {"color": "#0072b2", "s": 9}),
         ("batch", batch, {"color": "#f0e442", "edgecolor": "black", "marker": "*", "s": 170}),
     ]:
-        left.scatter(*points[:, :2].T, **style)
+        left.scatter(*points[:, shown].T, **style)
         right.scatter(*f(points).T, label=label, **style)
-    left.set(xlabel="Variable 1", ylabel="Variable 2", title="Two of eight variables")
+    xlabel, ylabel = (f"Variable {i + 1}" for i in shown)
+    left.set(xlabel=xlabel, ylabel=ylabel, title="The two most varied of eight")
     right.set(xlabel="Objective 1", ylabel="Objective 2", title="True values, both minimised")
     figure.legend(loc="outside right upper")
     return figure

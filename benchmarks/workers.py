@@ -32,7 +32,12 @@ def main() -> None:
     client = make_client(problem, seed=0)
     client.configure_tracking_metrics(["start", "end"])
     client.set_generation_strategy(generation_strategy(seed=0, initialization_budget=32))
-    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with (
         LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as cluster,
         Client(cluster) as dask,
