@@ -2,6 +2,7 @@
 # Install the built wheel, and the last commit by its git URL, each into a new environment with
 # no extras. Run the README's example in both, away from the checkout.
 set -euo pipefail
+unset PYTHONPATH # or pip may take the checkout for an install
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
