@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
+from ax.core import Objective
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from botorch.models.ensemble import EnsembleModel
@@ -27,6 +28,7 @@ PRIVATE_NAMES = [
     ("_fit_if_implemented", Adapter.__init__, "ax/adapters.py"),
     ("_set_kwargs_to_save", GeneratorRegistryBase.__call__, "ax/adapters.py"),
     ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
+    ("_parsed", Objective, "ax/outcomes.py"),
     ("_DefaultType", types, "models/base.py"),
     ("_set_transformed_inputs", Model.eval, "models/base.py"),
     ("_num_outputs", EnsembleModel, "models/rbf.py"),

@@ -29,6 +29,8 @@ from botorch_saea.ax.outcomes import Results, objectives
 from botorch_saea.ax.settings import FORMAT_VERSION, SAEASettings
 from botorch_saea.methods.history import History
 from botorch_saea.methods.proposer import Proposer, check_size, design_points
+from botorch_saea.utils.domain import Domain
+from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
 
 METADATA_KEY = "botorch_saea"
@@ -149,7 +151,7 @@ class _OnDemandAdapter(Adapter, ABC):
             check_size(self._method, len(encoding.names), len(objectives(config)))
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
-        self._results.warn_of_small_values(config, self._settings.warned_metrics)
+        self._results.check(config, self._settings.warned_metrics)
 
     @abstractmethod
     def _candidates(
@@ -159,7 +161,9 @@ class _OnDemandAdapter(Adapter, ABC):
 
 
 class DesignAdapter(_OnDemandAdapter):
-    """Hands out a Latin hypercube."""
+    """Hands out a Latin hypercube, and no point twice, even if it never became a trial."""
+
+    _served: tuple[Domain, Array] | None = None
 
     @property
     def can_predict(self) -> bool:
@@ -177,9 +181,13 @@ class DesignAdapter(_OnDemandAdapter):
         self, encoding: Encoding, pending: Array, n: int, record: dict[str, Any]
     ) -> Array:
         size = max(self._settings.design_size(len(encoding.names)), 1)
-        return design_points(
-            encoding.domain, np.vstack([self._tried, pending]), n, size, self._seed
+        domain, known = encoding.domain, np.vstack([self._tried, pending])
+        served = self._served[1] if self._served and self._served[0] is domain else known[:0]
+        X = design_points(
+            domain, np.vstack([known, served[is_new(served, known)]]), n, size, self._seed
         )
+        self._served = domain, np.vstack([served[is_new(served, self._tried)], X])
+        return X
 
 
 class MethodAdapter(_OnDemandAdapter, TorchAdapter):

@@ -56,7 +56,10 @@ class _Variable:
         assert isinstance(p, ChoiceParameter)
         values: tuple[Any, ...] = tuple(p.values)
         if p.is_ordered and p.parameter_type.is_numeric:
-            scale = "log" if p.log_scale and not constrained else "linear"
+            if not constrained and not p.log_scale:
+                # By rank: on a linear scale, most of 0, 0.001, 0.01, 0.1 and 1 would look alike.
+                return cls(p.name, 0, len(values) - 1, "rank", 1.0, labels=tuple(sorted(values)))
+            scale = "linear" if constrained else "log"
             return cls(p.name, min(values), max(values), scale, values=values)
         if p.is_ordered or len(values) <= 2:
             return cls(p.name, 0, len(values) - 1, step=1.0, labels=values)
@@ -78,6 +81,8 @@ class _Variable:
             if self.scale == "log":
                 column[column <= 0] = np.nan
             return logit(column) if self.scale == "logit" else column
+        if self.scale == "rank":
+            return _rank(np.array(values, dtype=float), np.array(self.labels, dtype=float))[:, None]
         index = {label: i for i, label in enumerate(self.labels)}
         column = np.array([index.get(value, np.nan) for value in values], dtype=float)[:, None]
         if not self.one_hot:
@@ -88,6 +93,12 @@ class _Variable:
         if self.labels is not None:
             return self.labels[columns.argmax() if self.one_hot else round(columns[0])]
         return expit(columns[0]) if self.scale == "logit" else columns[0]
+
+
+def _rank(values: Array, listed: Array) -> Array:
+    """Each value's place among the sorted `listed`, linear between and beyond them."""
+    below = (np.searchsorted(listed, values) - 1).clip(0, len(listed) - 2)
+    return below + (values - listed[below]) / np.diff(listed)[below]
 
 
 @dataclass(frozen=True)
@@ -125,6 +136,24 @@ class _Layout:
             active[child] = active.get(child, False) | (on & active.get(parent, True))
         return active
 
+    def check_branches(self) -> None:
+        """Refuse a constraint that would rule out every point in which a parameter is off."""
+        dependent = {child for _, _, child in self.switches}
+        for weights, bound, is_equality in self.constraints:
+            if not (names := [name for name, _ in weights if name in dependent]):
+                continue
+            least = most = 0.0
+            for name, weight in weights:
+                v = self.slots[name][0]
+                ends = weight * v.low, weight * (v.low if name in dependent else v.high)
+                least, most = least + min(ends), most + max(ends)
+            if least > bound + 1e-9 or (is_equality and most < bound - 1e-9):
+                raise UnsupportedError(
+                    f"A linear constraint cannot hold while {names} are switched off, since they "
+                    "then count as their lower bounds. Narrow their ranges instead, or run one "
+                    "experiment for each branch."
+                )
+
     def blank_inactive(self, X: Array) -> Array:
         for name, on in self.active(X).items():
             if name in self.slots:
@@ -135,6 +164,7 @@ class _Layout:
 
 @lru_cache(maxsize=16)
 def _make_space(layout: _Layout) -> SearchSpace:
+    layout.check_branches()
     slots = layout.slots
     first = {columns.start: variable for variable, columns in slots.values()}
     bounds = [(v.low, v.high) for v in layout.variables for _ in range(v.width)]

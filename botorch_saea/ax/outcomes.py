@@ -36,8 +36,9 @@ def objectives(config: OptimizationConfig | None) -> list[Weights]:
             "botorch_saea does not support learned preferences. "
             "Use objective thresholds, or Ax's own generation strategy."
         )
-    weights = config.objective.metric_weights
-    return [[term] for term in weights] if config.objective.is_multi_objective else [weights]
+    # The public `metric_weights` does not tell "a + b, c" from "a, b, c".
+    signature = config.objective.metric_name_to_signature
+    return [[(signature[name], w) for name, w in terms] for terms in config.objective._parsed[1]]
 
 
 class Results:
@@ -53,6 +54,7 @@ class Results:
                 rows[index, arm.name] = len(self._arms)
                 self._arms.append(arm)
                 statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else trial.status)
+        self._num_finished = sum(status in FINISHED for status in statuses)
         self._pending = np.array([status in PENDING for status in statuses], dtype=bool)
         self._failed = np.array([status is TrialStatus.FAILED for status in statuses], dtype=bool)
 
@@ -107,12 +109,32 @@ class Results:
         X = encoding.encode([arm.parameters for arm in self._arms])
         return X[np.isfinite(X).all(axis=1)]
 
-    def warn_of_small_values(self, config: OptimizationConfig, warned: set[str]) -> None:
-        for metric in sorted(self._used_metrics(config) - warned):
-            mean = self._metric(metric)[:, 0]
+    def check(self, config: OptimizationConfig, warned: set[tuple[str, str]]) -> None:
+        """Refuse a missing baseline. Warn of absent and tiny metrics that are not in `warned`."""
+        for constraint in [
+            *config.outcome_constraints,
+            *getattr(config, "objective_thresholds", ()),
+        ]:
+            if constraint.relative and self._status_quo is None:
+                raise UnsupportedError(
+                    f"{constraint} is relative to a baseline, but the experiment has none. "
+                    "Call `client.attach_baseline`, or give an absolute bound."
+                )
+        for metric in sorted(self._used_metrics(config)):
+            mean, _, reported = self._metric(metric).T
             size = np.abs(mean[np.isfinite(mean)])
-            if len(size) > 1 and 0 < size.max() < _SMALLEST_SAFE:
-                warned.add(metric)
+            absent = self._num_finished > 1 and np.isnan(reported).all()
+            if absent and (metric, "absent") not in warned:
+                warned.add((metric, "absent"))
+                warnings.warn(
+                    f"No finished trial reports {metric!r}. Check its spelling. Until trials do, "
+                    "a constraint on it is ignored, and an objective on it leaves the search "
+                    "random.",
+                    stacklevel=2,
+                )
+            tiny = len(size) > 1 and 0 < size.max() < _SMALLEST_SAFE
+            if tiny and (metric, "tiny") not in warned:
+                warned.add((metric, "tiny"))
                 warnings.warn(
                     f"The values of {metric!r} are at most {size.max():.1e} in size. Ax rounds "
                     "stored observations to ten decimals, so a saved experiment will lose their "
@@ -139,10 +161,11 @@ class Results:
             return constraint.bound
         values = self._sum(constraint.metric_weights)
         name = None if self._status_quo is None else self._status_quo.name
-        baseline = values[
-            np.isfinite(values) & np.array([arm.name == name for arm in self._arms], bool)
-        ]
+        is_baseline = np.array([arm.name == name for arm in self._arms], dtype=bool)
+        baseline = values[np.isfinite(values) & is_baseline]
         if len(baseline) == 0:
+            if self._pending[is_baseline].any():
+                return np.nan  # the bound is left open until the baseline's result is in
             raise DataRequiredError(
                 f"The constraint {constraint} is relative to the baseline, which has no result. "
                 "Attach a baseline trial and complete it."

@@ -68,8 +68,8 @@ class SAEASettings:
         return make_method(self.method, json.loads(self.options))
 
     @cached_property
-    def warned_metrics(self) -> set[str]:
-        """The metrics that the strategy's nodes have warned about."""
+    def warned_metrics(self) -> set[tuple[str, str]]:
+        """The metrics that the strategy's nodes have warned about, each with the reason."""
         return set()
 
     def design_size(self, dim: int) -> int:

@@ -58,6 +58,11 @@ class Optimizer:
         proposer, domain = self._proposer, self._space._domain
         n = design_size(proposer.method, len(domain.variables), n, proposer.total_budget)
         X = design_points(domain, np.empty((0, domain.dim)), n, n, proposer.seed)
+        if len(X) == 0:
+            raise ValueError(
+                "Found no point that meets the linear constraints on the discrete values. "
+                "Relax a constraint, or allow more values."
+            )
         return self._space.bounds.new_tensor(self._space._from_unit(X))
 
     def suggest(
@@ -110,4 +115,6 @@ class Optimizer:
     def _to_unit(self, name: str, X: Tensor) -> Array:
         check_matrix(name, X, None, self._space._domain.dim)
         check_finite(name, X)
+        if (X[:, list(self._space._logs)] <= 0).any():
+            raise ValueError(f"`{name}` must be positive in `log_features`. Drop the other rows.")
         return self._space._to_unit(to_array(X))

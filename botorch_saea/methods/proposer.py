@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import torch
 from botorch.exceptions import ModelFittingError, OptimizationWarning
 
 from botorch_saea.methods.base import Method
@@ -43,6 +44,8 @@ def check_size(method: Method, dim: int, num_objectives: int) -> None:
             f"botorch_saea supports up to {MAX_OBJECTIVES} objectives, but got {num_objectives}. "
             "Turn some into outcome constraints or tracking metrics."
         )
+    if num_objectives == 0:
+        raise ValueError("There is no objective. Give `train_Y` one column for each.")
     method.check(dim, num_objectives)
 
 
@@ -85,7 +88,7 @@ class Proposer:
         while len(queue) < count:
             # Rounds grow while no results come in, so a large batch takes few of them.
             q = max(count - len(queue), self.method.batch_size, self._served)
-            with single_thread():
+            with single_thread(), torch.inference_mode(False):  # fits need gradients
                 fresh = self._run_round(history.with_pending(queue), domain, q)
             if len(fresh) == 0:
                 break

@@ -20,6 +20,7 @@ from botorch_saea.utils.types import Array, Population, Violation, to_array
 
 # Exact GPs cost the cube of their training set, so it is capped.
 MAX_EXACT_POINTS = 400
+_ROUNDING = 1e-5  # how far single precision may move a point that was valid
 
 
 class Round:
@@ -77,8 +78,8 @@ class Round:
         C = np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
         C = np.arcsinh(2 * C / spread(C))  # what matters is near zero
         self._C = C / spread(C)
-        outside = np.maximum(X - 1, -X).max(axis=1) > 1e-9
-        outside |= ~domain.satisfies_constraints(X)
+        outside = np.maximum(X - 1, -X).max(axis=1) > _ROUNDING
+        outside |= ~domain.satisfies_constraints(X, slack=_ROUNDING)
         self._infeasibility = self._C.clip(0).sum(axis=1) + 1e3 * outside
 
     @cached_property

@@ -43,7 +43,8 @@ class SAEADBLL(Method):
         check_integer("thinning", self.thinning)
         check_nonnegative("alpha", self.alpha)
         check_integer("num_generations", self.num_generations)
-        check_callable("selector", self.selector or select_by_angle)
+        if self.selector is not None:
+            check_callable("selector", self.selector)
 
     def initial_size(self, dim: int) -> int:
         return dim + 50

@@ -69,6 +69,7 @@ class GaussianProcess(Model, FantasizeMixin):
         self._ranges: dict[str, tuple[float, float]] = {}
         self._solved: tuple[Hyperparameters, Any] | None = None
         self.train()
+        self._dim = self._transformed_data()[0].shape[-1]
 
     @property
     def num_outputs(self) -> int:
@@ -92,7 +93,7 @@ class GaussianProcess(Model, FantasizeMixin):
         if transform is not None and type(transform) is not Standardize:
             posterior = self.posterior(X)
             return posterior.mean, posterior.variance  # type: ignore[attr-defined]
-        mean, variance = self._marginal(*self._solution(), self.transform_inputs(X))
+        mean, variance = self._marginal(*self._solution(), self._inputs(X))
         if transform is None:
             return mean, variance
         return transform.untransform(mean, variance, X=X)  # type: ignore[return-value]
@@ -113,26 +114,28 @@ class GaussianProcess(Model, FantasizeMixin):
                 training data. Or ``batch x q x m`` variances, in transformed units.
             posterior_transform: Applied to the result.
         """
-        if output_indices is not None:
-            noise = observation_noise
-            noise = noise[..., output_indices] if isinstance(noise, Tensor) else noise
-            return self.subset_output(output_indices).posterior(X, None, noise, posterior_transform)
         hyper, solution = self._solution()
-        mean, covariance = self._joint(hyper, solution, self.transform_inputs(X))
+        mean, covariance = self._joint(hyper, solution, self._inputs(X))
         if observation_noise is not False:
             if observation_noise is True:
                 observation_noise = self._mean_noise(hyper)
             diagonal = torch.as_tensor(observation_noise).expand_as(mean).mT.flatten(-2)
             covariance = covariance + diagonal.diag_embed()
+        transform = getattr(self, "outcome_transform", None)
+        if output_indices is not None:
+            rows = torch.arange(covariance.shape[-1], device=X.device).view(self.num_outputs, -1)
+            kept = rows[output_indices].flatten()
+            mean, covariance = mean[..., output_indices], covariance[..., kept[:, None], kept]
+            transform = None if transform is None else transform.subset_output(output_indices)
         # A linear operator defers the Cholesky factor, and adds jitter to it where needed.
         operator = to_linear_operator(covariance)
         posterior: Posterior = GPyTorchPosterior(
             MultivariateNormal(mean.squeeze(-1), operator)
-            if self.num_outputs == 1
+            if mean.shape[-1] == 1
             else MultitaskMultivariateNormal(mean, operator, interleaved=False)
         )
-        if hasattr(self, "outcome_transform"):
-            posterior = self.outcome_transform.untransform_posterior(posterior, X=X)
+        if transform is not None:
+            posterior = transform.untransform_posterior(posterior, X=X)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
     def condition_on_observations(
@@ -192,6 +195,12 @@ class GaussianProcess(Model, FantasizeMixin):
 
     def _log_posterior(self) -> Tensor:
         return self.log_marginal_likelihood() + self._log_prior(dict(self.named_parameters()))
+
+    def _inputs(self, X: Tensor) -> Tensor:
+        X = self.transform_inputs(X.to(self.train_X.dtype))
+        if X.shape[-1] != self._dim:
+            raise ValueError(f"`X` must have {self._dim} columns, but got {X.shape[-1]}.")
+        return X
 
     def _transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
         X, Y, Yvar = self.train_X, self.train_Y, self.train_Yvar

@@ -38,7 +38,7 @@ class GroupedGP(ExactGP):
         outcome_transform: OutcomeTransformArgument = DEFAULT,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        m, d = self.num_outputs, self._transformed_data()[0].shape[-1]
+        m, d = self.num_outputs, self._dim
         groups = [range(d)] * m if groups is None else groups
         if len(groups) != m:
             raise ValueError(f"`groups` must have {m} lists, one an output, but got {len(groups)}.")

@@ -94,7 +94,7 @@ class ExactGP(IndependentGP):
         if transform is not None and type(transform) is not Standardize:
             return self.mean_and_variance(X)[0]
         hyper, solution = self._solution()
-        k = self._kernel(hyper, self._features(self.transform_inputs(X)), solution.basis)
+        k = self._kernel(hyper, self._features(self._inputs(X)), solution.basis)
         mean = (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
         return mean if transform is None else transform.untransform(mean, X=X)[0]
 

@@ -45,7 +45,7 @@ class PooledGP(ExactGP):
         outcome_transform: OutcomeTransformArgument = DEFAULT,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        m, self._dim = self.num_outputs, self._transformed_data()[0].shape[-1]
+        m = self.num_outputs
         self._typical = math.log(0.5 * math.sqrt(self._dim))
         self._add_hyperparameter("log_lengthscale", torch.full((m, 1), self._typical), -4, 8)
         self._add_hyperparameter("lengthscale_offsets", torch.zeros(m, self._dim), -8, 6)

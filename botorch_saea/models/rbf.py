@@ -1,6 +1,6 @@
 """Interpolation with multiquadric radial basis functions."""
 
-from typing import Any
+from typing import Any, Self
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
@@ -89,6 +89,12 @@ class MultiquadricRBF(DeterministicModel):
             return posterior
         # BoTorch's scalarisation cannot take an ensemble's posterior, but can take its values.
         return EnsemblePosterior(posterior_transform.evaluate(posterior.values, X).unsqueeze(-1))
+
+    def train(self, mode: bool = True) -> Self:
+        """Keep the transforms in evaluation mode, where they do not learn from queries."""
+        super().train(False)
+        self.training = mode
+        return self
 
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any

@@ -72,10 +72,10 @@ class Domain:
         lower[columns], upper[columns] = self.lower[columns], self.upper[columns]
         return replace(self, lower=lower, upper=upper)
 
-    def satisfies_constraints(self, X: Array) -> Array:
+    def satisfies_constraints(self, X: Array, slack: float = 0.0) -> Array:
         if self.polytope is None:
             return np.ones(len(X), dtype=bool)
-        return self.polytope.violation(X) == 0
+        return self.polytope.violation(X) <= slack
 
     def repair(self, X: Array) -> Array:
         """Move each row to a valid point nearby.

@@ -16,6 +16,14 @@ class Scale:
     high: float
     log: bool = False
 
+    @property
+    def rounding(self) -> float:
+        """How far off the bounds may be, if they were given in single precision."""
+        return 1e-6 * max(abs(self.low), abs(self.high))
+
+    def holds(self, value: float) -> bool:
+        return self.low - self.rounding <= value <= self.high + self.rounding
+
     def to_unit(self, value: Array) -> Array:
         if self.log:
             return np.log(value / self.low) / (math.log(self.high / self.low) or 1.0)
@@ -36,7 +44,8 @@ class Levels:
     def __init__(self, scale: Scale, values: Array | None = None, step: float = 1.0) -> None:
         self._scale, self._values, self._step = scale, values, step
         if values is None:
-            self.size = math.floor((scale.high - scale.low) / step + 1e-9) + 1
+            slack = min(scale.rounding / step, 1e-3)
+            self.size = math.floor((scale.high - scale.low) / step + slack) + 1
         else:
             self.size = len(values)
             places = scale.to_unit(values)
@@ -58,7 +67,7 @@ class Levels:
     def value(self, number: Array) -> Array:
         number = number.clip(0, self.size - 1)
         if self._values is None:
-            return self._scale.low + self._step * number
+            return np.minimum(self._scale.low + self._step * number, self._scale.high)
         return self._values[number]
 
     def place(self, number: Array) -> Array:

@@ -11,7 +11,7 @@ _CHUNK = 256
 def mean_and_std(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     """The posterior mean and standard deviation at ``... x d`` points, each ``... x m``."""
     flat = X.reshape(-1, X.shape[-1])
-    if hasattr(model, "mean_and_variance"):
+    if _has_fast_path(model):
         mean, variance = model.mean_and_variance(flat)  # type: ignore[operator]
     else:
         # One joint posterior is far cheaper than a batch, which copies the training data.
@@ -23,9 +23,15 @@ def mean_and_std(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
 
 def mean_only(model: Model, X: Tensor) -> Tensor:
     """The ``... x m`` posterior mean, without the cost of the variance where a model allows."""
-    if hasattr(model, "mean_and_variance") and hasattr(model, "mean"):
+    if _has_fast_path(model) and hasattr(model, "mean"):
         return model.mean(X.reshape(-1, X.shape[-1])).reshape(*X.shape[:-1], -1)  # type: ignore[operator]
     return mean_and_std(model, X)[0]
+
+
+def _has_fast_path(model: Model) -> bool:
+    """Our models have one, unless they are a batch of fantasies."""
+    is_batch = hasattr(model, "train_Y") and model.train_Y.ndim != 2
+    return hasattr(model, "mean_and_variance") and not is_batch
 
 
 def _moments(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from botorch_saea.utils.domain import Domain
@@ -67,6 +68,15 @@ class SearchSpace:
                 check_indices(name, columns, len(self._low))
         if (self._low[list(log_features)] <= 0).any():
             raise ValueError("`log_features` need positive bounds. Raise their lower bounds.")
+        for j, value in self._fixed.items():
+            if not Scale(self._low[j], self._high[j]).holds(float(value)):
+                raise ValueError(
+                    f"`fixed_features[{j}]` must be within the bounds "
+                    f"[{self._low[j]}, {self._high[j]}], but got {value!r}."
+                )
+        hot = [j for block in one_hot_features for j in block]
+        if self._low[hot].any() or (self._high[hot] != 1).any():
+            raise ValueError("`one_hot_features` need the bounds 0 and 1. Change their bounds.")
         self._logs = {j: Scale(self._low[j], self._high[j], log=True) for j in log_features}
         self._levels = {j: self._make_levels(j, steps, choices) for j in [*steps, *choices]}
 
@@ -99,8 +109,7 @@ class SearchSpace:
                 raise ValueError(f"`steps[{j}]` must be positive, but got {steps[j]!r}.")
             return Levels(scale, step=steps[j])
         values = np.unique(np.asarray(choices[j], dtype=float))
-        slack = 1e-6 * max(abs(scale.low), abs(scale.high))  # bounds may be single precision
-        if len(values) == 0 or values[0] < scale.low - slack or values[-1] > scale.high + slack:
+        if len(values) == 0 or not (scale.holds(values[0]) and scale.holds(values[-1])):
             raise ValueError(
                 f"`discrete_choices[{j}]` must list values within the bounds "
                 f"[{scale.low}, {scale.high}], but got {choices[j]!r}."
@@ -115,8 +124,15 @@ class SearchSpace:
             return None
         A = np.zeros((len(constraints), len(self._low)))
         for row, (indices, coefficients, _) in zip(A, constraints, strict=True):
-            check_indices("a constraint's indices", indices.tolist(), len(row))
-            row[indices.tolist()] = -to_array(coefficients)
+            columns = torch.as_tensor(indices).tolist()
+            weights = to_array(torch.as_tensor(coefficients, dtype=torch.float64))
+            check_indices("a constraint's indices", columns, len(row))
+            if weights.shape != (len(columns),):
+                raise ValueError(
+                    f"A constraint on {columns} needs one coefficient for each, "
+                    f"but got {weights.tolist()}."
+                )
+            row[columns] = -weights
         if A[:, list(self._logs)].any():
             raise ValueError("A linear constraint uses one of `log_features`. Use a linear scale.")
         b = -np.array([float(rhs) for *_, rhs in constraints]) - A @ self._low

@@ -43,10 +43,35 @@ def test_relative_constraint():
     client = make_client("auto", floats(1), outcome_constraints=["mass <= 1.1 * baseline"])
     baseline = client.attach_baseline({"x0": 0.1})
     tell(client, 0.5, {"cost": 1.0, "gain": 1.0, "mass": 25.0})
-    with pytest.raises(DataRequiredError, match="baseline"):
-        history(client)
+    assert np.isnan(history(client).C).all()
     client.complete_trial(baseline, {"cost": 1.0, "gain": 1.0, "mass": 20.0})
     np.testing.assert_allclose(history(client).C, [[-2], [3]])
+
+
+def test_a_relative_constraint_needs_a_baseline_that_can_still_finish(method):
+    client = make_client(method, floats(1), outcome_constraints=["mass <= 1.1 * baseline"])
+    with pytest.raises(UnsupportedError, match="attach_baseline"):
+        client.get_next_trials(1)
+    baseline = client.attach_baseline({"x0": 0.1})
+    assert len(run(client, 6, 2, function=lambda p: evaluate(p) | {"mass": 1.0})) == 8
+    client.mark_trial_failed(baseline)
+    with pytest.raises(DataRequiredError, match="baseline"):
+        history(client)
+
+
+def test_a_sum_among_several_objectives():
+    client = make_client("auto", floats(1), objective="-cost - 2*mass, gain")
+    tell(client, 0.5, {"cost": 1.0, "mass": 10.0, "gain": 5.0})
+    assert history(client).Y.tolist() == [[-21, 5]]
+
+
+@pytest.mark.parametrize(
+    "config", [{"objective": "-cost, gian"}, {"outcome_constraints": ["gian >= 0"]}]
+)
+def test_a_metric_that_no_trial_reports_is_named_once(config):
+    with pytest.warns(UserWarning, match="reports 'gian'") as caught:
+        run(make_client("saea-dbll", **config), 3, 3, 2, 2)
+    assert sum("reports 'gian'" in str(warning.message) for warning in caught) == 1
 
 
 def test_what_becomes_of_each_kind_of_trial():

@@ -4,7 +4,10 @@ from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeP
 from ax.core import ChoiceParameter, ParameterConstraint, ParameterType, RangeParameter
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
 
+from botorch_saea.ax.encoding import Encoding
 from tests.ax.helpers import all_differ, evaluate, floats, make_client, nodes, run
+
+DECAY = ChoiceParameterConfig("decay", [0.0, 1e-6, 1e-5, 1e-4, 1e-2, 1.0], "float", is_ordered=True)
 
 
 def integers(count, top):
@@ -53,6 +56,23 @@ def tree(leaf):
     ]
 
 
+def test_ordered_numbers_are_placed_by_rank():
+    encoding = Encoding(make_client("auto", [DECAY])._experiment.search_space)
+    places = encoding.encode([{"decay": value} for value in (0.0, 1e-4, 0.505, 1.0, 1.99)])
+    np.testing.assert_allclose(places[:, 0], [0, 0.6, 0.9, 1, 1.2])
+
+
+def test_a_constraint_must_not_rule_out_a_branch():
+    parameters = [
+        ChoiceParameterConfig("kind", ["a", "b"], "str", False, {"a": ["x0", "x1"], "b": ["x2"]}),
+        *floats(3),
+    ]
+    points = run(make_client("auto", parameters, constraints=["x0 + x1 <= 0.5"]), 6)
+    assert {point["kind"] for point in points} == {"a", "b"}
+    with pytest.raises(UnsupportedError, match="switched off"):
+        run(make_client("auto", parameters, constraints=["x0 + x1 >= 0.5"]), 1)
+
+
 def test_hierarchical_space(method):
     client = make_client(method, tree(*floats(1)))
     points = run(client, 6, 5, 5)
@@ -66,6 +86,7 @@ def test_hierarchical_space(method):
         (integers(2, 3), None, 16),
         (integers(3, 9), ["n0 + n1 + n2 <= 3"], 20),
         (tree(*integers(1, 4)), None, 11),
+        ([*integers(1, 1), DECAY], None, 12),
     ],
 )
 def test_a_small_space_is_used_up_and_says_so(method, parameters, constraints, size):

@@ -195,3 +195,12 @@ def test_saea_me_takes_groups_by_name_and_skips_its_probes():
     assert by_name != run(make_client("saea-me"), 6, 4)
     with pytest.raises(ValueError, match=r"unknown \['y'\]"):
         make_client("saea-me", groups=[["y"], ["x1"]]).get_next_trials(1)
+
+
+@pytest.mark.parametrize("completed", [0, 6])
+def test_candidates_that_never_became_trials_are_not_repeated(completed):
+    client = make_client("saea-dbll")
+    run(client, *[1] * completed)
+    strategy, experiment = client._generation_strategy, client._experiment
+    runs = [strategy.gen_single_trial(experiment, n=2) for _ in range(3)]
+    assert len({arm.signature for generated in runs for arm in generated.arms}) == 6

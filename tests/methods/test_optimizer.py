@@ -7,7 +7,7 @@ import torch
 from botorch.exceptions import ModelFittingError, OptimizationWarning
 from torch.testing import assert_close
 
-from botorch_saea import Optimizer, register_method
+from botorch_saea import Optimizer, SearchSpace, register_method
 from botorch_saea.methods import SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
 from botorch_saea.methods.history import tame_outliers
 from botorch_saea.selection import select_by_angle, select_by_hypervolume, select_by_kmeans
@@ -147,3 +147,45 @@ def test_errors_name_the_cure():
         Optimizer(unit_bounds(2)).suggest(X, uniform(4, 16))
     with pytest.raises(ValueError, match="belongs to"):
         register_method("auto", Flaky)
+
+
+def test_single_precision_points_meet_their_constraints():
+    space = SearchSpace(unit_bounds(5).float(), equality_constraints=[(range(5), [1.0] * 5, 1.0)])
+    X, archives = Optimizer(space, seed=0).initial_design(30), []
+
+    class Watcher(Method):
+        def propose(self, round):
+            archives.append(round.archive.tolist())
+            return round.X[:0]
+
+    # All points lie on one front, so the archive holds all that count as feasible.
+    Optimizer(space, Watcher(), seed=0).suggest(X, torch.stack([X[:, 0], -X[:, 0]], dim=1))
+    assert archives == [list(range(30))]
+
+
+def test_steps_reach_a_bound_in_single_precision():
+    space = SearchSpace(torch.tensor([[0.0], [0.7]]), steps={0: 0.1})
+    X = Optimizer(space, seed=0).initial_design(20)
+    assert X.sort(0).values[:, 0].tolist() == pytest.approx([k / 10 for k in range(8)])
+
+
+def test_inference_mode_changes_nothing():
+    X = Optimizer(unit_bounds(3), seed=0).initial_design(8)
+    usual = Optimizer(unit_bounds(3), seed=0).suggest(X, X[:, :2].sin())
+    with torch.inference_mode():
+        assert torch.equal(Optimizer(unit_bounds(3), seed=0).suggest(X, X[:, :2].sin()), usual)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"fixed_features": {0: 5.0}}, "within the bounds"),
+        ({"fixed_features": {0: float("nan")}}, "within the bounds"),
+        ({"one_hot_features": [[0, 1]]}, "bounds 0 and 1"),
+        ({"inequality_constraints": [([0, 1], [1.0], 0.0)]}, "one coefficient for each"),
+        ({"steps": {0: 1, 1: 1}, "equality_constraints": [([0, 1], [2, 2], 3)]}, "Relax"),
+    ],
+)
+def test_a_space_that_makes_no_sense_is_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        Optimizer(SearchSpace(3 * unit_bounds(3), **arguments)).initial_design(4)

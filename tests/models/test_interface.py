@@ -17,6 +17,7 @@ from torch.autograd import gradcheck
 from torch.testing import assert_close
 
 from botorch_saea import models
+from botorch_saea.acquisition import MultiOutputConfidenceBound
 from botorch_saea.models import MultiquadricRBF, SparsePseudoInputGP, fit_model
 from tests.helpers import shake, training_data, uniform, unit_bounds
 
@@ -173,3 +174,40 @@ def test_fit_model_names_what_it_cannot_fit():
         fit_model(SingleTaskGP(X, Y))
     with pytest.raises(ModelFittingError, match="standardise"):
         fit_model(SparsePseudoInputGP(X, Y * 1e200, outcome_transform=None))
+
+
+@each_gp
+def test_some_outputs_are_a_marginal_of_all(cls):
+    X, Y = training_data()
+    model, T = shake(cls(X, Y, torch.full_like(Y, 0.05))), uniform(3, 4, seed=5)
+    whole, part = model.posterior(T), model.posterior(T, output_indices=[1])
+    assert_close(part.mean, whole.mean[:, [1]])
+    assert_close(
+        part.distribution.covariance_matrix, whole.distribution.covariance_matrix[3:6, 3:6]
+    )
+
+
+@each_gp
+def test_inputs_of_another_dtype_or_width(cls):
+    X, Y = training_data()
+    model = cls(X, Y)
+    assert_close(model.posterior(X.float()).mean, model.posterior(X).mean, atol=1e-4, rtol=0)
+    with pytest.raises(ValueError, match="4 columns"):
+        model.posterior(X[:, :1])
+
+
+@each_gp
+def test_a_confidence_bound_averages_over_fantasies(cls):
+    X, Y = training_data()
+    sampler, T = SobolQMCNormalSampler(torch.Size([3]), seed=0), uniform(5, 4, seed=5)
+    fantasies = cls(X, Y).fantasize(uniform(2, 4, seed=6), sampler)
+    bound = MultiOutputConfidenceBound(fantasies, omega=0.0)(T[:, None])
+    assert_close(bound, fantasies.posterior(T).mean.mean(0))
+
+
+@each_model
+def test_queries_in_training_mode_leave_the_transforms_alone(cls):
+    X, Y = training_data()
+    model = cls(X, Y, input_transform=Normalize(4))
+    before = model.mean_and_variance(X[:3])[0]
+    assert_close(model.train().mean_and_variance(X[:3])[0], before)
