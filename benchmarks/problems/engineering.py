@@ -1,6 +1,7 @@
 """Design problems from physics, whose fronts are not known."""
 
 import numpy as np
+from pymoo.problems.multi.welded_beam import WeldedBeam
 
 from benchmarks.problems.base import Problem
 
@@ -85,14 +86,11 @@ def coating(layers: int = 24) -> Problem:
 
 
 def welded_beam() -> Problem:
-    """BoTorch's welded beam: cost against deflection, under four constraints."""
-    import torch
-    from botorch.test_functions.multi_objective import WeldedBeam
-
+    """Pymoo's welded beam: cost against deflection, under four constraints."""
     beam = WeldedBeam()
 
     def function(X: np.ndarray) -> np.ndarray:
-        x = torch.lerp(*beam.bounds, torch.as_tensor(X))
-        return torch.cat([beam.evaluate_true(x), -beam.evaluate_slack_true(x)], dim=-1).numpy()
+        x = beam.xl + X * (beam.xu - beam.xl)
+        return np.hstack(beam.evaluate(x, return_values_of=["F", "G"]))
 
-    return Problem(4, 2, function, reference=tuple(beam.ref_point.tolist()), num_constraints=4)
+    return Problem(4, 2, function, reference=(40.0, 0.015), num_constraints=4)

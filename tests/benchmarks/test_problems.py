@@ -61,3 +61,11 @@ def test_a_problem_has_the_size_in_its_name(name):
     assert name.endswith(f"-{problem.dim}x{problem.num_objectives}")
     assert values.shape == (2, problem.num_objectives + problem.num_constraints)
     assert np.isfinite(values).all()
+
+
+def test_a_thick_welded_beam_holds_and_a_thin_one_breaks():
+    thick, thin = get_problem("welded-beam-4x2").function(np.array([[0.8] * 4, [0.01] * 4]))
+    assert (thick[2:] <= 0).all()
+    assert (thin[2:] > 0).any()
+    assert thick[0] > thin[0]  # cost
+    assert thick[1] < thin[1]  # deflection
