@@ -62,7 +62,7 @@ class Auto(Method):
             round.domain,
             num_directions=max(40, 2 * round.q),
             radius=self.radius,
-            initial_X=torch.cat([evolved.X, known]),
+            initial_X=torch.cat([evolved.X, round.X[rows]]),
             violation=round.violation,
             seed=round.rng,
         )

@@ -80,7 +80,9 @@ class Round:
         self._C = C / spread(C)
         outside = np.maximum(X - 1, -X).max(axis=1) > _ROUNDING
         outside |= ~domain.satisfies_constraints(X, slack=_ROUNDING)
-        self._infeasibility = self._C.clip(0).sum(axis=1) + 1e3 * outside
+        excess = self._C.clip(0).sum(axis=1)
+        self._tolerance = _tolerance(excess, state)
+        self._infeasibility = (excess - self._tolerance).clip(0) + 1e3 * outside
 
     @cached_property
     def archive(self) -> Tensor:
@@ -109,7 +111,8 @@ class Round:
     def violation(self) -> Violation | None:
         """Predicts violations of outcome constraints and thresholds, and the risk of failure.
 
-        Pass it to an optimiser. It is None where there is nothing to avoid.
+        Pass it to an optimiser. It is None where there is nothing to avoid. While few points are
+        feasible, every other round tolerates some violation, here and in `archive` and `best`.
         """
         terms = [term for term in (self._constraint_term(), self._failure_term()) if term]
         if not terms:
@@ -134,7 +137,13 @@ class Round:
         if len(pool) == 0:
             return pool
         return selector(
-            model, pool, self.q, X_baseline=X_baseline, X_pending=self.X_pending, seed=self.rng
+            model,
+            pool,
+            self.q,
+            X_baseline=X_baseline,
+            X_pending=self.X_pending,
+            X_infeasible=self.X[self._infeasibility > 0][-MAX_EXACT_POINTS:],
+            seed=self.rng,
         )
 
     @cached_property
@@ -158,7 +167,8 @@ class Round:
             return None
         rows = self.training_rows(MAX_EXACT_POINTS)
         model = PooledGP(self.X[rows], torch.from_numpy(self._C)[rows])
-        return fit_warm(model, self.state, "constraint_model").mean
+        mean = fit_warm(model, self.state, "constraint_model").mean
+        return lambda X: mean(X).clamp_min(0).sum(-1, keepdim=True) - self._tolerance
 
     def _failure_term(self) -> Violation | None:
         history = self._history
@@ -171,3 +181,16 @@ class Round:
         # Failures that strike at random raise the risk everywhere, and must not stop the search.
         tolerated = model.mean(X[~failed]).median() + 0.15 if (~failed).any() else 0.5
         return lambda X: 4 * (model.mean(X) - tolerated)
+
+
+def _tolerance(excess: Array, state: dict[str, Any]) -> float:
+    """How much violation passes as feasible in this round.
+
+    Reducing the violation alone draws every batch to one spot. So while few points are feasible,
+    every other round lets the least violating ones pass, and spreads over the objectives.
+    """
+    enough = min(len(excess) // 2, 20)
+    if (excess <= 0).sum() >= enough:
+        return 0.0
+    state["relaxed"] = not state.get("relaxed", True)
+    return float(np.sort(excess)[enough - 1]) if state["relaxed"] else 0.0

@@ -56,7 +56,7 @@ def optimize_tchebycheff(
     X = search.start(initial_X, 10 * num_directions if initial_X is None else 1, rng)
     values, violations = search.evaluate(X)
     feasible = least_violating(violations)
-    frame = Frame.around(values[feasible])
+    frame = Frame.around(values)
     rays = random_rays(num_directions, values.shape[1], rng)
     X = start = X[feasible[ray_reach(frame(values[feasible]), rays).argmax(axis=0)]]
     width = radius * rng.random((num_directions, 1))

@@ -1,7 +1,8 @@
 """From a population to a batch.
 
 Selectors are interchangeable. Each is called as ``selector(model, X, q, X_baseline=...,
-X_pending=..., seed=...)``, and returns at most ``q`` points, the most wanted first.
+X_pending=..., X_infeasible=..., seed=...)``, and returns at most ``q`` points, the most wanted
+first.
 """
 
 from botorch_saea.selection.angle import select_by_angle

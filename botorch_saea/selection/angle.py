@@ -17,6 +17,7 @@ def select_by_angle(
     *,
     X_baseline: Tensor | None = None,
     X_pending: Tensor | None = None,
+    X_infeasible: Tensor | None = None,
     seed: Seed = None,
     num_vectors: int = 50,
     penalty: float = 0.5,

@@ -23,6 +23,7 @@ class Selector(Protocol):
         *,
         X_baseline: Tensor | None = None,
         X_pending: Tensor | None = None,
+        X_infeasible: Tensor | None = None,
         seed: Seed = None,
     ) -> Tensor:
         """Return at most `q` points, the most wanted first.
@@ -33,6 +34,8 @@ class Selector(Protocol):
             q: The size of the batch.
             X_baseline: The best points evaluated so far.
             X_pending: Points that are being evaluated, which the batch should not resemble.
+            X_infeasible: Evaluated points that break a constraint. They cover nothing, but a
+                selector may take the objectives' ranges from them.
             seed: A seed or a NumPy generator.
         """
 

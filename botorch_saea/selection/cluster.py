@@ -21,6 +21,7 @@ def select_by_kmeans(
     *,
     X_baseline: Tensor | None = None,
     X_pending: Tensor | None = None,
+    X_infeasible: Tensor | None = None,
     seed: Seed = None,
 ) -> Tensor:
     """The k-means centres of `X` and `X_baseline` together, far from `X_pending` first.

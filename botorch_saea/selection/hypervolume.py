@@ -18,6 +18,7 @@ def select_by_hypervolume(
     *,
     X_baseline: Tensor | None = None,
     X_pending: Tensor | None = None,
+    X_infeasible: Tensor | None = None,
     seed: Seed = None,
     omega: float = 2.0,
 ) -> Tensor:

@@ -20,6 +20,7 @@ def select_by_improvement(
     *,
     X_baseline: Tensor | None = None,
     X_pending: Tensor | None = None,
+    X_infeasible: Tensor | None = None,
     seed: Seed = None,
     coverage: float = 0.4,
 ) -> Tensor:
@@ -38,8 +39,11 @@ def select_by_improvement(
     rng = np.random.default_rng(seed)
     mean, std = predict(model, X, X_baseline, X_pending)
     n, m = len(X), mean.shape[1]
-    baseline = mean[n : n + len(or_empty(X_baseline, X))]
-    frame = Frame.around(baseline if len(baseline) else mean)
+    seen = mean[n : n + len(or_empty(X_baseline, X))]
+    if len(or_empty(X_infeasible, X)):
+        # The first feasible points often huddle in one corner, and their frame would hide the rest.
+        seen = np.vstack([seen, predict(model, or_empty(X_infeasible, X))[0]])
+    frame = Frame.around(seen if len(seen) else mean)
     rays = random_rays(_NUM_RAYS if m > 1 else 1, m, rng)
 
     def volume_of(Y: Array) -> Array:

@@ -49,6 +49,21 @@ def test_an_outcome_constraint_steers_the_search_from_an_infeasible_start(method
     assert (constraint(X) <= 0).any()
 
 
+def test_the_default_leaves_the_corner_where_it_first_becomes_feasible():
+    def arc(X):
+        radius = 1 + 4 * (X[:, 1:] - 0.3).square().sum(1, keepdim=True)
+        angle = X[:, :1] * torch.pi / 2
+        return -radius * torch.cat([angle.cos(), angle.sin()], dim=1)
+
+    def constraint(X):  # it holds on the whole front, and most easily at its ends
+        return -arc(X).sum(1, keepdim=True) - 2
+
+    X = run("auto", arc, dim=10, rounds=12, constraint=constraint)
+    assert (constraint(X[:30]) > 0).all()
+    position = X[constraint(X)[:, 0] <= 0, 0]
+    assert (position.histc(bins=4, min=0, max=1) >= 2).all()
+
+
 def test_a_reference_point_focuses_the_search(method):
     X = run(method, dim=3, ref_point=torch.tensor([-0.04, torch.nan]))
     assert (two_peaks(X[-20:])[:, 0] > -0.05).double().mean() > 0.7

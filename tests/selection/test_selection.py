@@ -31,7 +31,8 @@ def on_sphere(n, m):
 def test_gives_distinct_points_over_botorchs_model(select, q):
     train_X, X = uniform(20, 3), uniform(40, 3, seed=1)
     model = SingleTaskGP(train_X, two_peaks(train_X))
-    batch = select(model, X, q, X_baseline=train_X[:5], X_pending=train_X[5:7], seed=0)
+    known = {"X_baseline": train_X[:5], "X_pending": train_X[5:7], "X_infeasible": train_X[7:]}
+    batch = select(model, X, q, **known, seed=0)
     assert batch.unique(dim=0).shape == (q, 3)
 
 
