@@ -40,6 +40,12 @@ class _PlainKernel(PooledGP):
         return scale, 0 * weight, a, b
 
 
+class _RawScale(SAEADBLL):
+    def propose(self, round):
+        round.Y = round.Y * torch.from_numpy(round._scale)
+        return super().propose(round)
+
+
 class _IndependentTasks(GCSMOE):
     def _fit(self, X, Y, state):
         fit = super()._fit
@@ -78,6 +84,7 @@ ABLATIONS = {
         SAEAME(groups=[range(p.dim)] * p.num_objectives)
     ),
     "gcs-moe+independent-gps": lambda _: nullcontext(_IndependentTasks()),
+    "saea-dbll+raw-scale": lambda _: nullcontext(_RawScale()),
     "saea-dbll+crossover": lambda _: _patched(
         SAEADBLL(),
         "methods.saea_dbll.optimize_rvea",

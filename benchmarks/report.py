@@ -73,6 +73,11 @@ def other_settings(losses: Losses) -> pd.DataFrame:
     return _with_summary(table, list(table))
 
 
+def small(losses: Losses) -> pd.DataFrame:
+    seconds = losses.of(STUDIES["small"]()).groupby("optimizer")["seconds"].median()
+    return pd.concat([losses.means(STUDIES["small"]()), seconds.to_frame("seconds a run").T])
+
+
 def design(losses: Losses) -> pd.DataFrame:
     means = losses.means(STUDIES["design"](), "initial")
     return _with_summary(means.div(means[0], axis=0).drop(columns=0), studies.DESIGN_SIZES[1:])
@@ -141,6 +146,11 @@ def paper_ablations(losses: Losses) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def ddmtolab(losses: Losses) -> pd.DataFrame:
+    means = losses.means(STUDIES["ddmtolab"]())
+    return _with_summary(means, list(means))
+
+
 def through_ax(losses: Losses) -> pd.DataFrame:
     jobs = STUDIES["through-ax"]()
     on_tensors = [replace(job, optimizer=job.optimizer.removeprefix("ax:")) for job in jobs]
@@ -174,11 +184,8 @@ TABLES = {
     table.__name__: table
     for table in (
         headline, all_optimizers, slow_peers, other_settings, design, ablations, constraints,
-        papers, paper_rows, paper_ablations, through_ax, speed,
+        papers, paper_rows, paper_ablations, through_ax, speed, small, ddmtolab,
     )
-} | {
-    "small": lambda losses: losses.means(STUDIES["small"]()),
-    "ddmtolab": lambda losses: losses.means(STUDIES["ddmtolab"]()),
 }  # fmt: skip
 
 

@@ -156,7 +156,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         grid(MEDIUM[::3], ["auto"], 1, batch=1) + grid(REPORTED, ["auto"], 1, batch=20)
     ),
     "short": lambda: grid(MEDIUM, ["auto", *FAST_PEERS], 2, initial=0, total=100),
-    "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 1, initial=0, total=30, batch=3),
+    "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 3, initial=0, total=30, batch=3),
     "design": lambda: [
         job for size in DESIGN_SIZES for job in grid(ABLATED, ["auto"], 2, initial=size, total=150)
     ],
@@ -173,6 +173,8 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         job for name in PUBLISHED for job in rows_of(name, PLAIN_ROWS[name], [name])
     ],
     "paper-ablations": _paper_ablations,
-    "ddmtolab": lambda: rows_of("saea-dbll", DDMTOLAB_ROWS, ["saea-dbll", "ddmtolab-saea-dbll"]),
+    "ddmtolab": lambda: rows_of(
+        "saea-dbll", DDMTOLAB_ROWS, ["saea-dbll", "saea-dbll+raw-scale", "ddmtolab-saea-dbll"]
+    ),
     "through-ax": _through_ax,
 }
