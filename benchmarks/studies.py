@@ -11,7 +11,7 @@ from benchmarks.problems import REPORTED
 PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 FAST_PEERS = ["sobol", "ddmtolab-saea-dbll", "ddmtolab-mcea-d", "tpe"]
 SLOW_PEER_PROBLEMS = {"wing-39x2": 150, "uf2-20x2": 100, "zdt3-moved-30x2": 110}
-SMALL_PROBLEMS = ["welded-beam-4x2", "dtlz2-moved-5x2", "zdt3-moved-4x2"]
+SMALL_PROBLEMS = ["welded-beam-loose-4x2", "dtlz2-moved-5x2", "zdt3-moved-4x2"]
 LIMITED = [
     "welded-beam-4x2",
     "dtlz2-constrained-30x3",

@@ -24,9 +24,12 @@ def make_client(problem: Problem, seed: int) -> Client:
         [RangeParameterConfig(f"x{i}", (0.0, 1.0), "float") for i in range(problem.dim)]
     )
     names, m = metric_names(problem), problem.num_objectives
+    limits = [f"{name} <= 0" for name in names[m:]]
+    if problem.focused:
+        limits += [f"f{i} <= {threshold}" for i, threshold in enumerate(problem.reference)]
     client.configure_optimization(
         objective=", ".join(f"-{name}" for name in names[:m]),
-        outcome_constraints=[f"{name} <= 0" for name in names[m:]],
+        outcome_constraints=limits,
     )
     return client
 
