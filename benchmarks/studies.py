@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.job import Job
-from benchmarks.problems import REPORTED
+from benchmarks.problems import REPORTED, TUNING
 
 PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 FAST_PEERS = ["sobol", "ddmtolab-saea-dbll", "ddmtolab-mcea-d", "tpe"]
@@ -161,6 +161,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         job for size in DESIGN_SIZES for job in grid(ABLATED, ["auto"], 2, initial=size, total=150)
     ],
     "ablations": lambda: grid(ABLATED, ["auto", *AUTO_ABLATIONS], 2, total=200),
+    "coverage": lambda: grid(TUNING, ["auto", "auto+no-coverage"], 3),
     "constraints": lambda: grid(
         LIMITED,
         [name + end for name in ["auto", *PUBLISHED] for end in ("", "+blind")],
