@@ -47,7 +47,7 @@ def headline(losses: Losses) -> pd.DataFrame:
 def all_optimizers(losses: Losses) -> pd.DataFrame:
     means = losses.means(_main_jobs())
     relative = geometric_mean(means.div(means[FAST_PEERS].min(axis=1), axis=0))
-    seconds = losses.of(_main_jobs()).groupby("optimizer")["seconds"].median()
+    seconds = losses.seconds(_main_jobs())
     return pd.concat(
         [means, pd.DataFrame({"over best peer": relative, "seconds a run": seconds}).T]
     )
@@ -74,8 +74,8 @@ def other_settings(losses: Losses) -> pd.DataFrame:
 
 
 def small(losses: Losses) -> pd.DataFrame:
-    seconds = losses.of(STUDIES["small"]()).groupby("optimizer")["seconds"].median()
-    return pd.concat([losses.means(STUDIES["small"]()), seconds.to_frame("seconds a run").T])
+    jobs = STUDIES["small"]()
+    return pd.concat([losses.means(jobs), losses.seconds(jobs).to_frame("seconds a run").T])
 
 
 def design(losses: Losses) -> pd.DataFrame:

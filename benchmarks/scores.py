@@ -49,6 +49,10 @@ class Losses:
         """The mean loss over seeds, with one row a problem."""
         return self.of(jobs).pivot_table("loss", "problem", columns, sort=False)
 
+    def seconds(self, jobs: Iterable[Job]) -> pd.Series:
+        """Each optimiser's median time for a run."""
+        return self.of(jobs).groupby("optimizer")["seconds"].median()
+
 
 def geometric_mean(values: pd.Series | pd.DataFrame) -> float | pd.Series:
     return np.exp(np.log(values).mean())

@@ -48,8 +48,8 @@ REPORTED = {
 _OTHERS = {
     "welded-beam-4x2": engineering.welded_beam,
     "welded-beam-focused-4x2": lambda: focused(engineering.welded_beam(), (10.0, 0.004)),
-    # Ax's default needs thresholds while no trial is feasible. These are BoTorch's reference point.
-    "welded-beam-loose-4x2": lambda: focused(engineering.welded_beam(), (40.0, 0.015)),
+    # Ax's default needs thresholds while no trial is feasible.
+    "welded-beam-loose-4x2": lambda: replace(engineering.welded_beam(), focused=True),
     "dtlz2-focused-30x3": lambda: focused(moved("DTLZ2", 30, 3), (1.0, 1.0, 2.0)),
     "dtlz2-moved-5x2": lambda: moved("DTLZ2", 5, 2),
     "zdt3-moved-4x2": lambda: moved("ZDT3", 4, 2),

@@ -86,7 +86,10 @@ def coating(layers: int = 24) -> Problem:
 
 
 def welded_beam() -> Problem:
-    """Pymoo's welded beam: cost against deflection, under four constraints."""
+    """Pymoo's welded beam: cost against deflection, under four constraints.
+
+    The reference point is BoTorch's.
+    """
     beam = WeldedBeam()
 
     def function(X: np.ndarray) -> np.ndarray:
