@@ -40,7 +40,7 @@ def test_improves_mixed_directions_in_any_units(method):
     parameters = [RangeParameterConfig(name, pair, "float") for name, pair in bounds.items()]
     client = make_client(method, parameters, initialization_budget=15)
     costs = [function(p)["cost"] for p in run(client, 15, 5, 5, 5, 5, function=function)]
-    assert np.median(costs[15:]) < 0.5 * np.median(costs[:15])
+    assert np.median(costs[15:]) < 0.4 * np.median(costs[:15])
 
 
 def test_a_batch_costs_one_round_and_no_fit_of_axs_model(monkeypatch):
