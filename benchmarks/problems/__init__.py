@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from benchmarks.problems import engineering
+from benchmarks.problems import engineering, real
 from benchmarks.problems.base import Evaluator, Problem
 from benchmarks.problems.standard import standard
 from benchmarks.problems.variants import constrained, embedded, focused, moved, ripple
@@ -59,6 +59,8 @@ _OTHERS = {
 @cache
 def get_problem(name: str) -> Problem:
     """A problem from the tables above, or a standard one such as ``"DTLZ2-30x3"``."""
+    if name in real.PROBLEMS:
+        return real.make(name)
     named = TUNING | REPORTED | _OTHERS
     if name in named:
         return named[name]()

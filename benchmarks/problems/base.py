@@ -1,8 +1,8 @@
 """What every benchmark problem looks like, and how a run on it is scored."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import moocore
@@ -15,11 +15,16 @@ class Problem:
 
     Attributes:
         function: Maps ``n x dim`` points to the objectives, followed by any
-            constraints, which hold at or below zero.
+            constraints, which hold at or below zero. A crashed evaluation is a row of NaN.
         make_front: Returns points of the true front, where that is known.
         reference: The hypervolume's reference point, where the front is not known.
         focused: Whether optimisers are given `reference` as objective thresholds.
         noise: The standard deviation of the noise that optimisers see.
+        levels: The number of values of each ordered integer column. `function` reads a
+            column with ``k`` values as ``min(int(x * k), k - 1)``.
+        choices: The same, for columns whose values have no order.
+        ideal: A rough best value of each objective. With `reference`, it only sets the
+            scale on which the hypervolume is computed.
     """
 
     dim: int
@@ -30,6 +35,9 @@ class Problem:
     num_constraints: int = 0
     noise: float = 0.0
     focused: bool = False
+    levels: Mapping[int, int] = field(default_factory=dict)
+    choices: Mapping[int, int] = field(default_factory=dict)
+    ideal: tuple[float, ...] | None = None
 
     @cached_property
     def front(self) -> np.ndarray:
