@@ -3,6 +3,7 @@
 Shapes: ``n`` observations, ``d`` inputs, ``m`` outputs, ``q`` jointly predicted points.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -66,10 +67,10 @@ class GaussianProcess(Model, FantasizeMixin):
         if outcome_transform is not None:
             self.outcome_transform = outcome_transform.to(train_X).train()
             self.outcome_transform(train_Y, train_Yvar, X=train_X)
-        self._ranges: dict[str, tuple[float, float]] = {}
+        self._bounds: dict[str, tuple[float, float]] = {}
         self._solved: tuple[Hyperparameters, Any] | None = None
         self.train()
-        self._dim = self._transformed_data()[0].shape[-1]
+        self._dim = self.transformed_data()[0].shape[-1]
 
     @property
     def num_outputs(self) -> int:
@@ -82,7 +83,28 @@ class GaussianProcess(Model, FantasizeMixin):
     def log_marginal_likelihood(self) -> Tensor:
         """The log density of the transformed training outputs, summed over the outputs."""
         self._solved = None
-        return self._log_likelihood(dict(self.named_parameters()), *self._transformed_data())
+        return self._log_likelihood(dict(self.named_parameters()), *self.transformed_data())
+
+    def log_posterior(self) -> Tensor:
+        """What fitting maximises: the log marginal likelihood plus the log priors."""
+        return self.log_marginal_likelihood() + self._log_prior(dict(self.named_parameters()))
+
+    def parameter_bounds(self, name: str) -> tuple[float, float]:
+        """The interval within which fitting keeps one of `named_parameters`."""
+        owner, _, leaf = name.rpartition(".")
+        constraint = getattr(self.get_submodule(owner), f"{leaf}_constraint", None)
+        if constraint is not None and not constraint.enforced:
+            return constraint.lower_bound.max().item(), constraint.upper_bound.min().item()
+        return self._bounds.get(name, (-math.inf, math.inf))
+
+    def transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The training inputs, outputs and noise variances, after the transforms."""
+        X, Y, Yvar = self.train_X, self.train_Y, self.train_Yvar
+        if hasattr(self, "input_transform"):
+            X = self.input_transform.preprocess_transform(X)
+        if hasattr(self, "outcome_transform"):
+            Y, Yvar = self.outcome_transform(Y, Yvar, X=X)
+        return X, Y, Yvar
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The posterior mean and variance at each of ``n x d`` points, both ``n x m``.
@@ -191,10 +213,7 @@ class GaussianProcess(Model, FantasizeMixin):
     def _add_hyperparameter(self, name: str, value: Tensor, low: float, high: float) -> None:
         """Add a parameter that fitting keeps between `low` and `high`."""
         self.register_parameter(name, Parameter(value.to(self.train_X).contiguous().clone()))
-        self._ranges[name] = (low, high)
-
-    def _log_posterior(self) -> Tensor:
-        return self.log_marginal_likelihood() + self._log_prior(dict(self.named_parameters()))
+        self._bounds[name] = (low, high)
 
     def _inputs(self, X: Tensor) -> Tensor:
         X = self.transform_inputs(X.to(self.train_X.dtype))
@@ -202,16 +221,8 @@ class GaussianProcess(Model, FantasizeMixin):
             raise ValueError(f"`X` must have {self._dim} columns, but got {X.shape[-1]}.")
         return X
 
-    def _transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
-        X, Y, Yvar = self.train_X, self.train_Y, self.train_Yvar
-        if hasattr(self, "input_transform"):
-            X = self.input_transform.preprocess_transform(X)
-        if hasattr(self, "outcome_transform"):
-            Y, Yvar = self.outcome_transform(Y, Yvar, X=X)
-        return X, Y, Yvar
-
     def _mean_noise(self, hyper: Hyperparameters) -> Tensor:
-        Yvar = self._transformed_data()[2]
+        Yvar = self.transformed_data()[2]
         return hyper["log_noise"].exp() if Yvar is None else Yvar.mean(-2, keepdim=True)
 
     def _solution(self) -> tuple[Hyperparameters, Any]:
@@ -222,7 +233,7 @@ class GaussianProcess(Model, FantasizeMixin):
         # Fantasy data carries gradients, so its solve belongs to one graph and is not kept.
         has_graph = self.train_X.requires_grad or self.train_Y.requires_grad
         with torch.set_grad_enabled(has_graph and torch.is_grad_enabled()):
-            solved = hyper, self._solve(hyper, *self._transformed_data())
+            solved = hyper, self._solve(hyper, *self.transformed_data())
         if not has_graph:
             self._solved = solved
         return solved

@@ -1,4 +1,4 @@
-"""Fitting the package's models."""
+"""Fitting models: the package's own, and BoTorch's."""
 
 import math
 from typing import TypeVar
@@ -6,8 +6,15 @@ from typing import TypeVar
 import numpy as np
 import torch
 from botorch.exceptions import ModelFittingError
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood, SingleTaskVariationalGP
 from botorch.models.deterministic import DeterministicModel
 from botorch.models.model import Model, ModelList
+from botorch.optim.fit import fit_gpytorch_mll_scipy
+from botorch.utils.sampling import manual_seed
+from botorch.utils.transforms import is_fully_bayesian
+from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood, VariationalELBO
+from gpytorch.models import ExactGP
 from linear_operator.utils.errors import NanError, NotPSDError
 from scipy.optimize import Bounds, minimize
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
@@ -20,17 +27,23 @@ ModelT = TypeVar("ModelT", bound=Model)
 
 
 def fit_model(model: ModelT, max_iterations: int = 100) -> ModelT:
-    """Fit any of the package's models in place, and return it in evaluation mode.
+    """Fit a BoTorch model in place, and return it in evaluation mode.
 
     L-BFGS-B maximises the marginal likelihood times the priors, from the model's current
-    hyperparameters. Parameters that do not require gradients are left as they are.
+    hyperparameters. Parameters that do not require gradients are left as they are, and so is
+    the global random state.
 
     Args:
-        model: One of the package's models, or a ``ModelList`` of them.
+        model: One of the package's models, one of BoTorch's exact or variational GPs, a model
+            with nothing to fit, or a ``ModelList`` of these.
         max_iterations: The most L-BFGS-B iterations to take.
 
     Raises:
-        ModelFittingError: If the likelihood cannot be computed at any hyperparameters tried.
+        ModelFittingError: If the fit fails for numerical reasons.
+        TypeError: If the model is fitted in another way, as a fully Bayesian one is.
+
+    Example:
+        >>> model = fit_model(SingleTaskGP(train_X, train_Y), max_iterations=50)
     """
     check_integer("max_iterations", max_iterations)
     if isinstance(model, ModelList):
@@ -38,12 +51,46 @@ def fit_model(model: ModelT, max_iterations: int = 100) -> ModelT:
             fit_model(member, max_iterations)  # type: ignore[type-var]
     elif isinstance(model, GaussianProcess):
         _maximize_posterior(model, max_iterations)
-    elif not isinstance(model, DeterministicModel):
-        raise TypeError(
-            f"`fit_model` fits the models of botorch_saea, but got a {type(model).__name__}. "
-            "Use `botorch.fit.fit_gpytorch_mll` for BoTorch's own."
-        )
+    elif _needs_fitting(model):
+        mll = _marginal_likelihood(model)
+        # After a failed attempt, BoTorch starts again from a random draw of the priors.
+        with manual_seed(0), torch.enable_grad():
+            try:
+                fit_gpytorch_mll(
+                    mll,
+                    optimizer=fit_gpytorch_mll_scipy,
+                    optimizer_kwargs={"options": {"maxiter": max_iterations}},
+                )
+            except NanError as error:
+                raise ModelFittingError(f"Could not fit the model: {error}") from error
     return model.eval()
+
+
+def _needs_fitting(model: Model) -> bool:
+    if not isinstance(model, Model):
+        raise TypeError(f"`model` must be a BoTorch model, but got {model!r}.")
+    if is_fully_bayesian(model):
+        raise TypeError(
+            f"`fit_model` does not sample hyperparameters, as a {type(model).__name__} needs. "
+            "Use `botorch.fit.fit_fully_bayesian_model_nuts`, or a model with point estimates "
+            "such as `EnsembleMapSaasSingleTaskGP`."
+        )
+    is_free = any(parameter.requires_grad for parameter in model.parameters())
+    return is_free and not isinstance(model, DeterministicModel)
+
+
+def _marginal_likelihood(model: Model) -> MarginalLogLikelihood:
+    """The objective with which BoTorch fits this kind of model."""
+    if isinstance(model, ExactGP):
+        return ExactMarginalLogLikelihood(model.likelihood, model)
+    if isinstance(model, SingleTaskVariationalGP):
+        return VariationalELBO(model.likelihood, model.model, model.model.train_targets.shape[-1])
+    if isinstance(model, PairwiseGP):
+        return PairwiseLaplaceMarginalLogLikelihood(model.likelihood, model)
+    raise TypeError(
+        f"`fit_model` fits Gaussian processes, but got a {type(model).__name__}. Fit it in your "
+        "own way, and then call its `requires_grad_(False)`, so that it is left as it is."
+    )
 
 
 def _maximize_posterior(model: GaussianProcess, max_iterations: int) -> None:
@@ -51,7 +98,7 @@ def _maximize_posterior(model: GaussianProcess, max_iterations: int) -> None:
     if not named:
         return
     parameters = list(named.values())
-    ranges = [_range(model, name) for name in named]
+    ranges = [model.parameter_bounds(name) for name in named]
     low, high = np.repeat(ranges, [p.numel() for p in parameters], axis=0).T
     best_loss, best = math.inf, to_array(parameters_to_vector(parameters)).clip(low, high)
     cause: Exception | str = "the likelihood is not finite"
@@ -64,7 +111,7 @@ def _maximize_posterior(model: GaussianProcess, max_iterations: int) -> None:
         assign(x)
         try:
             with torch.enable_grad():
-                loss = -model._log_posterior() / len(model.train_X)
+                loss = -model.log_posterior() / len(model.train_X)
                 gradients = torch.autograd.grad(loss, parameters)
             gradient = to_array(torch.cat([g.reshape(-1) for g in gradients]))
             if math.isfinite(value := loss.item()) and np.isfinite(gradient).all():
@@ -84,12 +131,3 @@ def _maximize_posterior(model: GaussianProcess, max_iterations: int) -> None:
             f"Could not fit the {type(model).__name__}: {cause}. "
             "Normalise the inputs, standardise the outputs, and use double precision."
         )
-
-
-def _range(model: GaussianProcess, name: str) -> tuple[float, float]:
-    """A hyperparameter's own range, or the GPyTorch constraint on a transform's parameter."""
-    owner, _, leaf = name.rpartition(".")
-    constraint = getattr(model.get_submodule(owner), f"{leaf}_constraint", None)
-    if constraint is not None and not constraint.enforced:
-        return constraint.lower_bound.max().item(), constraint.upper_bound.min().item()
-    return model._ranges.get(name, (-math.inf, math.inf))

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import torch
 from botorch.models.transforms.outcome import Standardize
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultitaskMultivariateNormal
+from linear_operator.operators import DiagLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
@@ -98,13 +101,24 @@ class ExactGP(IndependentGP):
         mean = (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
         return mean if transform is None else transform.untransform(mean, X=X)[0]
 
-    def _leave_one_out_errors(self) -> Tensor:
-        """Each ``n x m`` training output, less its prediction from all other rows."""
-        solution, (_, Y, _) = self._solution()[1], self._transformed_data()
-        left_out = Y - (solution.weights.squeeze(-1) / solution.root.square().sum(-1)).mT
-        if hasattr(self, "outcome_transform"):
-            left_out, _ = self.outcome_transform.untransform(left_out, X=self.train_X)
-        return self.train_Y - left_out
+    def leave_one_out(self) -> tuple[Tensor, Tensor]:
+        """The mean and variance of each training output given all other rows, both ``n x m``.
+
+        They are in the units of `train_Y`, and the variance includes the noise. With ``C`` the
+        covariance of the observations, the variance is ``1 / C⁻¹_ii`` and the error is
+        ``(C⁻¹ y)_i / C⁻¹_ii`` (Rasmussen and Williams, 2006, Eq. 5.12).
+        """
+        solution, (_, Y, _) = self._solution()[1], self.transformed_data()
+        precision = solution.root.square().sum(-1)
+        mean, variance = Y - (solution.weights.squeeze(-1) / precision).mT, 1 / precision.mT
+        transform = getattr(self, "outcome_transform", None)
+        if transform is None:
+            return mean, variance
+        if type(transform) is Standardize:
+            return transform.untransform(mean, variance, X=self.train_X)  # type: ignore[return-value]
+        normal = MultitaskMultivariateNormal(mean, DiagLinearOperator(variance.flatten(-2)))
+        posterior = transform.untransform_posterior(GPyTorchPosterior(normal), X=self.train_X)
+        return posterior.mean, posterior.variance
 
     def _covariance(self, hyper: Hyperparameters, A: Tensor, noise: Tensor) -> Tensor:
         return self._kernel(hyper, A, A) + noise.expand(*noise.shape[:-1], A.shape[-2]).diag_embed()

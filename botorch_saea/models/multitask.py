@@ -52,7 +52,7 @@ class LowRankMultiTaskGP(GaussianProcess):
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("rank", rank)
-        X, Y, _ = self._transformed_data()
+        X, Y, _ = self.transformed_data()
         m, d = self.num_outputs, X.shape[-1]
         if rank > m:
             raise ValueError(f"`rank` must be at most the number of tasks, {m}, but got {rank}.")

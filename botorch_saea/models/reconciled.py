@@ -41,7 +41,8 @@ class ReconciledGP(Model):
             train_Yvar = torch.cat([train_Yvar, (slope.square() * train_Yvar).sum(-1, True)], -1)
         self.gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
 
-        errors, own_error = self.gp._leave_one_out_errors().tensor_split([-1], dim=-1)
+        left_out, _ = self.gp.leave_one_out()
+        errors, own_error = (self.gp.train_Y - left_out).tensor_split([-1], dim=-1)
         near = distance <= distance.median()
         implied_error = (distance - self._distance(train_Y - errors))[near]
         difference = implied_error - own_error[near]

@@ -20,8 +20,8 @@ def try_short_lengthscales(model: PooledGP) -> None:
 
     A variable is suspect if points that are neighbours in it have similar leave-one-out errors.
     """
-    X = model._transformed_data()[0]
-    ranks = model._leave_one_out_errors().argsort(0).argsort(0).to(X)
+    X = model.transformed_data()[0]
+    ranks = (model.train_Y - model.leave_one_out()[0]).argsort(0).argsort(0).to(X)
     values, order = X.sort(0)
     errors = ((ranks - ranks.mean(0)) / ranks.std(0))[order]  # n x d x m
     distinct = (values.diff(dim=0) > 0).unsqueeze(-1)
@@ -32,10 +32,10 @@ def try_short_lengthscales(model: PooledGP) -> None:
         if score[output, variable] < _SIGNIFICANT:
             continue
         trial = model.subset_output([output])
-        before = trial._log_posterior()
+        before = trial.log_posterior()
         trial.lengthscale_offsets[0, variable] = _SHORT - trial.log_lengthscale[0, 0]
         trial.log_weights[0, 0].clamp_(min=-2)  # the RBF term may have faded
-        if fit_model(trial, max_iterations=10)._log_posterior() > before:
+        if fit_model(trial, max_iterations=10).log_posterior() > before:
             for old, new in zip(model.parameters(), trial.parameters(), strict=True):
                 old[output] = new[0]
             model.train().eval()  # drops the cached solve

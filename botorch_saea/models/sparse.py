@@ -54,7 +54,7 @@ class SparsePseudoInputGP(IndependentGP):
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("num_inducing", num_inducing)
-        X = self._transformed_data()[0].detach()
+        X = self.transformed_data()[0].detach()
         dims = (
             list(range(X.shape[-1]))
             if active_dims is None

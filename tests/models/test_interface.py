@@ -8,8 +8,6 @@ import torch
 from botorch.acquisition import qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.objective import LinearMCObjective, ScalarizedPosteriorTransform
-from botorch.exceptions import ModelFittingError
-from botorch.models import SingleTaskGP
 from botorch.models.transforms import Log, Normalize
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
@@ -166,14 +164,6 @@ def test_rejects_bad_data(cls):
         cls(X, Y * torch.nan)
     with pytest.raises(ValueError, match=r"train_Y.*shape"):
         cls(X, Y[1:])
-
-
-def test_fit_model_names_what_it_cannot_fit():
-    X, Y = training_data()
-    with pytest.raises(TypeError, match="fit_gpytorch_mll"):
-        fit_model(SingleTaskGP(X, Y))
-    with pytest.raises(ModelFittingError, match="standardise"):
-        fit_model(SparsePseudoInputGP(X, Y * 1e200, outcome_transform=None))
 
 
 @each_gp

@@ -1,5 +1,6 @@
 import pytest
 import torch
+from botorch.models.transforms import Log
 from torch.testing import assert_close
 
 from botorch_saea.models import PooledGP, fit_model
@@ -35,11 +36,15 @@ def test_matches_the_formula_in_its_docstring():
     assert_close(model.posterior(test).distribution.covariance_matrix, covariance)
 
 
-def test_leave_one_out_errors_equal_leaving_one_out():
+@pytest.mark.parametrize("options", [{}, {"outcome_transform": None}, {"outcome_transform": Log()}])
+def test_leave_one_out_equals_leaving_one_out(options):
     X, Y = training_data()
-    whole, rest = shake(PooledGP(X, Y)), PooledGP(X[1:], Y[1:])
+    Y = Y + 4
+    whole, rest = shake(PooledGP(X, Y, **options)), PooledGP(X[1:], Y[1:], **options)
     rest.load_state_dict(whole.state_dict())
-    assert_close(whole._leave_one_out_errors()[:1], Y[:1] - rest.mean(X[:1]))
+    mean, variance = whole.leave_one_out()
+    posterior = rest.posterior(X[:1], observation_noise=True)
+    assert_close((mean[:1], variance[:1]), (posterior.mean, posterior.variance))
 
 
 def test_screening_finds_a_ripple_that_fitting_takes_for_noise():
