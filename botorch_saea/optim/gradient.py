@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 from torch import Tensor
 
+from botorch_saea.optim.adam import Adam
 from botorch_saea.optim.search import Acquisition, Bounds, Search
 from botorch_saea.utils.hypervolume import Frame, random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
@@ -68,15 +69,12 @@ def optimize_tchebycheff(
         share = share / share.sum(axis=1, keepdims=True) + _AUGMENTATION
         return share * (frame.ceiling >= Y) / frame.span
 
-    momentum, energy = np.zeros_like(X), np.zeros_like(X)
+    adam = Adam(_MOMENTUM, _MEMORY)
     for step in range(num_steps):
-        gradient = search.gradient(X, weights, _PENALTY)
-        momentum += (1 - _MOMENTUM) * (gradient - momentum)
-        energy += (1 - _MEMORY) * (gradient**2 - energy)
-        size = np.sqrt(energy / (1 - _MEMORY ** (step + 1))).clip(1e-300)
+        direction = adam.direction(search.gradient(X, weights, _PENALTY))
         # The rates fall to zero, and add up to about twice the box's half-width.
-        rate = 4 * (num_steps - step) / num_steps**2 / (1 - _MOMENTUM ** (step + 1))
-        X = domain.enter((X + rate * width * momentum / size).clip(lower, upper))
+        rate = 4 * (num_steps - step) / num_steps**2
+        X = domain.enter((X + rate * width * direction).clip(lower, upper))
     X = domain.repair(X)
     X = np.where(domain.satisfies_constraints(X)[:, None], X, start)
     return search.population(X, *search.evaluate(X))
