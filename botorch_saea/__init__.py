@@ -1,11 +1,20 @@
 """Surrogate-assisted evolutionary algorithms for BoTorch and Ax."""
 
-from botorch_saea.ax import ExecutorMetric, ExecutorRunner, generation_node, generation_strategy
-from botorch_saea.methods.optimizer import Optimizer
-from botorch_saea.methods.registry import register_method
-from botorch_saea.utils.space import SearchSpace
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from wrapt import register_post_import_hook
+
+from botorch_saea.methods.registry import register_method
+from botorch_saea.models import register_model
+from botorch_saea.moved import keep_old_paths
+from botorch_saea.optimizer import Optimizer
+from botorch_saea.space import SearchSpace
+
+if TYPE_CHECKING:
+    from botorch_saea.ax import ExecutorMetric, ExecutorRunner, generation_node, generation_strategy
+
+__version__ = "0.2.0"
 
 __all__ = [
     "ExecutorMetric",
@@ -15,4 +24,22 @@ __all__ = [
     "generation_node",
     "generation_strategy",
     "register_method",
+    "register_model",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Import Ax only once a name needs it: every export not defined above is in `ax`."""
+    if name != "ax" and name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    ax = import_module("botorch_saea.ax")
+    return ax if name == "ax" else getattr(ax, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+keep_old_paths()
+# A snapshot must load after `import botorch_saea` alone, whether Ax is imported before or after.
+register_post_import_hook(lambda _: import_module("botorch_saea.ax"), "ax")

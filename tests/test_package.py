@@ -45,11 +45,13 @@ def test_a_private_name_has_not_moved(name, theirs, ours):
 
 def test_imports_run_one_way():
     components = ["models", "acquisition", "optim", "selection"]
-    allowed = {"utils": [], "methods": ["utils", *components], "ax": ["utils", "methods", "models"]}
+    below = ["utils", "space", *components]
+    allowed = {"utils": [], "engine": below, "methods": [*below, "engine"]}
+    allowed |= {"answers": [*below, "engine"], "ax": [*below, "engine", "methods", "answers"]}
     for file in PACKAGE.glob("*/*.py"):
         layer, text = file.parent.name, file.read_text()
         imported = set(re.findall(r"^from botorch_saea(?:\.| import )(\w+)", text, re.M))
-        assert imported <= {layer, *allowed.get(layer, ["utils"])}, file
+        assert imported <= {layer, *allowed.get(layer, ["utils", "space"])}, file
         assert layer == "ax" or not re.search(r"^(from|import) ax\b", text, re.M), file
 
 

@@ -27,9 +27,11 @@ from ax.generators.torch.botorch_modular.acquisition import Acquisition
 from botorch_saea.ax.encoding import Encoding
 from botorch_saea.ax.outcomes import Results, objectives
 from botorch_saea.ax.settings import FORMAT_VERSION, SAEASettings
-from botorch_saea.methods.history import History
-from botorch_saea.methods.proposer import Proposer, check_size, design_points
-from botorch_saea.utils.domain import Domain
+from botorch_saea.engine.design import design_points
+from botorch_saea.engine.history import History
+from botorch_saea.engine.method import check_size
+from botorch_saea.engine.proposer import Proposer
+from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
 
@@ -146,7 +148,7 @@ class _OnDemandAdapter(Adapter, ABC):
 
     def _prepare(self, encoding: Encoding, config: Any) -> None:
         """Refuse what the method cannot do, before a trial is spent."""
-        self._method = self._settings.instance._with_names(encoding.names)
+        self._method = self._settings.instance.with_variable_names(encoding.names)
         try:
             check_size(self._method, len(encoding.names), len(objectives(config)))
         except ValueError as error:

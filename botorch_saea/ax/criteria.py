@@ -13,7 +13,7 @@ from ax.generation_strategy.transition_criterion import (
 
 from botorch_saea.ax.encoding import Encoding, is_continuous
 from botorch_saea.ax.outcomes import FINISHED, PENDING
-from botorch_saea.methods.proposer import MIN_OBSERVATIONS
+from botorch_saea.engine.design import MIN_OBSERVATIONS
 from botorch_saea.utils.points import is_new
 
 _NO_LIMIT = 2**31 - 1

@@ -20,7 +20,7 @@ from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 from scipy.special import expit, logit
 
-from botorch_saea.utils.space import SearchSpace
+from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.types import Array
 
 Parameters = Mapping[str, Any]
@@ -210,7 +210,7 @@ class Encoding:
             tuple((name, value) for name, value in self._fixed.items() if name in self.names),
         )
         self._space = _make_space(self._layout)
-        self.domain = self._space._domain
+        self.domain = self._space.domain
 
     def encode(self, points: Sequence[Parameters]) -> Array:
         """``n x d`` points. A row holds NaN if one of its values has no place in the space."""
@@ -218,10 +218,10 @@ class Encoding:
         for variable in self._layout.variables:
             name, default = variable.name, self._parameters[variable.name].backfill_value
             columns.append(variable.encode([point.get(name, default) for point in points]))
-        return self._space._to_unit(self._layout.blank_inactive(np.hstack(columns)))
+        return self._space.to_unit(self._layout.blank_inactive(np.hstack(columns)))
 
     def decode(self, unit: Array) -> list[dict[str, Any]]:
-        X = self._space._from_unit(unit)
+        X = self._space.from_unit(unit)
         active = self._layout.active(X)
         points = []
         for i, row in enumerate(X):

@@ -15,7 +15,7 @@ from ax.core.types import ComparisonOp
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 
 from botorch_saea.ax.encoding import Encoding
-from botorch_saea.methods.history import History
+from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
 
 FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from botorch_saea.engine.design import design_size
 from botorch_saea.methods import Method
-from botorch_saea.methods.proposer import design_size
 from botorch_saea.methods.registry import METHODS, make_method
+from botorch_saea.models.registry import model_name
 from botorch_saea.utils.validation import check_integer
 from botorch_saea.utils.versions import check_format
 
@@ -61,7 +62,10 @@ class SAEASettings:
                 f"Before loading, import the module that calls `register_method` for it. "
                 f"Its class was defined in {fields['module']!r}."
             )
-        return cls(**fields)
+        settings = cls(**fields)
+        if "model" in (options := json.loads(settings.options)):
+            make_method(settings.method, options)  # refuses a model that is not registered
+        return settings
 
     @cached_property
     def instance(self) -> Method:
@@ -82,6 +86,8 @@ def _as_json(name: str, value: Any) -> Any:
             return item.tolist()
         if isinstance(item, range):
             return list(item)
+        if name == "model" and callable(item):
+            return model_name(item)
         raise ValueError(
             f"Ax cannot store the option `{name}`, which holds a {type(item).__name__}. Pass "
             "numbers, strings and lists, or set it in a subclass and use `register_method`."

@@ -39,7 +39,8 @@ def generation_strategy(
         initialization_budget: The size of the initial design. Trials that the experiment already
             has count towards it. By default the method's own, but at most half of `total_budget`.
         total_budget: How many trials you plan in all. It guides the method, and stops nothing.
-        options: The method's options. Ax stores them, so they must be JSON data.
+        options: The method's options. Ax stores them, so they must be JSON data. Only
+            ``model`` may also be a model class or a function that `register_model` knows.
 
     Example:
         >>> client.set_generation_strategy(generation_strategy(total_budget=300))

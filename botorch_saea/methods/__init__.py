@@ -1,9 +1,8 @@
 """The methods, and what it takes to write one."""
 
+from botorch_saea.engine import Method, Round
 from botorch_saea.methods.auto import Auto
-from botorch_saea.methods.base import Method
 from botorch_saea.methods.gcs_moe import GCSMOE
-from botorch_saea.methods.round import Round
 from botorch_saea.methods.saea_dbll import SAEADBLL
 from botorch_saea.methods.saea_me import SAEAME
 from botorch_saea.methods.spgp_saea import SPGPSAEA

@@ -7,16 +7,14 @@ import torch
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.methods.base import Method
-from botorch_saea.methods.round import MAX_EXACT_POINTS, Round
-from botorch_saea.methods.warm_start import fit_warm, hyperparameters
+from botorch_saea.engine import Method, Round
+from botorch_saea.engine.warm_start import fit_warm, hyperparameters
 from botorch_saea.models import PooledGP
 from botorch_saea.models.reconciled import ReconciledGP
 from botorch_saea.models.roughness import try_short_lengthscales
 from botorch_saea.optim import Population, optimize_nsga2, optimize_tchebycheff
 from botorch_saea.selection import Selector, select_by_improvement
-from botorch_saea.utils.pareto import least_violating
-from botorch_saea.utils.validation import check_callable, check_nonnegative
+from botorch_saea.utils import check_callable, check_nonnegative
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,10 +40,10 @@ class Auto(Method):
         return dim // 2 + 10
 
     def propose(self, round: Round) -> Tensor:
-        rows = round.training_rows(MAX_EXACT_POINTS)
+        rows = round.training_rows()
         data, fit = round.data(rows), partial(_fit, round)
         model = ReconciledGP(*data, fit) if round.Y.shape[1] > 1 else fit(*data)
-        known = round.X[rows[least_violating(round._infeasibility[rows.numpy()])]]
+        known = round.X[rows[torch.isin(rows, round.feasible)]]
 
         size = max(50, 2 * round.q)
         evolved = optimize_nsga2(

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from botorch_saea.utils.directions import simplex_lattice
-from botorch_saea.utils.types import Array
+from botorch_saea.utils import simplex_lattice
+
+_LEAST_WEIGHT = 1e-3  # a zero would leave an objective free to be as bad as it likes
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class Decomposition:
     groups: Each group's tasks.
     """
 
-    weights: Array
-    tasks: list[Array]
-    groups: list[Array]
+    weights: NDArray
+    tasks: list[NDArray]
+    groups: list[NDArray]
 
 
 @cache
@@ -31,7 +33,7 @@ def decompose(m: int, num_subproblems: int, task_size: int, group_size: int) -> 
     return Decomposition(weights, tasks, _partition(centres, group_size))
 
 
-def _partition(points: Array, size: int) -> list[Array]:
+def _partition(points: NDArray, size: int) -> list[NDArray]:
     """Split points into compact sets of about `size`, each ordered from its middle outwards.
 
     Sets are peeled off from the outside in, so that no far-flung rest is left for the last.
@@ -48,7 +50,6 @@ def _partition(points: Array, size: int) -> list[Array]:
     return sets
 
 
-def tchebycheff(regret: Array, weights: Array) -> Array:
+def tchebycheff(regret: NDArray, weights: NDArray) -> NDArray:
     """The ``n x k`` costs of ``n x m`` distances from the ideal point, under ``k`` weights."""
-    # A zero weight would leave an objective free to be as bad as it likes.
-    return (regret[:, None] * weights.clip(1e-3)).max(axis=-1)
+    return (regret[:, None] * weights.clip(_LEAST_WEIGHT)).max(axis=-1)

@@ -1,24 +1,23 @@
 """GCS-MOE (Luo, Gupta, Ong and Wang)."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import torch
 from botorch.models.model import Model
+from numpy.typing import NDArray
 from torch import Tensor
 
 from botorch_saea.acquisition import TwoTierUtility
-from botorch_saea.methods.base import Method
+from botorch_saea.engine import Method, Round
 from botorch_saea.methods.decomposition import Decomposition, decompose, tchebycheff
-from botorch_saea.methods.round import Round
-from botorch_saea.methods.warm_start import fit_warm
-from botorch_saea.models import LowRankMultiTaskGP
+from botorch_saea.models import LowRankMultiTaskGP, ModelChoice, get_model
 from botorch_saea.optim import optimize_ga
-from botorch_saea.utils.pareto import least_violating
-from botorch_saea.utils.points import is_new
-from botorch_saea.utils.types import Array, to_array
-from botorch_saea.utils.validation import check_integer, check_nonnegative
+from botorch_saea.selection import drop_duplicates
+from botorch_saea.utils import check_integer, check_nonnegative
+
+_BEYOND_IDEAL = 0.02  # the target's offset, in ranges of the front, so that its ends can grow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +34,8 @@ class GCSMOE(Method):
         gamma: How many standard deviations the utility's first tier subtracts.
         population_size: The genetic algorithm's population.
         num_generations: The genetic algorithm's generations.
+        model: The surrogate: a BoTorch model class, a function that builds a model, or a
+            registered name. By default `LowRankMultiTaskGP`.
     """
 
     num_subproblems: int | None = None
@@ -45,6 +46,7 @@ class GCSMOE(Method):
     gamma: float = 0.5
     population_size: int = 50
     num_generations: int = 15
+    model: ModelChoice | None = None
 
     def __post_init__(self) -> None:
         check_integer("num_subproblems", self.num_subproblems, optional=True)
@@ -57,25 +59,25 @@ class GCSMOE(Method):
         check_integer("max_train_size", self.max_train_size, 2)
         check_nonnegative("gamma", self.gamma)
         check_integer("population_size", self.population_size, 2)
+        get_model(self.model or LowRankMultiTaskGP)
 
     def propose(self, round: Round) -> Tensor:
-        Y, m = to_array(round.Y), round.Y.shape[1]
+        Y, m = round.Y.numpy(), round.Y.shape[1]
         size = self.num_subproblems or (150 if m == 2 else 231)
         parts = decompose(m, size, self.task_size, self.group_size)
         group, done = _current_group(parts, round)
         tasks = [parts.tasks[i] for i in group]
 
-        feasible = least_violating(round._infeasibility)
+        feasible = round.feasible.numpy()
         front = Y[round.archive.numpy()]
-        # The target lies a little beyond the ideal point, so that the front's ends can grow.
-        regret = (Y[feasible].max(axis=0) - Y) / np.ptp(front, axis=0).clip(1) + 0.02
+        regret = (Y[feasible].max(axis=0) - Y) / np.ptp(front, axis=0).clip(1) + _BEYOND_IDEAL
         cost = tchebycheff(regret, parts.weights[np.concatenate(tasks)])
         rows = self._training_rows(cost, feasible, round.rng)
         # A random subproblem stands for each task. A fixed one would give the same points again.
         value = -tchebycheff(regret, parts.weights[[round.rng.choice(task) for task in tasks]])
-        model = self._fit(round.X[rows], torch.from_numpy(value[rows]), round.state)
+        model = self._fit(round, round.X[rows], torch.from_numpy(value[rows]))
 
-        chosen = round._history.X
+        chosen = round.X_tried
         for task in range(done, min(len(tasks), done + round.q)):
             leaders = feasible[np.argsort(-value[feasible, task])]
             population = optimize_ga(
@@ -87,16 +89,16 @@ class GCSMOE(Method):
                 violation=round.violation,
                 seed=round.rng,
             )
-            X = to_array(population.X)
-            chosen = np.vstack([chosen, X[is_new(X, chosen).argmax()]])
-        return torch.from_numpy(chosen[round.num_tried :])
+            new_first = torch.cat([drop_duplicates(population.X, chosen), population.X])
+            chosen = torch.cat([chosen, new_first[:1]])
+        return chosen[round.num_tried :]
 
-    def _fit(self, X: Tensor, Y: Tensor, state: dict[str, Any]) -> Model:
+    def _fit(self, round: Round, X: Tensor, Y: Tensor) -> Model:
         """The tasks change from round to round, so only the lengthscales carry over."""
-        model = LowRankMultiTaskGP(X, Y, rank=min(self.rank, Y.shape[1]))
-        return fit_warm(model, state, "model", only="shared_log_lengthscale")
+        model = self.model or partial(LowRankMultiTaskGP, rank=min(self.rank, Y.shape[1]))
+        return round.fit(model, X, Y, only="shared_log_lengthscale")
 
-    def _training_rows(self, cost: Array, feasible: Array, rng: np.random.Generator) -> Array:
+    def _training_rows(self, cost: NDArray, feasible: NDArray, rng: np.random.Generator) -> NDArray:
         """Algorithms 2 and 3: the good points, then random common ones.
 
         A point is good if, when it came, it beat all earlier ones on a subproblem of the group.
@@ -107,14 +109,14 @@ class GCSMOE(Method):
         return np.r_[good[::-1], common][: self.max_train_size]
 
 
-def _current_group(parts: Decomposition, round: Round) -> tuple[Array, int]:
+def _current_group(parts: Decomposition, round: Round) -> tuple[NDArray, int]:
     """The group whose turn it is, and how many of its tasks have had their point.
 
     Each sweep visits every task once, with the groups in a new random order. The turn follows
     from the number of points tried, so it needs no storage.
     """
     sweep, done = divmod(round.num_tried, len(parts.tasks))
-    for index in np.random.default_rng([round._seed, sweep]).permutation(len(parts.groups)):
+    for index in np.random.default_rng([round.seed, sweep]).permutation(len(parts.groups)):
         if done < len(parts.groups[index]):
             break
         done -= len(parts.groups[index])

@@ -6,14 +6,13 @@ from functools import partial
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.methods.base import Method
-from botorch_saea.methods.round import Round
-from botorch_saea.models import MultiquadricRBF
+from botorch_saea.engine import Method, Round
+from botorch_saea.models import ModelChoice, MultiquadricRBF, get_model
 from botorch_saea.optim import ReferenceVectors, optimize_rvea
 from botorch_saea.selection import Selector, select_by_angle
-from botorch_saea.utils.validation import check_callable, check_integer, check_nonnegative
+from botorch_saea.utils import check_callable, check_integer, check_nonnegative
 
-_MAX_TRAIN_SIZE = 800
+_MAX_TRAIN_SIZE = 800  # an interpolant costs the cube of its points
 _PAPER_ROUND_EVALUATIONS = 220
 
 
@@ -28,6 +27,8 @@ class SAEADBLL(Method):
         alpha: How late the weight moves from convergence to diversity.
         num_generations: ``w_max``, RVEA's generations.
         selector: Chooses the batch from the final population. By default `select_by_angle`.
+        model: The surrogate: a BoTorch model class, a function that builds a model, or a
+            registered name. By default `MultiquadricRBF`.
     """
 
     num_vectors: int = 55
@@ -36,6 +37,7 @@ class SAEADBLL(Method):
     alpha: float = 2.0
     num_generations: int = 20
     selector: Selector | None = None
+    model: ModelChoice | None = None
 
     def __post_init__(self) -> None:
         check_integer("num_vectors", self.num_vectors)
@@ -45,6 +47,7 @@ class SAEADBLL(Method):
         check_integer("num_generations", self.num_generations)
         if self.selector is not None:
             check_callable("selector", self.selector)
+        get_model(self.model or MultiquadricRBF)
 
     def initial_size(self, dim: int) -> int:
         return dim + 50
@@ -54,8 +57,8 @@ class SAEADBLL(Method):
         planned = self.initial_size(len(round.domain.variables)) + _PAPER_ROUND_EVALUATIONS
         penalty = min(round.num_tried / (round.total_budget or planned), 1.0) ** self.alpha
 
-        X, Y, _ = round.data(round.training_rows(_MAX_TRAIN_SIZE))
-        model = MultiquadricRBF(X, Y)
+        X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
+        model = round.fit(self.model or MultiquadricRBF, X, Y, Yvar)
 
         scale, teaching = round.state.get(key := f"vectors_{Y.shape[1]}", (None, None))
         vectors = ReferenceVectors(self.num_vectors, self.thinning, scale, teaching)

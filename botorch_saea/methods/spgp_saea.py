@@ -5,16 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.methods.base import Method
-from botorch_saea.methods.round import Round
-from botorch_saea.models import SparsePseudoInputGP, fit_model
+from botorch_saea.engine import Method, Round
+from botorch_saea.models import ModelChoice, SparsePseudoInputGP, fit_model, get_model
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, complete_from, find_knee, select_by_kmeans
-from botorch_saea.utils.types import to_array
-from botorch_saea.utils.validation import check_callable, check_integer, check_nonnegative
+from botorch_saea.utils import check_callable, check_integer, check_nonnegative
+
+# By the number of variables. The paper uses up to 12 at its sizes; beyond them, so small a
+# subspace would not visit every variable often enough.
+_SUBSPACE_SIZES = {0: 0, 24: 12, 80: 12, 200: 100, 500: 250}
+_FIT_ITERATIONS = 15  # more fit the noise of the other variables, and gain nothing
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +35,8 @@ class SPGPSAEA(Method):
         population_size: NSGA-II's population.
         num_generations: NSGA-II's generations.
         selector: Chooses the batch from the final population.
+        model: The surrogate: a BoTorch model class, a function that builds a model, or a
+            registered name. By default `SparsePseudoInputGP`.
     """
 
     subspace_size: int | None = None
@@ -39,6 +46,7 @@ class SPGPSAEA(Method):
     population_size: int = 50
     num_generations: int = 15
     selector: Selector = select_by_kmeans
+    model: ModelChoice | None = None
 
     def __post_init__(self) -> None:
         check_integer("subspace_size", self.subspace_size, optional=True)
@@ -48,27 +56,26 @@ class SPGPSAEA(Method):
         check_integer("population_size", self.population_size, 2)
         check_integer("num_generations", self.num_generations)
         check_callable("selector", self.selector)
+        get_model(self.model or SparsePseudoInputGP)
 
     def propose(self, round: Round) -> Tensor:
         domain, rng = round.domain, round.rng
         variables = [columns for columns in domain.variables if domain.free[columns].any()]
         d = len(variables)
-        usual = np.interp(d, [0, 24, 80, 200, 500], [0, 12, 12, 100, 250])
+        usual = np.interp(d, list(_SUBSPACE_SIZES), list(_SUBSPACE_SIZES.values()))
         size = self.subspace_size or math.ceil(usual)
         subspace = np.sort(
             np.concatenate([variables[i] for i in rng.permutation(d)[:size]])
         ).tolist()
 
-        rows = round.training_rows(self.max_train_size or 11 * d + 24)
-        model = SparsePseudoInputGP(*round.data(rows), self.num_inducing, subspace, seed=rng)
-        fit_model(model, max_iterations=15)
+        model = self._fit(round, round.training_rows(self.max_train_size or 11 * d + 24), subspace)
 
         # Completing before the search, not after it, lets the search honour constraints.
-        knee = self._base_point(round)
+        knee = self.base_point(round)
         archive = complete_from(round.X[round.archive], knee, subspace)
         population = optimize_nsga2(
             MultiOutputConfidenceBound(model, self.omega),
-            domain.restrict(subspace, to_array(knee)),
+            domain.restrict(subspace, knee.numpy()),
             population_size=max(self.population_size, 2 * round.q),
             num_generations=self.num_generations,
             initial_X=knee[None],
@@ -77,9 +84,15 @@ class SPGPSAEA(Method):
         )
         batch = round.select(self.selector, model, population, X_baseline=archive)
         # Averaging leaves rounding errors in the variables that were held still.
-        return batch.where((batch - knee).abs() > 1e-12, knee)
+        return batch.where((batch - knee).abs() > _ROUNDING, knee)
 
-    def _base_point(self, round: Round) -> Tensor:
+    def _fit(self, round: Round, rows: Tensor, subspace: list[int]) -> Model:
+        if self.model is not None:
+            return round.fit(self.model, *round.data(rows), columns=subspace, key=None)
+        model = SparsePseudoInputGP(*round.data(rows), self.num_inducing, subspace, seed=round.rng)
+        return fit_model(model, _FIT_ITERATIONS)
+
+    def base_point(self, round: Round) -> Tensor:
         """The knee, moved into the domain if bounds or fixed values have changed."""
         knee = round.X[round.archive[find_knee(round.Y[round.archive])]]
-        return torch.from_numpy(round.domain.repair(to_array(knee)[None])[0])
+        return torch.from_numpy(round.domain.repair(knee.numpy()[None])[0])

@@ -10,7 +10,7 @@ from botorch.posteriors.transformed import TransformedPosterior
 from torch import Tensor
 
 from botorch_saea.models.independent import ExactGP
-from botorch_saea.utils.hypervolume import Frame
+from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
 
 
@@ -34,7 +34,7 @@ class ReconciledGP(Model):
     ) -> None:
         super().__init__()
         self._ideal = train_Y.amax(0)
-        self._span = train_Y.new_tensor(Frame.around(to_array(train_Y)).span)
+        self._span = train_Y.new_tensor(ObjectiveScaling.around(to_array(train_Y)).span)
         distance = self._distance(train_Y)
         if train_Yvar is not None:
             slope = (self._ideal - train_Y) / self._span.square() / distance

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from botorch_saea.optim.adam import Adam
 from botorch_saea.optim.search import Acquisition, Bounds, Search
-from botorch_saea.utils.hypervolume import Frame, random_rays, ray_reach
+from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.types import Array, Population, Seed, Violation
 from botorch_saea.utils.validation import check_integer, check_nonnegative
@@ -57,24 +57,24 @@ def optimize_tchebycheff(
     X = search.start(initial_X, 10 * num_directions if initial_X is None else 1, rng)
     values, violations = search.evaluate(X)
     feasible = least_violating(violations)
-    frame = Frame.around(values)
+    scaling = ObjectiveScaling.around(values)
     rays = random_rays(num_directions, values.shape[1], rng)
-    X = start = X[feasible[ray_reach(frame(values[feasible]), rays).argmax(axis=0)]]
+    X = start = X[feasible[ray_reach(scaling(values[feasible]), rays).argmax(axis=0)]]
     width = radius * rng.random((num_directions, 1))
     lower, upper = np.maximum(X - width, domain.lower), np.minimum(X + width, domain.upper)
 
     def weights(Y: Array) -> Array:
         """The scalarisation's gradient in the objectives."""
-        share = softmax(-_SHARPNESS * frame(Y) / rays, axis=1) / rays
+        share = softmax(-_SHARPNESS * scaling(Y) / rays, axis=1) / rays
         share = share / share.sum(axis=1, keepdims=True) + _AUGMENTATION
-        return share * (frame.ceiling >= Y) / frame.span
+        return share * (scaling.ceiling >= Y) / scaling.span
 
     adam = Adam(_MOMENTUM, _MEMORY)
     for step in range(num_steps):
         direction = adam.direction(search.gradient(X, weights, _PENALTY))
         # The rates fall to zero, and add up to about twice the box's half-width.
         rate = 4 * (num_steps - step) / num_steps**2
-        X = domain.enter((X + rate * width * direction).clip(lower, upper))
+        X = domain.project((X + rate * width * direction).clip(lower, upper))
     X = domain.repair(X)
     X = np.where(domain.satisfies_constraints(X)[:, None], X, start)
     return search.population(X, *search.evaluate(X))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from botorch_saea.utils.domain import Domain
+from botorch_saea.space.domain import Domain
 from botorch_saea.utils.types import Array
 
 DISTRIBUTION_INDEX = 20

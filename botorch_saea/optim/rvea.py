@@ -39,14 +39,14 @@ class ReferenceVectors:
         check_integer("size", self.size)
         check_integer("thinning", self.thinning)
 
-    def _directions(self, m: int) -> Array:
+    def directions(self, m: int) -> Array:
         return unit_length(simplex_lattice(m, self.size) * (self.scale or 1.0))
 
-    def _adapt(self, values: Array, mean_size: float, rng: np.random.Generator) -> None:
+    def adapt(self, values: Array, mean_size: float, rng: np.random.Generator) -> None:
         span = np.ptp(values, axis=0)
         if span.max() > 0:
             self.scale = span.clip(1e-6 * span.max()).tolist()
-        vectors = self._directions(values.shape[1])
+        vectors = self.directions(values.shape[1])
         active = np.unique(Sectors(vectors, 0.0).assign(values)[0])
         centres, label = cluster(vectors[active], math.ceil(mean_size / self.thinning), rng)
         distance = np.linalg.norm(vectors[active] - centres[label], axis=1)
@@ -92,7 +92,7 @@ def optimize_rvea(
 
     X = search.start(initial_X, vectors.size if initial_X is None else 1, rng)
     (values, violations), velocity = search.evaluate(X), np.zeros_like(X)
-    directions = vectors._directions(values.shape[1])
+    directions = vectors.directions(values.shape[1])
     teaching = vectors.teaching or rng.permutation(len(directions))[:: vectors.thinning]
     all_sectors, classes = Sectors(directions, penalty), Sectors(directions[teaching], penalty)
     neighbors = np.argsort(-classes.vectors @ classes.vectors.T, axis=1)[:, :num_neighbors]
@@ -127,7 +127,7 @@ def optimize_rvea(
         keep = best_of_each(sector, violations, distance)
         X, velocity, values, violations = X[keep], velocity[keep], values[keep], violations[keep]
         sizes.append(len(keep))
-    vectors._adapt(values, float(np.mean(sizes)), rng)
+    vectors.adapt(values, float(np.mean(sizes)), rng)
     return search.population(X, values, violations)
 
 

@@ -6,15 +6,20 @@ from typing import TypeAlias
 
 import numpy as np
 import torch
+from botorch.exceptions.errors import CandidateGenerationError
 from torch import Tensor
 
-from botorch_saea.utils.domain import Domain
-from botorch_saea.utils.space import SearchSpace
+from botorch_saea.space.domain import Domain
+from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.types import Array, Population, Violation, to_array
 from botorch_saea.utils.validation import check_finite, check_matrix
 
 Acquisition: TypeAlias = Callable[[Tensor], Tensor]
 Bounds: TypeAlias = Tensor | SearchSpace | Domain
+
+
+class NoStartError(CandidateGenerationError, RuntimeError):
+    """A search has no valid point to start from."""
 
 
 class Search:
@@ -34,12 +39,12 @@ class Search:
         self._acq_function, self._violation = acq_function, violation
         if isinstance(bounds, SearchSpace):
             self._space: SearchSpace | None = bounds
-            self.domain, self._like = bounds._domain, bounds.bounds
+            self.domain, self._like = bounds.domain, bounds.bounds
         else:
             self._space, self.domain, self._like = None, bounds, _like_model(acq_function)
 
     def to_tensor(self, unit: Array) -> Tensor:
-        X = unit if self._space is None else self._space._from_unit(unit)
+        X = unit if self._space is None else self._space.from_unit(unit)
         return torch.from_numpy(X).to(self._like)
 
     def start(self, initial_X: Tensor | None, size: int, rng: np.random.Generator) -> Array:
@@ -49,11 +54,11 @@ class Search:
             check_matrix("initial_X", initial_X, None, self.domain.dim)
             check_finite("initial_X", initial_X)
             X = to_array(initial_X)
-            X = self.domain.valid(X if self._space is None else self._space._to_unit(X))
+            X = self.domain.valid(X if self._space is None else self._space.to_unit(X))
         if len(X) < size:
             X = np.vstack([X, self.domain.sample(size - len(X), rng)])
         if len(X) == 0:
-            raise RuntimeError("Found no point within the constraints. Pass one as `initial_X`.")
+            raise NoStartError("Found no point within the constraints. Pass one as `initial_X`.")
         return X
 
     @torch.no_grad()

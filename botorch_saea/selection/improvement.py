@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from botorch_saea.selection.base import check_population, or_empty, predict
-from botorch_saea.utils.hypervolume import Frame, random_rays, ray_reach
-from botorch_saea.utils.pareto import is_proper
+from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
+from botorch_saea.utils.pareto import on_tradeoff_front
 from botorch_saea.utils.types import Array, Seed
 
 _NUM_RAYS, _NUM_DRAWS = 300, 12
@@ -41,21 +41,21 @@ def select_by_improvement(
     n, m = len(X), mean.shape[1]
     seen = mean[n : n + len(or_empty(X_baseline, X))]
     if len(or_empty(X_infeasible, X)):
-        # The first feasible points often huddle in one corner, and their frame would hide the rest.
+        # The first feasible points often huddle in one corner, whose ranges would hide the rest.
         seen = np.vstack([seen, predict(model, or_empty(X_infeasible, X))[0]])
-    frame = Frame.around(seen if len(seen) else mean)
+    scaling = ObjectiveScaling.around(seen if len(seen) else mean)
     rays = random_rays(_NUM_RAYS if m > 1 else 1, m, rng)
 
     def volume_of(Y: Array) -> Array:
-        return ray_reach(frame(Y), rays).clip(0) ** m
+        return ray_reach(scaling(Y), rays).clip(0) ** m
 
     # All points share their draws, so a point gains little once a similar one is chosen.
     normal = rng.standard_normal((_NUM_DRAWS // 2, m))
     volume = np.array([volume_of(mean[:n] + z * std[:n]) for z in [*normal, *-normal]])
     covered = volume_of(mean[n:]).max(axis=0, initial=0)  # then draws x 1 x rays
 
-    on_front = is_proper(frame(mean))[:n]
-    distance = cdist(frame(mean), frame(mean[:n][on_front]))
+    on_front = on_tradeoff_front(scaling(mean))[:n]
+    distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))
 
     chosen: list[int] = []

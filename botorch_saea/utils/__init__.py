@@ -1,1 +1,17 @@
-"""What the components share. Nothing here is public unless another package exports it."""
+"""Small tools with no knowledge of the rest. Those exported here serve in writing a method."""
+
+from botorch_saea.utils.directions import simplex_lattice
+from botorch_saea.utils.validation import (
+    check_callable,
+    check_indices,
+    check_integer,
+    check_nonnegative,
+)
+
+__all__ = [
+    "check_callable",
+    "check_indices",
+    "check_integer",
+    "check_nonnegative",
+    "simplex_lattice",
+]

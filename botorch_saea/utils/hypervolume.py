@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 
 from botorch_saea.utils.directions import unit_length
-from botorch_saea.utils.pareto import is_proper, normalize
+from botorch_saea.utils.pareto import normalize, on_tradeoff_front
 from botorch_saea.utils.types import Array
 
 # The most points whose exact contributions take a few milliseconds, by number of objectives.
@@ -15,7 +15,7 @@ _MAX_EXACT = {2: np.inf, 3: np.inf, 4: 300, 5: 60}
 
 
 @dataclass(frozen=True)
-class Frame:
+class ObjectiveScaling:
     """Coordinates in which the reference point is zero and a front's ideal point is one.
 
     Values are cut off at `ceiling`. Where an objective has reached a hard limit, such as zero
@@ -27,9 +27,9 @@ class Frame:
     ceiling: Array
 
     @classmethod
-    def around(cls, Y: Array) -> "Frame":
+    def around(cls, Y: Array) -> "ObjectiveScaling":
         # A front that has shrunk to a point must be able to grow again.
-        extent = np.maximum(np.ptp(Y[is_proper(normalize(Y))], axis=0), 0.5 * Y.std(axis=0))
+        extent = np.maximum(np.ptp(Y[on_tradeoff_front(normalize(Y))], axis=0), 0.5 * Y.std(axis=0))
         # The reference point lies beyond the nadir: a tight one loses the ends of the front.
         span = 1.3 * np.where(extent > 0, extent, 1.0)
         top = np.sort(Y, axis=0)[-5:]

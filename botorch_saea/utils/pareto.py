@@ -13,7 +13,7 @@ def pareto_rank(Y: Array) -> Array:
     return np.asarray(moocore.pareto_rank(Y, maximise=True))
 
 
-def is_proper(Y: Array) -> Array:
+def on_tradeoff_front(Y: Array) -> Array:
     """Mark the front of normalised `Y`, less points that give up much to gain very little."""
     return pareto_rank(Y + 0.03 * Y.sum(axis=1, keepdims=True)) == 0
 

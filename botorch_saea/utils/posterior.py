@@ -2,14 +2,17 @@
 
 import torch
 from botorch.models.deterministic import DeterministicModel
-from botorch.models.model import Model
+from botorch.models.model import Model, ModelList
 from torch import Tensor
 
-_CHUNK = 256
+_CHUNK = 256  # a joint posterior costs the square of its points
 
 
 def mean_and_std(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     """The posterior mean and standard deviation at ``... x d`` points, each ``... x m``."""
+    if isinstance(model, ModelList):
+        means, stds = zip(*(mean_and_std(member, X) for member in model.models), strict=True)  # type: ignore[arg-type]
+        return torch.cat(means, dim=-1), torch.cat(stds, dim=-1)
     flat = X.reshape(-1, X.shape[-1])
     if _has_fast_path(model):
         mean, variance = model.mean_and_variance(flat)  # type: ignore[operator]

@@ -8,8 +8,8 @@ from botorch.exceptions import ModelFittingError, OptimizationWarning
 from torch.testing import assert_close
 
 from botorch_saea import Optimizer, SearchSpace, register_method
+from botorch_saea.engine.cleaning import tame_outliers
 from botorch_saea.methods import SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
-from botorch_saea.methods.history import tame_outliers
 from botorch_saea.selection import select_by_angle, select_by_hypervolume, select_by_kmeans
 from tests.helpers import distance_to_pareto_set, two_peaks, uniform, unit_bounds
 

@@ -77,9 +77,9 @@ def test_gcs_moe_trains_on_a_capped_set_that_holds_the_best_points():
     seen = []
 
     class Spy(GCSMOE):
-        def _fit(self, X, Y, state):
+        def _fit(self, round, X, Y):
             seen.append(X)
-            return super()._fit(X, Y, state)
+            return super()._fit(round, X, Y)
 
     X = uniform(300, 4)
     X[150] = 0.3

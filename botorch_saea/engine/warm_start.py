@@ -9,6 +9,9 @@ from botorch_saea.models.base import GaussianProcess
 
 ModelT = TypeVar("ModelT", bound=GaussianProcess)
 
+_COLD_START = 4  # a fit from the start takes so many times the steps of a warm one
+_DECIMALS = 3  # of a logarithm; finer than a few steps of a fit can tell
+
 
 def fit_warm(
     model: ModelT, state: dict[str, Any], key: str, steps: int = 8, only: str | None = None
@@ -20,13 +23,17 @@ def fit_warm(
     """
     shapes = {name: p.shape for name, p in model.named_parameters() if only in (None, name)}
     start = {name: torch.tensor(x, dtype=torch.float64) for name, x in state.get(key, {}).items()}
-    warm = all(name in start and start[name].shape == shape for name, shape in shapes.items())
+    warm = bool(shapes) and all(
+        name in start and start[name].shape == shape for name, shape in shapes.items()
+    )
     if warm:
         model.load_state_dict({name: start[name] for name in shapes}, strict=False)
-    state[key] = hyperparameters(fit_model(model, steps if warm else 4 * steps))
+    state[key] = hyperparameters(fit_model(model, steps if warm else _COLD_START * steps))
     return model
 
 
 def hyperparameters(model: GaussianProcess) -> dict[str, Any]:
     """As JSON data, with few enough digits to keep a snapshot small."""
-    return {name: p.detach().round(decimals=3).tolist() for name, p in model.named_parameters()}
+    return {
+        name: p.detach().round(decimals=_DECIMALS).tolist() for name, p in model.named_parameters()
+    }

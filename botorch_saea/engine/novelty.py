@@ -3,7 +3,7 @@
 import numpy as np
 
 from botorch_saea.optim.operators import polynomial_mutation
-from botorch_saea.utils.domain import Domain
+from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import qmc
 
-from botorch_saea.utils.levels import Levels
-from botorch_saea.utils.polytope import Polytope
+from botorch_saea.space.levels import Levels
+from botorch_saea.space.polytope import Polytope
 from botorch_saea.utils.types import Array
 
 _MAX_LISTED = 200_000
@@ -86,13 +86,13 @@ class Domain:
         for block in self.one_hot:
             if self.free[block].any():
                 X[:, block] = np.eye(len(block))[unclipped[:, block].argmax(axis=1)]
-        X = self.enter(X)
+        X = self.project(X)
         relaxed = X.copy() if self.levels else X
         for j, levels in self.levels.items():
             if self.free[j]:
                 X[:, j] = levels.place(levels.nearest(X[:, j]))
         if self.polytope is not None and self.levels:
-            X = self._mend_rounding(self.polytope, X, relaxed)
+            X = self._repair_rounding(self.polytope, X, relaxed)
         return X if self.canonical is None else self.canonical(X)
 
     def valid(self, X: Array) -> Array:
@@ -109,7 +109,7 @@ class Domain:
                 X[:, j] = levels.place(levels.draw(uniform[:, j]))
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
-            start = self.enter(X[outside])
+            start = self.project(X[outside])
             start += 0.2 * (self.centre - start) * self.polytope.A.any(axis=0)
             X[outside] = self.polytope.walk(start, self.lower, self.upper, rng)
         return self.valid(X)
@@ -137,7 +137,7 @@ class Domain:
         X = X[self.satisfies_constraints(X)]
         return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
 
-    def enter(self, X: Array) -> Array:
+    def project(self, X: Array) -> Array:
         """Satisfy the linear constraints as if all variables were continuous."""
         if (polytope := self.polytope) is None:
             return X
@@ -152,7 +152,7 @@ class Domain:
             projected[stuck] = (start + reach[:, None] * direction).clip(self.lower, self.upper)
         return projected
 
-    def _mend_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
+    def _repair_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
         """Undo violations from rounding, by continuous moves and then one level at a time."""
         discrete = [j for j in self.levels if self.free[j] and polytope.A[:, j].any()]
         continuous = self.free & polytope.A.any(axis=0) & (self.min_step == 0)

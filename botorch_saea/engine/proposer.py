@@ -1,67 +1,38 @@
-"""Runs the initial design and a method's rounds, and hands out valid, new candidates."""
+"""Runs a method's rounds, and hands out valid, new candidates."""
 
 import warnings
 from copy import deepcopy
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import torch
 from botorch.exceptions import ModelFittingError, OptimizationWarning
+from botorch.exceptions.errors import CandidateGenerationError
+from linear_operator.utils.errors import NanError, NotPSDError
 
-from botorch_saea.methods.base import Method
-from botorch_saea.methods.history import History
-from botorch_saea.methods.novelty import new_points
-from botorch_saea.methods.round import Round
-from botorch_saea.utils.domain import Domain
+from botorch_saea.engine.candidates import Candidates
+from botorch_saea.engine.design import MIN_OBSERVATIONS
+from botorch_saea.engine.history import History
+from botorch_saea.engine.method import Method
+from botorch_saea.engine.novelty import new_points
+from botorch_saea.engine.round import Round
+from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.threads import single_thread
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_matrix
 
-MAX_VARIABLES = 500
-MAX_OBJECTIVES = 15
-MIN_OBSERVATIONS = 2
-
-_NUMERICAL_ERRORS = (ArithmeticError, ModelFittingError, RuntimeError, ValueError)
-
-
-def design_size(method: Method, dim: int, requested: int | None, total_budget: int | None) -> int:
-    if requested is not None:
-        return requested
-    size = method.initial_size(dim)
-    return max(size if total_budget is None else min(size, total_budget // 2), MIN_OBSERVATIONS)
-
-
-def check_size(method: Method, dim: int, num_objectives: int) -> None:
-    if dim > MAX_VARIABLES:
-        raise ValueError(
-            f"botorch_saea supports up to {MAX_VARIABLES} parameters, but got {dim}. "
-            "Fix the least important ones, or use Sobol sampling or an evolution strategy."
-        )
-    if num_objectives > MAX_OBJECTIVES:
-        raise ValueError(
-            f"botorch_saea supports up to {MAX_OBJECTIVES} objectives, but got {num_objectives}. "
-            "Turn some into outcome constraints or tracking metrics."
-        )
-    if num_objectives == 0:
-        raise ValueError("There is no objective. Give `train_Y` one column for each.")
-    method.check(dim, num_objectives)
-
-
-@lru_cache(maxsize=4)
-def _latin_hypercube(domain: Domain, size: int, seed: int) -> Array:
-    return domain.sample(size, np.random.default_rng([seed, size]))
-
-
-def design_points(domain: Domain, tried: Array, count: int, size: int, seed: int) -> Array:
-    """The next `count` points of a Latin hypercube of `size`, and more at random past its end."""
-    design = _latin_hypercube(domain, size, seed)
-    X = design[is_new(design, tried)][:count]
-    if len(X) < count:
-        rng = np.random.default_rng([seed, size, len(tried)])
-        X = np.vstack([X, new_points(domain, np.vstack([tried, X]), count - len(X), rng)])
-    return X
+# What a fit or a search raises on awkward data. Anything else is a bug, and reaches the user.
+_NUMERICAL_FAILURES = (
+    CandidateGenerationError,
+    FloatingPointError,
+    ModelFittingError,
+    NanError,
+    NotPSDError,
+    np.linalg.LinAlgError,
+    torch.linalg.LinAlgError,
+)
+_FALLBACK_ANCHORS = 10  # the best points, whose neighbours stand in for a failed round
 
 
 class Proposer:
@@ -104,8 +75,8 @@ class Proposer:
         for attempt, state in enumerate([deepcopy(self.state), {}]):
             round = Round(history, domain, q, self.seed, attempt, self.total_budget, state)
             try:
-                X = self._mend(to_array(self._propose(round)), round)
-            except _NUMERICAL_ERRORS as error:
+                X = self._propose(round)
+            except _NUMERICAL_FAILURES as error:
                 cause = error
             else:
                 self.state = state
@@ -117,18 +88,14 @@ class Proposer:
             OptimizationWarning,
             stacklevel=2,
         )
-        return new_points(domain, history.X, q, rng, to_array(round.X[round.best(10)]))
+        return new_points(
+            domain, history.X, q, rng, to_array(round.X[round.best(_FALLBACK_ANCHORS)])
+        )
 
-    def _propose(self, round: Round) -> Any:
+    def _propose(self, round: Round) -> Array:
         X = self.method.propose(round)
         check_matrix("The result of propose", X, None, round.domain.dim)
         check_finite("The result of propose", X)
-        return X
-
-    @staticmethod
-    def _mend(proposed: Array, round: Round) -> Array:
-        """Make the points valid, and replace those that are not new by neighbours."""
-        X = round.domain.valid(proposed)
-        X = X[is_new(X, round._history.X)]
-        anchors = proposed if len(proposed) else to_array(round.X[round.archive])
-        return round._top_up(X, anchors, len(proposed) or round.q)
+        tried, front = to_array(round.X_tried), to_array(round.X[round.archive])
+        candidates = Candidates(round.domain, tried, round.rng, lambda: round.violation)
+        return candidates.repair(to_array(X), front, round.q)

@@ -28,7 +28,7 @@ def test_design_fills_a_simplex_evenly():
 
 
 def test_repair_is_the_projection_for_one_constraint():
-    domain = SearchSpace(unit_bounds(6), inequality_constraints=[sum_at_most(6, 1.0)])._domain
+    domain = SearchSpace(unit_bounds(6), inequality_constraints=[sum_at_most(6, 1.0)]).domain
     for x in np.random.default_rng(0).random((5, 6)):
         nearest = minimize(
             lambda z, x=x: ((z - x) ** 2).sum(),

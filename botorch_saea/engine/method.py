@@ -6,14 +6,17 @@ from typing import Self
 
 from torch import Tensor
 
-from botorch_saea.methods.round import Round
+from botorch_saea.engine.round import Round
+
+MAX_VARIABLES = 500
+MAX_OBJECTIVES = 15
 
 
 class Method(ABC):
     """Turns one round's data into candidates. Its constructor's arguments are its options.
 
     A method need not care about rounding, linear constraints or repeats: candidates that are
-    invalid or not new are mended afterwards. It keeps no data itself, but may use `Round.state`.
+    invalid or not new are repaired afterwards. It keeps no data itself, but may use `Round.state`.
     """
 
     @property
@@ -28,7 +31,7 @@ class Method(ABC):
     def check(self, dim: int, num_objectives: int) -> None:  # noqa: B027
         """Raise a ``ValueError`` if the options do not fit a problem of this size."""
 
-    def _with_names(self, names: Sequence[str]) -> Self:
+    def with_variable_names(self, names: Sequence[str]) -> Self:
         """The method, with variables' numbers in place of any names in its options."""
         return self
 
@@ -38,3 +41,19 @@ class Method(ABC):
 
         If there are too few, another round follows, with these pending.
         """
+
+
+def check_size(method: Method, dim: int, num_objectives: int) -> None:
+    if dim > MAX_VARIABLES:
+        raise ValueError(
+            f"botorch_saea supports up to {MAX_VARIABLES} parameters, but got {dim}. "
+            "Fix the least important ones, or use Sobol sampling or an evolution strategy."
+        )
+    if num_objectives > MAX_OBJECTIVES:
+        raise ValueError(
+            f"botorch_saea supports up to {MAX_OBJECTIVES} objectives, but got {num_objectives}. "
+            "Turn some into outcome constraints or tracking metrics."
+        )
+    if num_objectives == 0:
+        raise ValueError("There is no objective. Give `train_Y` one column for each.")
+    method.check(dim, num_objectives)

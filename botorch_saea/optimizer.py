@@ -6,11 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_saea.methods.base import Method
-from botorch_saea.methods.history import History
-from botorch_saea.methods.proposer import Proposer, check_size, design_points, design_size
+from botorch_saea.engine.design import design_points, design_size
+from botorch_saea.engine.history import History
+from botorch_saea.engine.method import Method, check_size
+from botorch_saea.engine.proposer import Proposer
 from botorch_saea.methods.registry import make_method
-from botorch_saea.utils.space import SearchSpace
+from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
 
@@ -55,7 +56,7 @@ class Optimizer:
     def initial_design(self, n: int | None = None) -> Tensor:
         """A Latin hypercube of `n` points: by default the method's own, up to half the budget."""
         check_integer("n", n, optional=True)
-        proposer, domain = self._proposer, self._space._domain
+        proposer, domain = self._proposer, self._space.domain
         n = design_size(proposer.method, len(domain.variables), n, proposer.total_budget)
         X = design_points(domain, np.empty((0, domain.dim)), n, n, proposer.seed)
         if len(X) == 0:
@@ -63,7 +64,7 @@ class Optimizer:
                 "Found no point that meets the linear constraints on the discrete values. "
                 "Relax a constraint, or allow more values."
             )
-        return self._space.bounds.new_tensor(self._space._from_unit(X))
+        return self._space.bounds.new_tensor(self._space.from_unit(X))
 
     def suggest(
         self,
@@ -88,7 +89,7 @@ class Optimizer:
             ref_point: The ``m`` least useful objective values. NaN leaves one open.
         """
         check_integer("q", q)
-        domain = self._space._domain
+        domain = self._space.domain
         X = self._to_unit("train_X", train_X)
         check_matrix("train_Y", train_Y, len(X), None)
         n, m = train_Y.shape
@@ -110,11 +111,11 @@ class Optimizer:
         history = History(X, Y, Yvar_, C_, np.zeros(n, dtype=bool), failed, to_array(thresholds))
         if X_pending is not None:
             history = history.with_pending(self._to_unit("X_pending", X_pending))
-        return train_X.new_tensor(self._space._from_unit(self._proposer.take(history, domain, q)))
+        return train_X.new_tensor(self._space.from_unit(self._proposer.take(history, domain, q)))
 
     def _to_unit(self, name: str, X: Tensor) -> Array:
-        check_matrix(name, X, None, self._space._domain.dim)
+        check_matrix(name, X, None, self._space.domain.dim)
         check_finite(name, X)
-        if (X[:, list(self._space._logs)] <= 0).any():
+        if (X[:, self._space.log_features] <= 0).any():
             raise ValueError(f"`{name}` must be positive in `log_features`. Drop the other rows.")
-        return self._space._to_unit(to_array(X))
+        return self._space.to_unit(to_array(X))

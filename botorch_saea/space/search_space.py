@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_saea.utils.domain import Domain
-from botorch_saea.utils.levels import Levels, Scale
-from botorch_saea.utils.polytope import Polytope
+from botorch_saea.space.domain import Domain
+from botorch_saea.space.levels import Levels, Scale
+from botorch_saea.space.polytope import Polytope
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_indices, check_matrix
 
@@ -77,6 +77,7 @@ class SearchSpace:
         hot = [j for block in one_hot_features for j in block]
         if self._low[hot].any() or (self._high[hot] != 1).any():
             raise ValueError("`one_hot_features` need the bounds 0 and 1. Change their bounds.")
+        self.log_features = list(log_features)
         self._logs = {j: Scale(self._low[j], self._high[j], log=True) for j in log_features}
         self._levels = {j: self._make_levels(j, steps, choices) for j in [*steps, *choices]}
 
@@ -84,9 +85,9 @@ class SearchSpace:
         fixed = list(self._fixed)
         point = self._low.copy()
         point[fixed] = list(self._fixed.values())
-        lower[fixed] = upper[fixed] = self._to_unit(point[None])[0, fixed]
+        lower[fixed] = upper[fixed] = self.to_unit(point[None])[0, fixed]
         self._canonicalize = canonicalize
-        self._domain = Domain(
+        self.domain = Domain(
             lower,
             upper,
             self._levels,
@@ -94,7 +95,7 @@ class SearchSpace:
             self._make_polytope(inequality_constraints, equality_constraints),
             None if canonicalize is None else self._canonical,
         )
-        if self._domain.centre is None:
+        if self.domain.centre is None:
             raise ValueError(
                 "No point satisfies the linear constraints within the bounds and fixed values. "
                 "Relax a constraint, a bound or a fixed value."
@@ -141,17 +142,19 @@ class SearchSpace:
 
     def _canonical(self, unit: Array) -> Array:
         assert self._canonicalize is not None
-        X = self._from_unit(unit)
+        X = self.from_unit(unit)
         changed = self._canonicalize(X.copy())
-        return np.where(changed == X, unit, self._to_unit(changed))
+        return np.where(changed == X, unit, self.to_unit(changed))
 
-    def _to_unit(self, X: Array) -> Array:
+    def to_unit(self, X: Array) -> Array:
+        """Map an ``n x d`` array of points to the unit cube."""
         unit = (X - self._low) / np.where(self._high > self._low, self._high - self._low, 1.0)
         for j, scale in self._logs.items():
             unit[:, j] = scale.to_unit(X[:, j])
         return unit
 
-    def _from_unit(self, unit: Array) -> Array:
+    def from_unit(self, unit: Array) -> Array:
+        """Map an ``n x d`` array from the unit cube, and round its discrete columns."""
         X = self._low + unit * (self._high - self._low)
         for j, scale in self._logs.items():
             X[:, j] = scale.from_unit(unit[:, j])

@@ -1,0 +1,6 @@
+"""What every method gets for free: clean data, models of what to avoid, and valid batches."""
+
+from botorch_saea.engine.method import Method
+from botorch_saea.engine.round import Round
+
+__all__ = ["Method", "Round"]

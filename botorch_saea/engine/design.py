@@ -1,0 +1,35 @@
+"""The initial design."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from botorch_saea.engine.method import Method
+from botorch_saea.engine.novelty import new_points
+from botorch_saea.space import Domain
+from botorch_saea.utils.points import is_new
+from botorch_saea.utils.types import Array
+
+MIN_OBSERVATIONS = 2  # objectives cannot be standardised with fewer
+
+
+def design_size(method: Method, dim: int, requested: int | None, total_budget: int | None) -> int:
+    if requested is not None:
+        return requested
+    size = method.initial_size(dim)
+    return max(size if total_budget is None else min(size, total_budget // 2), MIN_OBSERVATIONS)
+
+
+@lru_cache(maxsize=4)
+def _latin_hypercube(domain: Domain, size: int, seed: int) -> Array:
+    return domain.sample(size, np.random.default_rng([seed, size]))
+
+
+def design_points(domain: Domain, tried: Array, count: int, size: int, seed: int) -> Array:
+    """The next `count` points of a Latin hypercube of `size`, and more at random past its end."""
+    design = _latin_hypercube(domain, size, seed)
+    X = design[is_new(design, tried)][:count]
+    if len(X) < count:
+        rng = np.random.default_rng([seed, size, len(tried)])
+        X = np.vstack([X, new_points(domain, np.vstack([tried, X]), count - len(X), rng)])
+    return X

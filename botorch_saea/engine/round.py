@@ -1,0 +1,167 @@
+"""What a method is given in one round."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_saea.engine.candidates import Candidates
+from botorch_saea.engine.cleaning import Objectives
+from botorch_saea.engine.constraint_model import constraint_violation
+from botorch_saea.engine.constraints import Constraints
+from botorch_saea.engine.failure_model import failure_risk
+from botorch_saea.engine.history import History
+from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random, feasible_front
+from botorch_saea.engine.surrogate import fit_surrogate
+from botorch_saea.models.registry import ModelChoice
+from botorch_saea.selection import Selector
+from botorch_saea.space import Domain
+from botorch_saea.utils.pareto import best_first, least_violating
+from botorch_saea.utils.types import Array, Population, Violation, to_array
+
+
+class Round:
+    """The data of one round, and the steps that all methods share.
+
+    All tensors are double, on the CPU. Points are in the unit cube, and objectives are
+    maximised and standardised.
+
+    Attributes:
+        X: The ``n x d`` points that have complete results.
+        Y: Their ``n x m`` objectives.
+        Yvar: Their noise variances, if all are known.
+        Y_scale: What each objective was divided by.
+        X_pending: The points that are being evaluated.
+        X_tried: All points in the order tried, pending and failed ones included.
+        Y_tried: Their objectives, with NaN where there is no result.
+        domain: The valid points. Pass it to an optimiser as its bounds.
+        q: How many candidates are wanted.
+        rng: The round's source of randomness.
+        seed: The run's seed, for what must be the same in every round.
+        num_tried: How many points were tried, pending and failed ones included.
+        total_budget: How many the user means to try, if known.
+        state: What the method keeps from round to round, as JSON data. Ax saves it.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        domain: Domain,
+        q: int,
+        seed: int,
+        attempt: int,
+        total_budget: int | None,
+        state: dict[str, Any],
+    ) -> None:
+        self.domain, self.q, self.total_budget, self.state = domain, q, total_budget, state
+        self.seed, self.num_tried = seed, len(history.X)
+        self.rng = np.random.default_rng([seed, self.num_tried, attempt])
+        self._history, self._constraints = history, Constraints.of(history, domain, state)
+
+        objectives, complete = Objectives.of(history), history.complete
+        self.X_tried, self.Y_tried = torch.from_numpy(history.X), torch.from_numpy(objectives.Y)
+        self.X, self.Y = self.X_tried[complete], self.Y_tried[complete]
+        Yvar = torch.from_numpy(objectives.Yvar[complete])
+        self.Yvar = Yvar if Yvar.isfinite().all() else None
+        self.Y_scale = torch.from_numpy(objectives.scale)
+        self.X_pending = self.X_tried[history.pending]
+
+    @cached_property
+    def feasible(self) -> Tensor:
+        """The row numbers of the feasible points, or else of the least infeasible one."""
+        return torch.from_numpy(least_violating(self._constraints.infeasibility))
+
+    @cached_property
+    def archive(self) -> Tensor:
+        """The row numbers of the feasible Pareto front, or else of the least infeasible point."""
+        return torch.from_numpy(feasible_front(to_array(self.Y), self._constraints.infeasibility))
+
+    def best(self, count: int) -> Tensor:
+        """The row numbers of the best points, by feasibility, front and crowding."""
+        return torch.from_numpy(self._order[:count])
+
+    def training_rows(self, limit: int = MAX_EXACT_POINTS) -> Tensor:
+        """At most `limit` row numbers: the best for one half, and random ones for the other."""
+        return torch.from_numpy(best_and_random(self._order, limit, self.rng))
+
+    def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        """``(X, Y, Yvar)`` at some rows: the first arguments of a BoTorch model."""
+        return self.X[rows], self.Y[rows], None if self.Yvar is None else self.Yvar[rows]
+
+    def fit(
+        self,
+        model: ModelChoice,
+        X: Tensor,
+        Y: Tensor,
+        Yvar: Tensor | None = None,
+        *,
+        columns: Sequence[int] | None = None,
+        key: str | None = "model",
+        steps: int = 8,
+        only: str | None = None,
+    ) -> Model:
+        """Build a model on some data, and fit it unless it comes in evaluation mode.
+
+        The package's GPs go on from the last round's hyperparameters. Other models are fitted
+        from the start.
+
+        Args:
+            model: A BoTorch model class, a function that builds a model, or a registered name.
+            X: ``n x d`` inputs.
+            Y: ``n x k`` outputs.
+            Yvar: Their noise variances, for a model that takes them.
+            columns: The columns of `X` that the model sees. The result still takes all ``d``.
+            key: Where `state` keeps the hyperparameters. Each model of a method needs its own.
+                With None, every fit begins from the start.
+            steps: The iterations of a fit that goes on. The first fit takes four times as many.
+            only: The one hyperparameter to carry over, if the others do not last.
+        """
+        seed = self.seed + self.num_tried
+        state = {} if key is None else self.state
+        return fit_surrogate(model, (X, Y, Yvar), columns, state, key or "", steps, only, seed)
+
+    @cached_property
+    def violation(self) -> Violation | None:
+        """Predicts violations of outcome constraints and thresholds, and the risk of failure.
+
+        Pass it to an optimiser. It is None where there is nothing to avoid. While few points are
+        feasible, every other round tolerates some violation, here and in `archive` and `best`.
+        """
+        constraints = constraint_violation(self._constraints, self.state, self.rng)
+        terms = list(filter(None, [constraints, failure_risk(self._history, self.state, self.rng)]))
+        if not terms:
+            return None
+        return lambda X: torch.stack([term(X.double()) for term in terms]).sum(0)
+
+    def select(
+        self,
+        selector: Selector,
+        model: Model,
+        population: Population,
+        X_baseline: Tensor | None = None,
+    ) -> Tensor:
+        """Choose the batch among those of a population that are new and predicted feasible.
+
+        Where too few are new, their neighbours make up the number.
+        """
+        candidates = Candidates(self.domain, self._history.X, self.rng, lambda: self.violation)
+        pool = torch.from_numpy(candidates.pool(population, self.q))
+        if len(pool) == 0:
+            return pool
+        return selector(
+            model,
+            pool,
+            self.q,
+            X_baseline=X_baseline,
+            X_pending=self.X_pending,
+            X_infeasible=self.X[self._constraints.infeasibility > 0][-MAX_EXACT_POINTS:],
+            seed=self.rng,
+        )
+
+    @cached_property
+    def _order(self) -> Array:
+        return best_first(to_array(self.Y), self._constraints.infeasibility)
