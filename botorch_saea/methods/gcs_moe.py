@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from botorch_saea.acquisition import TwoTierUtility
-from botorch_saea.engine import Method, Round
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.decomposition import Decomposition, decompose, tchebycheff
-from botorch_saea.models import LowRankMultiTaskGP, ModelChoice, get_model
+from botorch_saea.models import LowRankMultiTaskGP
 from botorch_saea.optim import optimize_ga
 from botorch_saea.selection import drop_duplicates
 from botorch_saea.utils import check_integer, check_nonnegative

@@ -6,8 +6,8 @@ from functools import partial
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.engine import Method, Round
-from botorch_saea.models import ModelChoice, MultiquadricRBF, get_model
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
+from botorch_saea.models import MultiquadricRBF
 from botorch_saea.optim import ReferenceVectors, optimize_rvea
 from botorch_saea.selection import Selector, select_by_angle
 from botorch_saea.utils import check_callable, check_integer, check_nonnegative

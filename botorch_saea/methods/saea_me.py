@@ -10,9 +10,9 @@ from botorch.models.model import Model, ModelList
 from torch import Tensor
 
 from botorch_saea.acquisition import MeanAndConfidenceBound
-from botorch_saea.engine import Method, Round
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.correlation import CorrelationAnalysis
-from botorch_saea.models import GroupedGP, ModelChoice, get_model
+from botorch_saea.models import GroupedGP
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, select_by_hypervolume
 from botorch_saea.utils import check_callable, check_indices, check_integer

@@ -9,8 +9,8 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.engine import Method, Round
-from botorch_saea.models import ModelChoice, SparsePseudoInputGP, fit_model, get_model
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
+from botorch_saea.models import SparsePseudoInputGP, fit_model
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, complete_from, find_knee, select_by_kmeans
 from botorch_saea.utils import check_callable, check_integer, check_nonnegative

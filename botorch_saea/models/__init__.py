@@ -5,17 +5,15 @@ from botorch_saea.models.grouped import GroupedGP
 from botorch_saea.models.multitask import LowRankMultiTaskGP
 from botorch_saea.models.pooled import PooledGP
 from botorch_saea.models.rbf import MultiquadricRBF
-from botorch_saea.models.registry import ModelChoice, get_model, register_model
+from botorch_saea.models.registry import register_model
 from botorch_saea.models.sparse import SparsePseudoInputGP
 
 __all__ = [
     "GroupedGP",
     "LowRankMultiTaskGP",
-    "ModelChoice",
     "MultiquadricRBF",
     "PooledGP",
     "SparsePseudoInputGP",
     "fit_model",
-    "get_model",
     "register_model",
 ]
