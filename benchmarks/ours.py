@@ -2,21 +2,52 @@
 
 ``"saea-me"`` runs on tensors and ``"ax:saea-me"`` through Ax. ``"saea-me+all-variables"`` is
 one of the `ABLATIONS`, and ``"saea-me+blind"`` is told of no constraint or threshold.
+``"saea-me+thresholds"`` is given the reference point as objective thresholds.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from benchmarks.ablations import ABLATIONS
 from benchmarks.job import Job
-from benchmarks.problems import Evaluator
+from benchmarks.problems import Evaluator, Problem
 from benchmarks.through_ax import make_client, run_batch
-from botorch_saea import Optimizer, generation_strategy
+from botorch_saea import Optimizer, SearchSpace, generation_strategy
 from botorch_saea.methods import Method
+
+
+class Encoding:
+    """A problem's search space, with a step for each integer and a column for each choice."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        widths = [problem.choices.get(i, 1) for i in range(problem.dim)]
+        self._first = np.cumsum([0, *widths[:-1]]).tolist()
+        self._blocks = {
+            i: list(range(self._first[i], self._first[i] + k)) for i, k in problem.choices.items()
+        }
+        bounds = torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, sum(widths))
+        for i, count in problem.levels.items():
+            bounds[1, self._first[i]] = count - 1
+        self.space = SearchSpace(
+            bounds,
+            steps={self._first[i]: 1 for i in problem.levels},
+            one_hot_features=list(self._blocks.values()),
+        )
+
+    def to_cube(self, X: torch.Tensor) -> np.ndarray:
+        settings = X[:, self._first].numpy()
+        for i, block in self._blocks.items():
+            settings[:, i] = X[:, block].argmax(dim=1)
+        return self._problem.to_cube(settings)
 
 
 def optimize(job: Job, evaluate: Evaluator) -> None:
     name, _, variant = job.optimizer.partition("+")
+    if variant == "thresholds":
+        evaluate.problem, variant = replace(evaluate.problem, focused=True), ""
     if name.startswith("ax:"):
         in_ax(name.removeprefix("ax:"), job, evaluate)
     elif variant in ("", "blind"):
@@ -28,16 +59,16 @@ def optimize(job: Job, evaluate: Evaluator) -> None:
 
 def on_tensors(method: str | Method, job: Job, evaluate: Evaluator, blind: bool = False) -> None:
     problem, m = evaluate.problem, evaluate.problem.num_objectives
-    bounds = torch.tensor([[0.0], [1.0]], dtype=torch.float64).expand(2, problem.dim)
+    encoding = Encoding(problem)
     ref_point = -torch.tensor(problem.reference) if problem.focused else None
-    optimizer = Optimizer(bounds, method, seed=job.seed, total_budget=job.total)
+    optimizer = Optimizer(encoding.space, method, seed=job.seed, total_budget=job.total)
     X = optimizer.initial_design(job.initial or None)
-    values = evaluate(X.numpy())
+    values = evaluate(encoding.to_cube(X))
     while len(X) < job.total:
         F, G = torch.from_numpy(values).tensor_split([m], dim=1)
         limits = {} if blind else {"constraint_values": G, "ref_point": ref_point}
         new = optimizer.suggest(X, -F, min(job.batch, job.total - len(X)), **limits)
-        X, values = torch.cat([X, new]), np.vstack([values, evaluate(new.numpy())])
+        X, values = torch.cat([X, new]), np.vstack([values, evaluate(encoding.to_cube(new))])
 
 
 def in_ax(method: str, job: Job, evaluate: Evaluator) -> None:

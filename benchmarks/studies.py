@@ -143,7 +143,7 @@ def _best_known() -> list[Job]:
     """Long runs, whose fronts join all others in the best known one."""
     return [
         Job("wing-39x2", "auto", 99, 100, 1000, 10),
-        Job("coating-24x2", "nsga2", 99, 200, 200_000),
+        Job("coating-24x2", "nsga2", 99, 200, 200_000, 200),
     ]
 
 

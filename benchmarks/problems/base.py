@@ -7,6 +7,12 @@ from functools import cached_property
 
 import moocore
 import numpy as np
+from numpy.typing import ArrayLike
+
+# Beyond this many objectives the exact hypervolume is too slow. The approximation is
+# deterministic, and errs by about 0.1% with this many directions.
+_MAX_EXACT_OBJECTIVES = 5
+_DIRECTIONS = 2**15
 
 
 @dataclass(frozen=True)
@@ -43,10 +49,21 @@ class Problem:
     def front(self) -> np.ndarray:
         return self.make_front()
 
+    def to_cube(self, settings: ArrayLike) -> np.ndarray:
+        """The points for `settings`, in which a discrete column holds the index of its value."""
+        X = np.array(settings, dtype=float)
+        for column, count in {**self.levels, **self.choices}.items():
+            X[:, column] = (X[:, column].round() + 0.5) / count
+        return X
+
+    def scaled(self, points: np.ndarray) -> np.ndarray:
+        """Objective vectors on the scale where `ideal` is zero and `reference` is one."""
+        return (points - self.ideal) / np.subtract(self.reference, self.ideal)
+
     def pareto(self, values: np.ndarray) -> np.ndarray:
         """The feasible, non-dominated objective vectors among `values`."""
         m = self.num_objectives
-        feasible = values[(values[:, m:] <= 0).all(axis=1), :m]
+        feasible = values[np.isfinite(values).all(axis=1) & (values[:, m:] <= 0).all(axis=1), :m]
         return moocore.filter_dominated(feasible) if len(feasible) else feasible
 
     def score(self, values: np.ndarray) -> float:
@@ -54,7 +71,15 @@ class Problem:
         points = self.pareto(values)
         if self.make_front is not None:
             return moocore.igd(points, ref=self.front) if len(points) else np.inf
-        return moocore.hypervolume(points, ref=self.reference) if len(points) else 0.0
+        points = points[(points < self.reference).all(axis=1)]
+        if len(points) == 0:
+            return 0.0
+        if self.ideal is None:
+            return moocore.hypervolume(points, ref=self.reference)
+        corner = np.ones(self.num_objectives)
+        if self.num_objectives <= _MAX_EXACT_OBJECTIVES:
+            return moocore.hypervolume(self.scaled(points), ref=corner)
+        return moocore.hv_approx(self.scaled(points), ref=corner, nsamples=_DIRECTIONS)
 
 
 class Evaluator:
@@ -62,13 +87,15 @@ class Evaluator:
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem = problem
+        self.points = np.empty((0, problem.dim))
         self.values = np.empty((0, problem.num_objectives + problem.num_constraints))
         self.seconds = 0.0
-        self._rng = np.random.default_rng([seed, 1])
+        self.rng = np.random.default_rng([seed, 1])
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
         start = time.process_time()
         values = self.problem.function(np.atleast_2d(X))
         self.seconds += time.process_time() - start
+        self.points = np.vstack([self.points, X])
         self.values = np.vstack([self.values, values])
-        return values + self.problem.noise * self._rng.standard_normal(values.shape)
+        return values + self.problem.noise * self.rng.standard_normal(values.shape)

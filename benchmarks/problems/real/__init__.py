@@ -1,7 +1,8 @@
 """Design problems on published simulators, which the ``benchmarks`` extra installs.
 
 A problem is a module with a function ``make() -> Problem``. Its name is that of the module,
-followed by its numbers of variables and objectives, as in ``"frame-36x2"``.
+followed by its numbers of variables and objectives, as in ``"frame-36x2"``. Any words
+in between are passed to ``make``.
 """
 
 import importlib
@@ -17,7 +18,7 @@ TUNING = [
     # controller
     # power_grid
     # beamline
-    # coco: function 23 at 20 variables
+    "coco-sector_powers-20x2",
 ]
 
 # This half is run only to be reported.
@@ -28,12 +29,13 @@ REPORTED = [
     # reactor
     # robot
     # bridge
-    # coco: function 36 at 20 variables, and function 22 at 40
+    "coco-ridge_powers-20x2",
+    "coco-sector_ridge-40x2",
 ]
 
 PROBLEMS = TUNING + REPORTED
 
 
 def make(name: str) -> Problem:
-    module = name.partition("-")[0]
-    return importlib.import_module(f"{__name__}.{module}").make()
+    module, *arguments, _ = name.split("-")
+    return importlib.import_module(f"{__name__}.{module}").make(*arguments)

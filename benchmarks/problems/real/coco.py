@@ -1,0 +1,37 @@
+"""Functions of COCO's ``bbob-biobj`` suite, whose objectives are rotated and ill-conditioned.
+
+Brockhoff, Auger, Hansen and Tušar, "Using well-understood single-objective functions in
+multiobjective black-box optimization test suites", Evolutionary Computation 30(2), 2022.
+"""
+
+import numpy as np
+
+from benchmarks.problems.base import Problem
+
+# For each function: its number in the suite, its variables, and the optima of its objectives in
+# the suite's first instance.
+_FUNCTIONS = {
+    "sector_powers": (23, 20, (31.37, 39.92)),
+    "ridge_powers": (36, 20, (-51.71, 39.92)),
+    "sector_ridge": (22, 40, (31.37, 931.99)),
+}
+
+
+def make(name: str) -> Problem:
+    """A pair among the attractive sector, the sharp ridge and the sum of different powers.
+
+    The box is [-5, 5] in every variable, and the reference point is the front's nadir, as in COCO.
+    """
+    import cocoex
+
+    number, dim, ideal = _FUNCTIONS[name]
+    suite = cocoex.Suite(
+        "bbob-biobj", "instances: 1", f"function_indices: {number} dimensions: {dim}"
+    )
+    objectives = suite.get_problem(0)
+
+    def function(X: np.ndarray) -> np.ndarray:
+        return np.array([objectives(x) for x in 10 * X - 5])
+
+    nadir = tuple(objectives.largest_fvalues_of_interest.tolist())
+    return Problem(dim, 2, function, reference=nadir, ideal=ideal)

@@ -1,0 +1,55 @@
+"""One row a run, in one file an optimiser. A row holds hypervolumes, which never go stale."""
+
+import csv
+from collections.abc import Callable, Collection
+from dataclasses import asdict, fields
+from pathlib import Path
+
+from benchmarks.job import Job
+from benchmarks.real_suite.files import replacing
+from benchmarks.table import RESULTS
+
+DIRECTORY = RESULTS / "real"
+
+# The hypervolume is kept after these numbers of evaluations, and after the last one.
+COUNTS = range(20, 301, 20)
+KEYS = [field.name for field in fields(Job)]
+COLUMNS = [*KEYS, "evaluations", "seconds", "last", *(f"after_{n}" for n in COUNTS)]
+
+Rows = dict[Job, dict[str, str]]
+
+
+def read() -> Rows:
+    return {job: row for file in DIRECTORY.glob("*.csv") for job, row in _read(file).items()}
+
+
+def add(job: Job, evaluations: int, seconds: float, score: Callable[[int], float]) -> None:
+    """Record a run as far as it got, given its hypervolume after any number of evaluations."""
+    row = asdict(job) | {"evaluations": evaluations, "seconds": f"{seconds:.1f}"}
+    row["last"] = f"{score(evaluations):.6g}"
+    row |= {f"after_{n}": f"{score(n):.6g}" for n in COUNTS if n <= evaluations}
+    _change(job.optimizer, lambda rows: rows | {job: row})
+
+
+def drop(jobs: Collection[Job]) -> None:
+    for optimizer in {job.optimizer for job in read() if job in jobs}:
+        _change(optimizer, lambda rows: {job: rows[job] for job in rows if job not in jobs})
+
+
+def _read(file: Path) -> Rows:
+    if not file.exists():
+        return {}
+    with file.open(newline="") as lines:
+        return {
+            Job(row["problem"], row["optimizer"], *(int(row[key]) for key in KEYS[2:])): row
+            for row in csv.DictReader(lines)
+        }
+
+
+def _change(optimizer: str, change: Callable[[Rows], Rows]) -> None:
+    file = DIRECTORY / f"{optimizer.replace(':', '-')}.csv"
+    with replacing(file) as draft, draft.open("w", newline="") as lines:
+        rows = change(_read(file))
+        writer = csv.DictWriter(lines, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows[job] for job in sorted(rows))
