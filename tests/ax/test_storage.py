@@ -158,7 +158,7 @@ def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path)
     run(client, 1)
     record = client._experiment.trials[10].generator_run.gen_metadata["botorch_saea"]
     assert json.loads(record["state"]) == {"rounds": 3}
-    assert client._generation_strategy.adapter._method.generations == 2
+    assert client._generation_strategy.adapter._settings.instance.generations == 2
 
     del METHODS["mine"]
     with pytest.raises(ValueError, match=f"'mine'.*import.*{__name__}"):
