@@ -11,13 +11,13 @@ from benchmarks.problems.base import Problem
 
 # Changes to a method are judged on this half alone.
 TUNING = [
-    # frame
-    # aircraft
-    # wind_farm
-    # optical_filter
-    # controller
-    # power_grid
-    # beamline
+    "frame-36x2",
+    "aircraft-34x7",
+    "wind_farm-32x2",
+    "optical_filter-39x5",
+    "controller-27x5",
+    "power_grid-33x3",
+    "beamline-100x3",
     "coco-sector_powers-20x2",
 ]
 
