@@ -1,4 +1,4 @@
-"""Each method without one of its ideas.
+"""`auto` without one of its ideas.
 
 An entry takes the problem, and gives a context in which the method is changed.
 """
@@ -8,18 +8,10 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from unittest.mock import patch
 
-import torch
-from botorch.models.model import ModelList
-
-from botorch_saea.methods import GCSMOE, SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
+from botorch_saea.methods import Auto, Method
 from botorch_saea.models import PooledGP
-from botorch_saea.optim import optimize_nsga2, optimize_rvea
+from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import select_by_improvement
-
-
-class _RandomCompletion(SPGPSAEA):
-    def _base_point(self, round):
-        return torch.from_numpy(round.rng.random(round.domain.dim))
 
 
 def _no_gradient_steps(acq_function, bounds, initial_X, **options):
@@ -38,24 +30,6 @@ class _PlainKernel(PooledGP):
     def _scales(self, hyper):
         scale, weight, a, b = super()._scales(hyper)
         return scale, 0 * weight, a, b
-
-
-class _RawScale(SAEADBLL):
-    def propose(self, round):
-        round.Y = round.Y * torch.from_numpy(round._scale)
-        return super().propose(round)
-
-
-class _IndependentTasks(GCSMOE):
-    def _fit(self, X, Y, state):
-        fit = super()._fit
-        return _Independent(*(fit(X, column, state) for column in Y.split(1, dim=1)))
-
-
-class _Independent(ModelList):
-    def mean_and_variance(self, X):
-        moments = zip(*(model.mean_and_variance(X) for model in self.models), strict=True)
-        return tuple(torch.cat(parts, dim=-1) for parts in moments)
 
 
 @contextmanager
@@ -78,16 +52,5 @@ ABLATIONS = {
     ),
     "auto+no-coverage": lambda _: nullcontext(
         Auto(selector=partial(select_by_improvement, coverage=0))
-    ),
-    "spgp-saea+random-completion": lambda _: nullcontext(_RandomCompletion()),
-    "saea-me+all-variables": lambda p: nullcontext(
-        SAEAME(groups=[range(p.dim)] * p.num_objectives)
-    ),
-    "gcs-moe+independent-gps": lambda _: nullcontext(_IndependentTasks()),
-    "saea-dbll+raw-scale": lambda _: nullcontext(_RawScale()),
-    "saea-dbll+crossover": lambda _: _patched(
-        SAEADBLL(),
-        "methods.saea_dbll.optimize_rvea",
-        partial(optimize_rvea, use_local_learning=False),
     ),
 }

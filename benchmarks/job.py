@@ -1,6 +1,7 @@
 """One run of one optimiser on one problem."""
 
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 CACHE = Path(__file__).parent / ".cache"
@@ -24,3 +25,8 @@ class Job:
     def next_batch(self, done: int, initial: int) -> int:
         """How many points to ask for once `done` are evaluated."""
         return min(max(initial - done, self.batch) if done else initial, self.total - done)
+
+
+def seeded(jobs: Iterable[Job], count: int) -> list[Job]:
+    jobs = list(jobs)
+    return [replace(job, seed=seed) for seed in range(count) for job in jobs]

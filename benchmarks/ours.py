@@ -1,7 +1,7 @@
 """Our methods, by the names in the table of results.
 
 ``"saea-me"`` runs on tensors and ``"ax:saea-me"`` through Ax. ``"saea-me+all-variables"`` is
-one of the `ABLATIONS`, and ``"saea-me+blind"`` is told of no constraint or threshold.
+one of the `VARIANTS`, and ``"saea-me+blind"`` is told of no constraint or threshold.
 ``"saea-me+thresholds"`` is given the reference point as objective thresholds.
 """
 
@@ -12,6 +12,7 @@ import torch
 
 from benchmarks.ablations import ABLATIONS
 from benchmarks.job import Job
+from benchmarks.papers.variants import VARIANTS
 from benchmarks.problems import Evaluator, Problem
 from benchmarks.through_ax import make_client, run_batch
 from botorch_saea import Optimizer, SearchSpace, generation_strategy
@@ -52,6 +53,8 @@ def optimize(job: Job, evaluate: Evaluator) -> None:
         in_ax(name.removeprefix("ax:"), job, evaluate)
     elif variant in ("", "blind"):
         on_tensors(name, job, evaluate, blind=bool(variant))
+    elif job.optimizer in VARIANTS:
+        on_tensors(VARIANTS[job.optimizer](job), job, evaluate)
     else:
         with ABLATIONS[job.optimizer](evaluate.problem) as method:
             on_tensors(method, job, evaluate)

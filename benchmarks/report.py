@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.stats import mannwhitneyu
 
 from benchmarks import plots, studies
-from benchmarks.scores import Losses, geometric_mean
+from benchmarks.papers import tables as papers
+from benchmarks.scores import Losses, geometric_mean, with_summary
 from benchmarks.studies import FAST_PEERS, PUBLISHED, STUDIES
 from benchmarks.table import RESULTS
 
@@ -17,10 +18,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 def _main_jobs() -> list:
     return STUDIES["methods"]() + STUDIES["peers"]()
-
-
-def _with_summary(table: pd.DataFrame, columns: list) -> pd.DataFrame:
-    return pd.concat([table, geometric_mean(table[columns]).to_frame("geometric mean").T])
 
 
 def headline(losses: Losses) -> pd.DataFrame:
@@ -41,7 +38,7 @@ def headline(losses: Losses) -> pd.DataFrame:
                 f"auto / {label}": ratio,
                 f"test ({label})": verdict,
             }
-    return _with_summary(pd.DataFrame.from_dict(table, "index"), ["auto / peer", "auto / paper"])
+    return with_summary(pd.DataFrame.from_dict(table, "index"), ["auto / peer", "auto / paper"])
 
 
 def all_optimizers(losses: Losses) -> pd.DataFrame:
@@ -70,7 +67,7 @@ def other_settings(losses: Losses) -> pd.DataFrame:
     table = batches.add_prefix("batch of ").assign(
         **{"100 evaluations": short["auto"] / short.drop(columns="auto").min(axis=1)}
     )
-    return _with_summary(table, list(table))
+    return with_summary(table, list(table))
 
 
 def small(losses: Losses) -> pd.DataFrame:
@@ -80,13 +77,13 @@ def small(losses: Losses) -> pd.DataFrame:
 
 def design(losses: Losses) -> pd.DataFrame:
     means = losses.means(STUDIES["design"](), "initial")
-    return _with_summary(means.div(means[0], axis=0).drop(columns=0), studies.DESIGN_SIZES[1:])
+    return with_summary(means.div(means[0], axis=0).drop(columns=0), studies.DESIGN_SIZES[1:])
 
 
 def ablations(losses: Losses) -> pd.DataFrame:
     means = losses.means(STUDIES["ablations"]())
     ratios = means.drop(columns="auto").div(means["auto"], axis=0)
-    return _with_summary(ratios, list(ratios)).rename(
+    return with_summary(ratios, list(ratios)).rename(
         columns=lambda name: name.removeprefix("auto+")
     )
 
@@ -96,74 +93,6 @@ def constraints(losses: Losses) -> pd.DataFrame:
     return pd.DataFrame(
         {name: means[name] + " / " + means[f"{name}+blind"] for name in ["auto", *PUBLISHED]}
     )
-
-
-def _paper_rows(losses: Losses) -> pd.DataFrame:
-    def mean(jobs: list) -> float:
-        return losses.of(studies.seeded(jobs, 3))["loss"].mean()
-
-    rows = [
-        (
-            job.problem,
-            job.optimizer,
-            igd,
-            igd + max(std, 0.1 * igd),
-            mean([job]),
-            mean([replace(job, optimizer="sobol")]),
-        )
-        for job, (igd, std) in studies.published_rows().items()
-    ]
-    columns = ["problem", "method", "published", "limit", "ours", "Sobol"]
-    return pd.DataFrame(rows, columns=columns).set_index("problem")
-
-
-def papers(losses: Losses) -> pd.DataFrame:
-    rows = _paper_rows(losses)
-    hit, easy = rows["ours"] <= rows["limit"], rows["Sobol"] <= rows["limit"]
-    counts = (
-        pd.DataFrame({"rows": 1, "reproduced": hit, "passed by Sobol": easy})
-        .groupby(rows["method"].values, sort=False)
-        .sum()
-    )
-    return counts.assign(share=(counts["reproduced"] / counts["rows"]).map("{:.0%}".format))
-
-
-def paper_rows(losses: Losses) -> pd.DataFrame:
-    rows = _paper_rows(losses)
-    verdict = (rows["ours"] <= rows["limit"]).map({True: "hit", False: "**miss**"}).values
-    remark = (rows["Sobol"] <= rows["limit"]).map({True: ", Sobol passes", False: ""}).values
-    return rows.assign(result=verdict + remark)
-
-
-def paper_ablations(losses: Losses) -> pd.DataFrame:
-    means = losses.means(STUDIES["paper-ablations"]())
-    parts = [
-        pd.DataFrame(
-            {"change": name, "method": means[name.partition("+")[0]], "changed": means[name]}
-        ).dropna()
-        for name in studies.PAPER_ABLATIONS
-    ]
-    return pd.concat(parts)
-
-
-def ddmtolab(losses: Losses) -> pd.DataFrame:
-    means = losses.means(STUDIES["ddmtolab"]())
-    return _with_summary(means, list(means))
-
-
-def through_ax(losses: Losses) -> pd.DataFrame:
-    jobs = STUDIES["through-ax"]()
-    on_tensors = [replace(job, optimizer=job.optimizer.removeprefix("ax:")) for job in jobs]
-    table = (
-        losses.of(jobs)
-        .groupby(["problem", "optimizer"], sort=False)["loss"]
-        .mean()
-        .to_frame("in Ax")
-    )
-    table["on tensors"] = (
-        losses.of(on_tensors).groupby(["problem", "optimizer"], sort=False)["loss"].mean().values
-    )
-    return table.reset_index("optimizer")
 
 
 def speed(_: Losses) -> pd.DataFrame:
@@ -184,7 +113,7 @@ TABLES = {
     table.__name__: table
     for table in (
         headline, all_optimizers, slow_peers, other_settings, design, ablations, constraints,
-        papers, paper_rows, paper_ablations, through_ax, speed, small, ddmtolab,
+        speed, small, *papers.TABLES,
     )
 }  # fmt: skip
 

@@ -56,3 +56,8 @@ class Losses:
 
 def geometric_mean(values: pd.Series | pd.DataFrame) -> float | pd.Series:
     return np.exp(np.log(values).mean())
+
+
+def with_summary(table: pd.DataFrame, columns: list) -> pd.DataFrame:
+    """The table, with a last row for the geometric means of `columns`."""
+    return pd.concat([table, geometric_mean(table[columns]).to_frame("geometric mean").T])

@@ -1,14 +1,13 @@
 """What is run, study by study."""
 
-import csv
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
 
-from benchmarks.job import Job
+from benchmarks.job import Job, seeded
+from benchmarks.papers import studies as papers
+from benchmarks.papers.rows import PUBLISHED
 from benchmarks.problems import REPORTED, TUNING
 
-PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 FAST_PEERS = ["sobol", "ddmtolab-saea-dbll", "ddmtolab-mcea-d", "tpe"]
 SLOW_PEER_PROBLEMS = {"wing-39x2": 150, "uf2-20x2": 100, "zdt3-moved-30x2": 110}
 SMALL_PROBLEMS = ["welded-beam-loose-4x2", "dtlz2-moved-5x2", "zdt3-moved-4x2"]
@@ -31,30 +30,6 @@ AUTO_ABLATIONS = [
         "no-coverage",
     )
 ]
-PAPER_ABLATIONS = [
-    "spgp-saea+random-completion",
-    "saea-me+all-variables",
-    "gcs-moe+independent-gps",
-    "saea-dbll+crossover",
-]
-PLAIN_ROWS = {
-    "spgp-saea": ["DTLZ2-20x3", "DTLZ2-40x3", "DTLZ7-20x3"],
-    "saea-me": ["ZDT1-10x2", "ZDT2-20x2", "DTLZ2-10x3"],
-    "gcs-moe": ["ZDT1-8x2", "UF2-3x2"],
-    "saea-dbll": ["DTLZ2-30x3", "DTLZ2-50x5", "DTLZ7-30x3", "WFG3-30x3"],
-}
-DDMTOLAB_ROWS = [
-    "DTLZ1-30x3",
-    "DTLZ2-30x3",
-    "DTLZ2-50x5",
-    "DTLZ5-30x5",
-    "DTLZ7-30x3",
-    "DTLZ7-50x5",
-    "WFG3-30x3",
-    "WFG4-30x10",
-]
-
-_PAPER_BATCH = {"spgp-saea": 5, "saea-me": 10, "gcs-moe": 3, "saea-dbll": 5}
 
 
 def dimension(problem: str) -> int:
@@ -62,27 +37,6 @@ def dimension(problem: str) -> int:
 
 
 MEDIUM = [name for name in REPORTED if dimension(name) <= 40]
-
-
-def published_rows() -> dict[Job, tuple[float, float]]:
-    """The papers' mean IGD and its deviation, for each row as a job with seed zero."""
-    with (Path(__file__).parent / "published_igd.csv").open() as file:
-        return {
-            Job(
-                f"{row['problem']}-{row['variables']}x{row['objectives']}",
-                row["method"],
-                0,
-                int(row["initial_evaluations"] or 0),
-                int(row["total_evaluations"]),
-                _PAPER_BATCH[row["method"]],
-            ): (float(row["igd_mean"]), float(row["igd_std"]))
-            for row in csv.DictReader(file)
-        }
-
-
-def seeded(jobs: Iterable[Job], count: int) -> list[Job]:
-    jobs = list(jobs)
-    return [replace(job, seed=seed) for seed in range(count) for job in jobs]
 
 
 def standard_jobs(problems: Iterable[str], optimizers: Iterable[str]) -> list[Job]:
@@ -99,36 +53,6 @@ def grid(
     problems: Iterable[str], optimizers: Iterable[str], seeds: int, **changes: int
 ) -> list[Job]:
     return seeded((replace(job, **changes) for job in standard_jobs(problems, optimizers)), seeds)
-
-
-def rows_of(
-    method: str, problems: Iterable[str], optimizers: Iterable[str], seeds: int = 3
-) -> list[Job]:
-    """Some of a paper's rows, run by any optimisers."""
-    rows = [job for job in published_rows() if job.optimizer == method and job.problem in problems]
-    return seeded((replace(job, optimizer=name) for job in rows for name in optimizers), seeds)
-
-
-def _papers() -> list[Job]:
-    rows = list(published_rows())
-    return seeded(rows + [replace(job, optimizer="sobol") for job in rows], 3)
-
-
-def _paper_ablations() -> list[Job]:
-    return [
-        job
-        for name in PAPER_ABLATIONS
-        for method in [name.partition("+")[0]]
-        for job in rows_of(method, PLAIN_ROWS[method], [method, name])
-    ]
-
-
-def _through_ax() -> list[Job]:
-    dtlz2 = [f"DTLZ2-{d}x3" for d in (20, 40, 80)]
-    jobs = rows_of("spgp-saea", dtlz2, ["ax:spgp-saea"], 5)
-    return jobs + [
-        job for name in PUBLISHED[1:] for job in rows_of(name, PLAIN_ROWS[name][:1], [f"ax:{name}"])
-    ]
 
 
 def _slow_peers() -> list[Job]:
@@ -169,13 +93,5 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         initial=40,
         total=120,
     ),
-    "papers": _papers,
-    "subset": lambda: [
-        job for name in PUBLISHED for job in rows_of(name, PLAIN_ROWS[name], [name])
-    ],
-    "paper-ablations": _paper_ablations,
-    "ddmtolab": lambda: rows_of(
-        "saea-dbll", DDMTOLAB_ROWS, ["saea-dbll", "saea-dbll+raw-scale", "ddmtolab-saea-dbll"]
-    ),
-    "through-ax": _through_ax,
+    **papers.STUDIES,
 }

@@ -10,7 +10,7 @@ from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.models import MultiquadricRBF
 from botorch_saea.optim import ReferenceVectors, optimize_rvea
 from botorch_saea.selection import Selector, select_by_angle
-from botorch_saea.utils import check_callable, check_integer, check_nonnegative
+from botorch_saea.utils import check_boolean, check_callable, check_integer, check_nonnegative
 
 _MAX_TRAIN_SIZE = 800  # an interpolant costs the cube of its points
 _PAPER_ROUND_EVALUATIONS = 220
@@ -29,6 +29,12 @@ class SAEADBLL(Method):
         selector: Chooses the batch from the final population. By default `select_by_angle`.
         model: The surrogate: a BoTorch model class, a function that builds a model, or a
             registered name. By default `MultiquadricRBF`.
+        standardize: Whether to divide each objective by its standard deviation. If false, angles
+            and distances are taken in the objectives' own units, as in the paper.
+        use_local_learning: If false, breed by crossover, as plain RVEA does.
+
+    Example:
+        >>> strategy = generation_strategy("saea-dbll", total_budget=300, standardize=False)
     """
 
     num_vectors: int = 55
@@ -38,6 +44,8 @@ class SAEADBLL(Method):
     num_generations: int = 20
     selector: Selector | None = None
     model: ModelChoice | None = None
+    standardize: bool = True
+    use_local_learning: bool = True
 
     def __post_init__(self) -> None:
         check_integer("num_vectors", self.num_vectors)
@@ -47,6 +55,8 @@ class SAEADBLL(Method):
         check_integer("num_generations", self.num_generations)
         if self.selector is not None:
             check_callable("selector", self.selector)
+        check_boolean("standardize", self.standardize)
+        check_boolean("use_local_learning", self.use_local_learning)
         get_model(self.model or MultiquadricRBF)
 
     def initial_size(self, dim: int) -> int:
@@ -58,6 +68,10 @@ class SAEADBLL(Method):
         penalty = min(round.num_tried / (round.total_budget or planned), 1.0) ** self.alpha
 
         X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
+        if not self.standardize:
+            # Only the ratios of the scales matter, and a largest of one cannot overflow.
+            units = round.Y_scale / round.Y_scale.max()
+            Y, Yvar = Y * units, None if Yvar is None else Yvar * units**2
         model = round.fit(self.model or MultiquadricRBF, X, Y, Yvar)
 
         scale, teaching = round.state.get(key := f"vectors_{Y.shape[1]}", (None, None))
@@ -69,6 +83,7 @@ class SAEADBLL(Method):
             penalty=penalty,
             num_generations=self.num_generations,
             num_neighbors=self.num_neighbors,
+            use_local_learning=self.use_local_learning,
             initial_X=X,
             violation=round.violation,
             seed=round.rng,

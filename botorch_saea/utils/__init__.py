@@ -2,6 +2,7 @@
 
 from botorch_saea.utils.directions import simplex_lattice
 from botorch_saea.utils.validation import (
+    check_boolean,
     check_callable,
     check_indices,
     check_integer,
@@ -9,6 +10,7 @@ from botorch_saea.utils.validation import (
 )
 
 __all__ = [
+    "check_boolean",
     "check_callable",
     "check_indices",
     "check_integer",

@@ -62,3 +62,8 @@ def check_indices(name: str, indices: object, dim: int | None = None) -> None:
 def check_callable(name: str, value: object) -> None:
     if not callable(value):
         raise ValueError(f"`{name}` must be a function, but got {value!r}.")
+
+
+def check_boolean(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise ValueError(f"`{name}` must be True or False, but got {value!r}.")

@@ -1,0 +1,1 @@
+"""The four published methods, held against their papers' tables."""
