@@ -16,6 +16,9 @@ class MultiOutputConfidenceBound(MultiOutputAcquisitionFunction):
     Args:
         model: Any model, with ``m`` outputs.
         omega: How many standard deviations to add. Zero gives the posterior mean.
+
+    Example:
+        >>> population = optimize_nsga2(MultiOutputConfidenceBound(model, omega=1.0), bounds)
     """
 
     def __init__(self, model: Model, omega: float = 2.0) -> None:
@@ -38,6 +41,10 @@ class MeanAndConfidenceBound(MultiOutputConfidenceBound):
     Args:
         model: Any model, with ``m`` outputs.
         omega: How many standard deviations the bound adds.
+
+    Example:
+        >>> values = MeanAndConfidenceBound(model)(X.unsqueeze(-2))
+        >>> means, upper_bounds = values[:, ::2], values[:, 1::2]
     """
 
     def __init__(self, model: Model, omega: float = 1.0) -> None:

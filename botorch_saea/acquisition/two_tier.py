@@ -11,6 +11,12 @@ from torch import Tensor
 from botorch_saea.utils.posterior import mean_and_std
 from botorch_saea.utils.validation import check_indices, check_nonnegative
 
+# From this many standard deviations on, the exact form of log EI loses digits to cancellation,
+# and its expansion is within 4e-5.
+_TAIL_START = 20
+# Keeps the square finite for a model with no variance, even in single precision.
+_GREATEST_SCORE = 1e8
+
 
 class TwoTierUtility(AcquisitionFunction):
     """Be cautious where the model predicts an improvement, and explore where it does not.
@@ -25,6 +31,10 @@ class TwoTierUtility(AcquisitionFunction):
         best_f: The best value observed so far.
         gamma: How many standard deviations the first tier subtracts.
         output_index: Which output to score. Required if the model has several.
+
+    Example:
+        >>> utility = TwoTierUtility(model, best_f=train_Y[:, 0].max(), output_index=0)
+        >>> population = optimize_ga(utility, bounds)
     """
 
     best_f: Tensor
@@ -64,9 +74,14 @@ def _positive(x: Tensor) -> Tensor:
 
 
 def _log_expected_improvement(gain: Tensor, std: Tensor) -> Tensor:
-    """For ``gain <= 0``. The scaled error function keeps it accurate far into the tail."""
-    z = (-gain / std).clamp_max(1e8)
-    near = z.clamp_max(20)
+    """``log EI`` for ``gain <= 0``, accurate far into the tail.
+
+    With ``z = -gain / std``, ``EI = std φ(z) (1 - z √(π/2) erfcx(z / √2))``, and the last factor
+    tends to ``1 / (z² + 3)``. BoTorch's public log EI takes a model instead of a mean and a
+    deviation, so it would compute a second, joint posterior for every population.
+    """
+    z = (-gain / std).clamp_max(_GREATEST_SCORE)
+    near = z.clamp_max(_TAIL_START)
     exact = 1 - near * math.sqrt(math.pi / 2) * torch.special.erfcx(near / math.sqrt(2))
-    factor = torch.where(z < 20, exact, 1 / (z.square() + 3))
+    factor = torch.where(z < _TAIL_START, exact, 1 / (z.square() + 3))
     return std.log() - (z.square() + math.log(math.tau)) / 2 + factor.log()

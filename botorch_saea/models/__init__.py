@@ -3,16 +3,21 @@
 from botorch_saea.models.fit import fit_model
 from botorch_saea.models.grouped import GroupedGP
 from botorch_saea.models.multitask import LowRankMultiTaskGP
+from botorch_saea.models.pathwise import register_pathwise_sampling
 from botorch_saea.models.pooled import PooledGP
+from botorch_saea.models.pooled_kernel import PooledKernel
 from botorch_saea.models.rbf import MultiquadricRBF
 from botorch_saea.models.registry import register_model
 from botorch_saea.models.sparse import SparsePseudoInputGP
+
+register_pathwise_sampling()
 
 __all__ = [
     "GroupedGP",
     "LowRankMultiTaskGP",
     "MultiquadricRBF",
     "PooledGP",
+    "PooledKernel",
     "SparsePseudoInputGP",
     "fit_model",
     "register_model",

@@ -6,11 +6,16 @@ from typing import Self
 import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
+from gpytorch.kernels import Kernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import Mean
 from torch import Tensor
 
+from botorch_saea.models import priors
 from botorch_saea.models.base import Hyperparameters, OutcomeTransformArgument
 from botorch_saea.models.independent import ExactGP
-from botorch_saea.models.kernels import normal_log_prior, rbf
+from botorch_saea.models.kernels import rbf
+from botorch_saea.models.modules import rbf_kernel
 from botorch_saea.utils.validation import check_indices
 
 
@@ -24,6 +29,11 @@ class GroupedGP(ExactGP):
         groups: For each output, the columns that it depends on. By default, all.
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+        mean_module: The prior mean, over all columns. By default, a constant for each output.
+        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
+
+    Example:
+        >>> model = fit_model(GroupedGP(train_X, train_Y, groups=[[0, 1], [1, 2, 3]]))
     """
 
     membership: Tensor
@@ -36,6 +46,8 @@ class GroupedGP(ExactGP):
         groups: Sequence[Sequence[int]] | None = None,
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
+        mean_module: Mean | None = None,
+        likelihood: GaussianLikelihood | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         m, d = self.num_outputs, self._dim
@@ -47,9 +59,11 @@ class GroupedGP(ExactGP):
             check_indices("groups", group, d)
             row[list(group)] = 1
         self.register_buffer("membership", membership)
-        self._add_hyperparameter("log_lengthscale", self._typical(), -5, 8)
-        self._add_hyperparameter("log_outputscale", torch.zeros(m), -10, 10)
-        self._add_mean_and_noise(log_noise=-5.0)
+        start = self._typical().expand(self._by_output)
+        self._add_hyperparameter("log_lengthscale", start, priors.GROUPED_LENGTHSCALE)
+        start = torch.zeros(self._by_output)
+        self._add_hyperparameter("log_outputscale", start, priors.GROUPED_OUTPUTSCALE)
+        self._add_mean_and_noise(priors.GROUPED_LOG_NOISE, mean_module, likelihood)
 
     def subset_output(self, idcs: list[int]) -> Self:
         model = super().subset_output(idcs)
@@ -57,13 +71,18 @@ class GroupedGP(ExactGP):
         return model
 
     def _typical(self) -> Tensor:
-        return (0.5 * self.membership.sum(-1).sqrt()).log()
+        return priors.typical_log_lengthscales(self.membership.sum(-1))
 
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
-        scale = (self.membership / hyper["log_lengthscale"].exp()[:, None]).unsqueeze(-2)
-        return hyper["log_outputscale"].exp()[:, None, None] * rbf(A * scale, B * scale)
+        scale = (self.membership / hyper["log_lengthscale"].exp()[..., None]).unsqueeze(-2)
+        return hyper["log_outputscale"].exp()[..., None, None] * rbf(A * scale, B * scale)
+
+    def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
+        # A column outside the group has an infinite lengthscale.
+        lengthscale = hyper["log_lengthscale"].exp()[..., None] / self.membership
+        return rbf_kernel(lengthscale, hyper["log_outputscale"].exp())
 
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        return normal_log_prior(hyper["log_lengthscale"], self._typical(), 2.0) + normal_log_prior(
-            hyper["log_outputscale"], 0.0, 3.0
-        )
+        return priors.normal_log_prior(
+            hyper["log_lengthscale"], priors.GROUPED_LENGTHSCALE, self._typical()
+        ) + priors.normal_log_prior(hyper["log_outputscale"], priors.GROUPED_OUTPUTSCALE)

@@ -1,4 +1,7 @@
-"""Gaussian processes whose outputs are independent, and are computed as one batch."""
+"""Gaussian processes whose outputs are independent, and are computed as one batch.
+
+The notation is that of `botorch_saea.models.base`.
+"""
 
 import math
 from abc import abstractmethod
@@ -12,14 +15,14 @@ from linear_operator.operators import DiagLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models.base import GaussianProcess, Hyperparameters
-from botorch_saea.models.kernels import jitter, with_gradient
+from botorch_saea.models.base import GaussianProcess, Hyperparameters, PriorSample
+from botorch_saea.models.kernels import CUBE_CENTRE, with_gradient
 
 
 class Solution(NamedTuple):
     """A posterior over ``r`` basis points. With ``k`` the kernel between a point and them:
 
-    the mean is ``constant + k @ weights``, and the covariance is the prior's plus
+    the mean is the prior's plus ``k @ weights``, and the covariance is the prior's plus
     ``(k @ root) @ diag(sign) @ (k @ root).T``.
     """
 
@@ -40,28 +43,14 @@ class IndependentGP(GaussianProcess):
         return hyper["log_outputscale"].exp().unsqueeze(-1)
 
     def _features(self, X: Tensor) -> Tensor:
-        """Centre inputs from the unit cube, and add a dimension for the outputs."""
-        return X.unsqueeze(-3) - 0.5
-
-    def _add_mean_and_noise(self, log_noise: float) -> None:
-        zeros = torch.zeros(self.num_outputs)
-        self._add_hyperparameter("constant", zeros, -math.inf, math.inf)
-        if self.train_Yvar is None:
-            floor = math.log(100 * jitter(self.train_X))
-            self._add_hyperparameter("log_noise", zeros + log_noise, floor, 5.0)
-
-    def _residual_and_noise(
-        self, hyper: Hyperparameters, Y: Tensor, Yvar: Tensor | None
-    ) -> tuple[Tensor, Tensor]:
-        """Both are broadcastable to ``... x m x n``."""
-        noise = hyper["log_noise"].exp()[:, None] if Yvar is None else Yvar.mT
-        return (Y - hyper["constant"]).mT, noise.clamp_min(100 * jitter(Y))
+        """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
+        return X.unsqueeze(-3) - CUBE_CENTRE
 
     def _project(
         self, hyper: Hyperparameters, solution: Solution, A: Tensor
     ) -> tuple[Tensor, Tensor]:
         k = self._kernel(hyper, A, solution.basis)
-        return (k @ solution.weights).squeeze(-1).mT + hyper["constant"], k @ solution.root
+        return (k @ solution.weights).squeeze(-1).mT, k @ solution.root
 
     def _marginal(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor
@@ -72,20 +61,17 @@ class IndependentGP(GaussianProcess):
         return mean, variance.mT.clamp_min(0)
 
     def _joint(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
     ) -> tuple[Tensor, Tensor]:
-        A, m, q = self._features(X), self.num_outputs, X.shape[-2]
+        A, m = self._features(X), self.num_outputs
         if self.batch_shape:
             mean, factor = self._project(hyper, solution, A)
         else:  # as one list of points, so that the basis is not copied for each batch
-            mean, factor = self._project(hyper, solution, self._features(X.flatten(0, -2)))
+            mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
             mean = mean.reshape(*X.shape[:-1], m)
-            factor = factor.reshape(m, *X.shape[:-1], -1).movedim(0, -3)
+            factor = factor.reshape(m, *X.shape[:-1], factor.shape[-1]).movedim(0, -3)
         blocks = self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
-        blocks = blocks.expand(*mean.shape[:-2], m, q, q)
-        identity = torch.eye(m, dtype=X.dtype, device=X.device)
-        dense = blocks.unsqueeze(-2) * identity[:, None, :, None]
-        return mean, dense.reshape(*mean.shape[:-2], m * q, m * q)
+        return mean, blocks[..., outputs, :, :]
 
 
 class ExactGP(IndependentGP):
@@ -96,21 +82,21 @@ class ExactGP(IndependentGP):
         transform = getattr(self, "outcome_transform", None)
         if transform is not None and type(transform) is not Standardize:
             return self.mean_and_variance(X)[0]
-        hyper, solution = self._solution()
-        k = self._kernel(hyper, self._features(self._inputs(X)), solution.basis)
-        mean = (k @ solution.weights).squeeze(-1).mT + hyper["constant"]
+        (hyper, solution), inputs = self._solution(), self._inputs(X)
+        k = self._kernel(hyper, self._features(inputs), solution.basis)
+        mean = (k @ solution.weights).squeeze(-1).mT + self._prior_mean(hyper, inputs)
         return mean if transform is None else transform.untransform(mean, X=X)[0]
 
     def leave_one_out(self) -> tuple[Tensor, Tensor]:
         """The mean and variance of each training output given all other rows, both ``n x m``.
 
-        They are in the units of `train_Y`, and the variance includes the noise. With ``C`` the
-        covariance of the observations, the variance is ``1 / C⁻¹_ii`` and the error is
-        ``(C⁻¹ y)_i / C⁻¹_ii`` (Rasmussen and Williams, 2006, Eq. 5.12).
+        They are in the units of `train_Y`, and the variance includes the noise. The variance is
+        ``1 / C⁻¹_ii``, and the error is ``α_i / C⁻¹_ii`` (Rasmussen and Williams, 2006, Eq. 5.12).
         """
         solution, (_, Y, _) = self._solution()[1], self.transformed_data()
         precision = solution.root.square().sum(-1)
-        mean, variance = Y - (solution.weights.squeeze(-1) / precision).mT, 1 / precision.mT
+        mean = Y - (solution.weights.squeeze(-1) / precision).mT
+        variance = (1 / precision.mT).expand_as(mean)
         transform = getattr(self, "outcome_transform", None)
         if transform is None:
             return mean, variance
@@ -120,35 +106,46 @@ class ExactGP(IndependentGP):
         posterior = transform.untransform_posterior(GPyTorchPosterior(normal), X=self.train_X)
         return posterior.mean, posterior.variance
 
+    def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
+        """Matheron's rule: ``v = C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
+        hyper, (_, weights, root, _) = self._solution()
+        X, _, noise = self._training_terms(hyper)
+        values = prior_sample(X.unsqueeze(-3))
+        values = values + noise.mT.sqrt() * torch.randn_like(values)
+        return X.unsqueeze(-3), weights.squeeze(-1) - times(root, times(root.mT, values))
+
     def _covariance(self, hyper: Hyperparameters, A: Tensor, noise: Tensor) -> Tensor:
+        noise = noise.mT
         return self._kernel(hyper, A, A) + noise.expand(*noise.shape[:-1], A.shape[-2]).diag_embed()
 
     def _log_likelihood(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
     ) -> Tensor:
-        residual, noise = self._residual_and_noise(hyper, Y, Yvar)
-        K = self._covariance(hyper, self._features(X), noise)
-        value, by_K, alpha = gaussian_log_density(K, residual)
-        return with_gradient(value, (K, by_K), (residual, -alpha))
+        C, y = self._covariance(hyper, self._features(X), noise), residual.mT
+        if y.ndim > 2:  # a batch is treated as more outputs
+            C, y = C.expand(*y.shape, -1).flatten(0, -3), y.flatten(0, -2)
+        value, by_C, alpha = gaussian_log_density(C, y)
+        return with_gradient(value, (C, by_C), (y, -alpha))
 
-    def _solve(self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Solution:
+    def _solve(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> Solution:
         A = self._features(X)
-        residual, noise = self._residual_and_noise(hyper, Y, Yvar)
         root = inverse_root(psd_safe_cholesky(self._covariance(hyper, A, noise)))
-        weights = root @ (root.mT @ residual.unsqueeze(-1))
+        weights = root @ (root.mT @ residual.mT.unsqueeze(-1))
         return Solution(A, weights, root, -X.new_ones(X.shape[-2]))
 
 
 @torch.no_grad()
-def gaussian_log_density(K: Tensor, residual: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The sum of ``log N(residual | 0, K)``, its gradient in ``K``, and ``K⁻¹ residual``.
+def gaussian_log_density(C: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The sum of ``log N(y | 0, C)`` over ``m x n`` residuals, its gradient in ``C``, and ``α``.
 
-    The closed-form gradient is cheaper than autograd's.
+    The gradient is ``(α αᵀ - C⁻¹) / 2``, which is cheaper than autograd's.
     """
-    L = psd_safe_cholesky(K)
+    L = psd_safe_cholesky(C)
     inverse = torch.cholesky_inverse(L).mT  # symmetric, and now in row-major order
-    alpha = inverse @ residual.unsqueeze(-1)
-    value = -0.5 * ((alpha.squeeze(-1) * residual).sum() + residual.numel() * math.log(math.tau))
+    alpha = inverse @ y.unsqueeze(-1)
+    value = -0.5 * ((alpha.squeeze(-1) * y).sum() + y.numel() * math.log(math.tau))
     value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
     return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
 
@@ -157,3 +154,8 @@ def inverse_root(L: Tensor) -> Tensor:
     """``L⁻ᵀ``, for a lower triangular `L`."""
     identity = torch.eye(L.shape[-1], dtype=L.dtype, device=L.device)
     return torch.linalg.solve_triangular(L, identity, upper=False).mT
+
+
+def times(matrices: Tensor, vectors: Tensor) -> Tensor:
+    """Matrix-vector products. Unlike ``@``, this does not copy a matrix for each sample."""
+    return torch.einsum("...ij,...j->...i", matrices, vectors)

@@ -1,7 +1,18 @@
-"""Kernel and prior terms on plain tensors, which cost far less per call than GPyTorch's modules."""
+"""Kernel terms on plain tensors, which cost far less per call than GPyTorch's modules."""
 
 import torch
 from torch import Tensor
+
+# Inputs are moved by this much. Smaller norms lose fewer digits in `rbf`'s squared distances.
+CUBE_CENTRE = 0.5
+
+# exp(-40) is below double precision's resolution at 1, and far above the subnormal numbers,
+# which slow later products many times over.
+_LEAST_EXPONENT = -40
+# The jitter is near the square root of the dtype's resolution.
+_DOUBLE_JITTER, _SINGLE_JITTER = 1e-8, 1e-4
+# Rounding errors add up over the rows of a covariance, of which there are hundreds.
+_NOISE_FLOOR_IN_JITTERS = 100
 
 
 def rbf(A: Tensor, B: Tensor) -> Tensor:
@@ -10,12 +21,7 @@ def rbf(A: Tensor, B: Tensor) -> Tensor:
     # With the norms as two more columns, one product gives the whole exponent.
     left = torch.cat([A, half_A, torch.ones_like(half_A)], dim=-1)
     right = torch.cat([B, torch.ones_like(half_B), half_B], dim=-1)
-    # The floor keeps clear of subnormal numbers, which slow later products many times over.
-    return (left @ right.mT).clamp_min_(-40).exp_()
-
-
-def normal_log_prior(value: Tensor, mean: float | Tensor, std: float) -> Tensor:
-    return -0.5 * ((value - mean) / std).square().sum()
+    return (left @ right.mT).clamp_min_(_LEAST_EXPONENT).exp_()
 
 
 def with_gradient(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
@@ -27,4 +33,9 @@ def with_gradient(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
 
 def jitter(like: Tensor) -> float:
     """The least variance on a diagonal that keeps a factorisation in this dtype stable."""
-    return 1e-8 if like.dtype == torch.float64 else 1e-4
+    return _DOUBLE_JITTER if like.dtype == torch.float64 else _SINGLE_JITTER
+
+
+def noise_floor(like: Tensor) -> float:
+    """The least noise variance that a model assumes in this dtype."""
+    return _NOISE_FLOOR_IN_JITTERS * jitter(like)

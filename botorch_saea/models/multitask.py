@@ -1,4 +1,15 @@
-"""The multi-task GP of Bonilla, Chai and Williams (2007), with a low-rank task covariance."""
+"""The multi-task GP of Bonilla, Chai and Williams (2007), with a low-rank task covariance.
+
+The notation is that of `botorch_saea.models.base`. ``B`` is the task covariance, and ``D`` holds
+each task's noise variance, so that ``C = B ⊗ K + D ⊗ I``. Let ``K = Q diag(κ) Qᵀ``, and let ``U``
+satisfy ``UᵀDU = I`` and ``UᵀBU = diag(β)``. Then::
+
+    C⁻¹ = (U ⊗ Q) diag(1 / (β ⊗ κ + 1)) (U ⊗ Q)ᵀ
+    log |C| = n log |D| + Σ log(β ⊗ κ + 1)
+
+Later observations with noise of their own break this structure. The posterior given the earlier
+ones is conditioned on them with a dense solve.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,29 +17,52 @@ from typing import NamedTuple
 import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
+from gpytorch.kernels import Kernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import Mean
+from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models.base import GaussianProcess, Hyperparameters, OutcomeTransformArgument
-from botorch_saea.models.kernels import jitter, normal_log_prior, rbf, with_gradient
+from botorch_saea.models import priors
+from botorch_saea.models.base import (
+    GaussianProcess,
+    Hyperparameters,
+    OutcomeTransformArgument,
+    PriorSample,
+)
+from botorch_saea.models.independent import gaussian_log_density, inverse_root, times
+from botorch_saea.models.kernels import CUBE_CENTRE, rbf, with_gradient
+from botorch_saea.models.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.validation import check_integer
 
 
-class _Solution(NamedTuple):
-    """The inverse of ``B ⊗ K + D ⊗ I`` is ``(U ⊗ Q) diag(precision) (U ⊗ Q)ᵀ``."""
+class _Kronecker(NamedTuple):
+    """The factors of ``C⁻¹`` for observations that share each task's noise."""
 
     X: Tensor  # n x d
-    Q: Tensor  # n x n, the eigenvectors of K
-    U: Tensor  # m x m, with UᵀDU = I and UᵀBU diagonal
-    input_values: Tensor  # n, the eigenvalues of K
-    task_values: Tensor  # m, the diagonal of UᵀBU
-    precision: Tensor  # n x m
-    alpha: Tensor  # n x m, that inverse applied to the residuals
+    Q: Tensor  # n x n
+    U: Tensor  # m x m
+    input_values: Tensor  # n, κ
+    task_values: Tensor  # m, β
+    precision: Tensor  # n x m, 1 / (κ βᵀ + 1)
+
+    def solve(self, residual: Tensor) -> Tensor:
+        """``C⁻¹`` applied to ``n x m`` residuals."""
+        return self.Q @ (self.Q.mT @ residual @ self.U * self.precision) @ self.U.mT
+
+
+class _Solution(NamedTuple):
+    early: _Kronecker
+    late_X: Tensor  # l x d, the other observations
+    late_root: Tensor | None  # ml x ml, a root of their inverse covariance given the early ones
+    X: Tensor  # all inputs
+    alpha: Tensor  # a row for each of X
 
 
 class LowRankMultiTaskGP(GaussianProcess):
     """A GP over tasks that are all observed at the same inputs, in O(n³ + m³).
 
-    The covariance is ``B ⊗ K``: an ARD RBF kernel ``K`` over inputs, and the task covariance
+    The covariance is ``B ⊗ K``: a kernel ``K`` over inputs, and the task covariance
     ``B = W Wᵀ + diag(v)``, where ``W`` has `rank` columns. Each task has one noise level.
 
     Args:
@@ -39,7 +73,17 @@ class LowRankMultiTaskGP(GaussianProcess):
         rank: The number of factors that the tasks share, at most ``m``.
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+        covar_module: The one kernel over inputs that all tasks share. By default, an ARD RBF.
+        mean_module: The prior mean. By default, a constant for each task.
+        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
+
+    Example:
+        >>> model = fit_model(LowRankMultiTaskGP(train_X, train_Y, covar_module=MaternKernel()))
+        >>> model.task_covariance
     """
+
+    # BoTorch caches one Cholesky factor for each output, which presumes independent outputs.
+    _supports_cache_root = False
 
     def __init__(
         self,
@@ -49,92 +93,221 @@ class LowRankMultiTaskGP(GaussianProcess):
         rank: int = 1,
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
+        covar_module: Kernel | None = None,
+        mean_module: Mean | None = None,
+        likelihood: GaussianLikelihood | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("rank", rank)
-        X, Y, _ = self.transformed_data()
-        m, d = self.num_outputs, X.shape[-1]
-        if rank > m:
+        if rank > (m := self.num_outputs):
             raise ValueError(f"`rank` must be at most the number of tasks, {m}, but got {rank}.")
-        # Start at the probabilistic PCA of the outputs.
-        centred = (Y - Y.mean(0)).detach()
-        values, vectors = torch.linalg.eigh(centred.T @ centred / len(Y))
-        factors = vectors[:, -rank:] * values[-rank:].clamp_min(1e-4).sqrt()
-        rest = (centred.square().mean(0) - factors.square().sum(1)).clamp_min(1e-3)
-        self._typical = math.log(0.5 * math.sqrt(d))
-        self._add_hyperparameter("shared_log_lengthscale", torch.full((d,), self._typical), -5, 8)
-        self._add_hyperparameter("task_factors", factors, -100, 100)
-        self._add_hyperparameter("log_task_variance", rest.log(), -12, 8)
-        self._add_hyperparameter("constant", torch.zeros(m), -math.inf, math.inf)
-        if train_Yvar is None:
-            floor = math.log(100 * jitter(X))
-            self._add_hyperparameter("log_noise", torch.full((m,), -7.0), floor, 5)
+        self._num_early = train_X.shape[-2]
+        if covar_module is None:
+            typical = priors.typical_log_lengthscale(self._dim)
+            start = torch.full((*self.batch_shape, self._dim), typical)
+            self._add_hyperparameter("shared_log_lengthscale", start, priors.ARD_LENGTHSCALE)
+        else:
+            self.covar_module = self._checked("covar_module", covar_module, Kernel, outputs=1)
+        factors, variance = _principal_components(self.transformed_data()[1].detach(), rank)
+        self._add_hyperparameter("task_factors", factors, priors.TASK_FACTOR)
+        self._add_hyperparameter("log_task_variance", variance.log(), priors.TASK_VARIANCE)
+        self._add_mean_and_noise(priors.MULTITASK_LOG_NOISE, mean_module, likelihood)
 
     @property
     def task_covariance(self) -> Tensor:
         """The ``m x m`` matrix ``B``, in transformed units."""
         return _task_covariance(dict(self.named_parameters()))
 
+    def gpytorch_prior(self) -> GPyTorchPrior:
+        mean, kernel, *_ = super().gpytorch_prior()
+        return GPyTorchPrior(mean, kernel, psd_safe_cholesky(self.task_covariance.detach()))
+
+    def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
+        """Matheron's rule: ``v = B C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
+        hyper, solution = self._solution()
+        X, residual, noise = self._training_terms(hyper)
+        values = prior_sample(X.unsqueeze(-3)).mT
+        values = values + self._noise_by_row(X, noise).sqrt() * torch.randn_like(values)
+        alpha = self._weights(hyper, *solution[:3], residual - values)
+        return X.unsqueeze(-3), (alpha @ _task_covariance(hyper)).mT
+
+    def _replace_data(self, X: Tensor, Y: Tensor) -> None:
+        super()._replace_data(X, Y)
+        if self.train_Yvar is None and self.given_noise is None:
+            self._num_early = X.shape[-2]
+
+    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
+        if self.covar_module is not None:
+            return kernel_matrix(self.covar_module, A.unsqueeze(-3), B.unsqueeze(-3)).squeeze(-3)
+        scale = hyper["shared_log_lengthscale"].neg().exp().unsqueeze(-2)
+        return rbf((A - CUBE_CENTRE) * scale, (B - CUBE_CENTRE) * scale)
+
+    def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
+        lengthscale = hyper["shared_log_lengthscale"].exp().unsqueeze(-2)
+        return rbf_kernel(lengthscale, torch.ones_like(lengthscale[..., 0]))
+
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        return normal_log_prior(hyper["shared_log_lengthscale"], self._typical, 1.5)
+        typical = priors.typical_log_lengthscale(self._dim)
+        return priors.normal_log_prior(
+            hyper["shared_log_lengthscale"], priors.ARD_LENGTHSCALE, typical
+        )
 
-    def _noise(self, hyper: Hyperparameters, Yvar: Tensor | None) -> Tensor:
-        noise = hyper["log_noise"].exp() if Yvar is None else Yvar.flatten(0, -2).mean(0)
-        return noise.clamp_min(100 * jitter(noise))
+    def _task_noise(self, noise: Tensor) -> Tensor:
+        """The ``1 x m`` diagonal of ``D``."""
+        return noise if noise.shape[-2] == 1 else noise[..., : self._num_early, :].mean(-2, True)
 
-    def _solve(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
-    ) -> _Solution:
-        input_values, Q = torch.linalg.eigh(_kernel(hyper, X, X))
-        whiten = self._noise(hyper, Yvar).rsqrt()[:, None]
-        task_values, U = torch.linalg.eigh(whiten * _task_covariance(hyper) * whiten.T)
-        U, input_values = whiten * U, input_values.clamp_min(0)
-        precision = 1 / (input_values.unsqueeze(-1) * task_values.clamp_min(0) + 1)
-        alpha = Q @ (Q.mT @ (Y - hyper["constant"]) @ U * precision) @ U.T
-        return _Solution(X, Q, U, input_values, task_values, precision, alpha)
+    def _noise_by_row(self, X: Tensor, noise: Tensor) -> Tensor:
+        is_early = torch.arange(X.shape[-2], device=X.device) < self._num_early
+        return self._task_noise(noise).where(is_early[:, None], noise)
+
+    def _is_kronecker(self, X: Tensor, noise: Tensor) -> bool:
+        """Whether all observations can be treated as early ones."""
+        if X.shape[-2] == self._num_early:
+            return True
+        # Fantasies need the gradient in their inputs, which `eigh` does not give reliably.
+        if X.requires_grad or self.given_noise is not None:
+            return False
+        return torch.allclose(self._noise_by_row(X, noise), self._task_noise(noise))
 
     def _log_likelihood(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
     ) -> Tensor:
-        K, B, noise = _kernel(hyper, X, X), _task_covariance(hyper), self._noise(hyper, Yvar)
-        residual = Y - hyper["constant"]
-        # Autograd through `eigh` fails where eigenvalues repeat, so use the closed form.
+        """Autograd through `eigh` fails where eigenvalues repeat, so the gradient is written out.
+
+        With ``α`` as an ``n x m`` matrix, and ``Π`` the matrix of ``1 / (κ_i β_t + 1)``::
+
+            2 by_K = α B αᵀ - Q diag(Π β) Qᵀ
+            2 by_B = αᵀ K α - U diag(Πᵀ κ) Uᵀ
+            2 by_D = diag(αᵀ α - U diag(Πᵀ 1) Uᵀ)
+        """
+        K, B = self._kernel(hyper, X, X), _task_covariance(hyper)
+        if not self._is_kronecker(X, noise):
+            return _dense_log_likelihood(K, B, residual, self._noise_by_row(X, noise))
+        D = self._task_noise(noise)
+        if batch := self.batch_shape:
+            K, B, D = (T.expand(*batch, -1, -1) for T in (K, B, D))
         with torch.no_grad():
-            _, Q, U, input_values, task_values, precision, alpha = self._solve(hyper, X, Y, Yvar)
-            log_det = len(X) * noise.log().sum() - precision.log().sum()
-            value = -0.5 * ((alpha * residual).sum() + log_det + Y.numel() * math.log(math.tau))
-            by_K = alpha @ B @ alpha.T - (Q * (precision @ task_values)) @ Q.T
-            by_B = alpha.T @ K @ alpha - (U * (input_values @ precision)) @ U.T
-            by_noise = alpha.square().sum(0) - U.square() @ precision.sum(0)
-        return with_gradient(
-            value, (K, by_K / 2), (B, by_B / 2), (noise, by_noise / 2), (residual, -alpha)
-        )
+            factors = _factorize(X, K, B, D)
+            (_, Q, U, kappa, beta, precision), alpha = factors, factors.solve(residual)
+            log_det = X.shape[-2] * D.log().sum() - precision.log().sum()
+            fit = (alpha * residual).sum()
+            value = -0.5 * (fit + log_det + residual.numel() * math.log(math.tau))
+            by_K = alpha @ B @ alpha.mT - (Q * (beta.unsqueeze(-2) @ precision.mT)) @ Q.mT
+            by_B = alpha.mT @ K @ alpha - (U * (kappa.unsqueeze(-2) @ precision)) @ U.mT
+            by_D = alpha.square().sum(-2, True) - precision.sum(-2, True) @ U.square().mT
+        return with_gradient(value, (K, by_K / 2), (B, by_B / 2), (D, by_D / 2), (residual, -alpha))
+
+    def _solve(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> _Solution:
+        if self._is_kronecker(X, noise):
+            early_X, late_X = X, X[..., :0, :]
+        else:
+            early_X, late_X = X[..., : self._num_early, :].detach(), X[..., self._num_early :, :]
+        with torch.no_grad():
+            K, B = self._kernel(hyper, early_X, early_X), _task_covariance(hyper)
+            early = _factorize(early_X, K, B, self._task_noise(noise))
+        late_root = None
+        if late_X.shape[-2]:
+            late_noise = self._noise_by_row(X, noise)[..., self._num_early :, :]
+            covariance = self._covariance(hyper, early, late_X, late_X)
+            covariance = covariance + late_noise.mT.flatten(-2).diag_embed()
+            late_root = inverse_root(psd_safe_cholesky(covariance))
+        alpha = self._weights(hyper, early, late_X, late_root, residual)
+        return _Solution(early, late_X, late_root, X, alpha)
+
+    def _weights(
+        self,
+        hyper: Hyperparameters,
+        early: _Kronecker,
+        late_X: Tensor,
+        late_root: Tensor | None,
+        residual: Tensor,
+    ) -> Tensor:
+        """``C⁻¹`` applied to the residuals of all observations, by block elimination."""
+        if late_root is None:
+            return early.solve(residual)
+        first, last = residual.tensor_split([self._num_early], dim=-2)
+        k, B = self._kernel(hyper, late_X, early.X), _task_covariance(hyper)
+        surprise = (last - k @ early.solve(first) @ B).mT.flatten(-2)
+        late = times(late_root, times(late_root.mT, surprise))
+        late = late.unflatten(-1, (self.num_outputs, -1)).mT
+        return torch.cat([early.solve(first - k.mT @ late @ B), late], dim=-2)
+
+    def _covariance(
+        self, hyper: Hyperparameters, early: _Kronecker, left: Tensor, right: Tensor
+    ) -> Tensor:
+        """The ``mp x mq`` covariance of two sets of points, given the early observations."""
+        B = _task_covariance(hyper)
+        rotated = self._kernel(hyper, left, early.X) @ early.Q
+        other = rotated if right is left else self._kernel(hyper, right, early.X) @ early.Q
+        latent = torch.einsum("...pn,...nl,...qn->...lpq", rotated, early.precision, other)
+        mixing = B @ early.U
+        explained = torch.einsum("...sl,...tl,...lpq->...sptq", mixing, mixing, latent)
+        prior = torch.einsum("...st,...pq->...sptq", B, self._kernel(hyper, left, right))
+        return (prior - explained).flatten(-4, -3).flatten(-2)
+
+    def _late_factor(self, hyper: Hyperparameters, solution: _Solution, X: Tensor) -> Tensor:
+        """The ``mq x ml`` root of what the late observations take off the covariance."""
+        assert solution.late_root is not None
+        return self._covariance(hyper, solution.early, X, solution.late_X) @ solution.late_root
 
     def _marginal(
         self, hyper: Hyperparameters, solution: _Solution, X: Tensor
     ) -> tuple[Tensor, Tensor]:
-        k, B = _kernel(hyper, X, solution.X), _task_covariance(hyper)
-        explained = (k @ solution.Q).square() @ solution.precision @ (B @ solution.U).square().T
-        return k @ solution.alpha @ B + hyper["constant"], (B.diagonal() - explained).clamp_min(0)
+        k, B, early = self._kernel(hyper, X, solution.X), _task_covariance(hyper), solution.early
+        prior = B.diagonal(dim1=-2, dim2=-1).unsqueeze(-2)
+        if self.covar_module is not None:
+            prior = prior * kernel_diagonal(self.covar_module, X.unsqueeze(-3)).mT
+        rotated = k[..., : early.X.shape[-2]] @ early.Q
+        variance = prior - rotated.square() @ early.precision @ (B @ early.U).square().mT
+        if solution.late_root is not None:
+            explained = self._late_factor(hyper, solution, X).square().sum(-1)
+            variance = variance - explained.unflatten(-1, (self.num_outputs, -1)).mT
+        return k @ solution.alpha @ B, variance.clamp_min(0)
 
     def _joint(
-        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+        self, hyper: Hyperparameters, solution: _Solution, X: Tensor, outputs: list[int] | slice
     ) -> tuple[Tensor, Tensor]:
-        k, B = _kernel(hyper, X, solution.X), _task_covariance(hyper)
-        rotated, mixing = k @ solution.Q, B @ solution.U
-        latent = torch.einsum("...pn,...nl,...qn->...lpq", rotated, solution.precision, rotated)
-        explained = torch.einsum("sl,tl,...lpq->...sptq", mixing, mixing, latent)
-        prior = torch.einsum("st,...pq->...sptq", B, _kernel(hyper, X, X))
-        mean = k @ solution.alpha @ B + hyper["constant"]
-        covariance = (prior - explained).flatten(-4, -3).flatten(-2)
-        return mean, covariance.expand(*mean.shape[:-2], -1, -1)
-
-
-def _kernel(hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
-    scale = hyper["shared_log_lengthscale"].neg().exp()
-    return rbf((A - 0.5) * scale, (B - 0.5) * scale)
+        mean = self._kernel(hyper, X, solution.X) @ solution.alpha @ _task_covariance(hyper)
+        covariance = self._covariance(hyper, solution.early, X, X)
+        if solution.late_root is not None:
+            factor = self._late_factor(hyper, solution, X)
+            covariance = covariance - factor @ factor.mT
+        if isinstance(outputs, list):
+            rows = torch.arange(covariance.shape[-1], device=X.device).view(self.num_outputs, -1)
+            kept = rows[outputs].flatten()
+            covariance = covariance[..., kept[:, None], kept]
+        return mean, covariance.unsqueeze(-3)
 
 
 def _task_covariance(hyper: Hyperparameters) -> Tensor:
     factors = hyper["task_factors"]
-    return factors @ factors.T + hyper["log_task_variance"].exp().diag()
+    return factors @ factors.mT + hyper["log_task_variance"].exp().diag_embed()
+
+
+def _principal_components(Y: Tensor, rank: int) -> tuple[Tensor, Tensor]:
+    """The ``m x rank`` leading factors of the outputs, and the ``m`` variances that they leave."""
+    centred = Y - Y.mean(-2, keepdim=True)
+    values, vectors = torch.linalg.eigh(centred.mT @ centred / Y.shape[-2])
+    variances = values[..., None, -rank:].clamp_min(priors.LEAST_STARTING_FACTOR_VARIANCE)
+    factors = vectors[..., -rank:] * variances.sqrt()
+    rest = centred.square().mean(-2) - factors.square().sum(-1)
+    return factors, rest.clamp_min(priors.LEAST_STARTING_TASK_VARIANCE)
+
+
+def _factorize(X: Tensor, K: Tensor, B: Tensor, D: Tensor) -> _Kronecker:
+    kappa, Q = torch.linalg.eigh(K)
+    whiten = D.rsqrt().mT
+    beta, U = torch.linalg.eigh(whiten * B * whiten.mT)
+    kappa = kappa.clamp_min(0)
+    precision = 1 / (kappa.unsqueeze(-1) * beta.clamp_min(0).unsqueeze(-2) + 1)
+    return _Kronecker(X, Q, whiten * U, kappa, beta, precision)
+
+
+def _dense_log_likelihood(K: Tensor, B: Tensor, residual: Tensor, noise: Tensor) -> Tensor:
+    C = torch.einsum("...st,...pq->...sptq", B, K).flatten(-4, -3).flatten(-2)
+    C, y = C + noise.mT.flatten(-2).diag_embed(), residual.mT.flatten(-2)
+    C, y = C.expand(*y.shape, -1).reshape(-1, *C.shape[-2:]), y.reshape(-1, y.shape[-1])
+    value, by_C, alpha = gaussian_log_density(C, y)
+    return with_gradient(value, (C, by_C), (y, -alpha))

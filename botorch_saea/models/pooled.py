@@ -1,28 +1,39 @@
-"""The default method's surrogate, made for many variables and few observations."""
+"""The default method's surrogate, made for many variables and few observations.
 
-import math
+The notation is that of `botorch_saea.models.base` and `botorch_saea.models.pooled_kernel`.
+"""
 
 import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
+from gpytorch.kernels import Kernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import Mean
 from torch import Tensor
 
+from botorch_saea.models import priors
 from botorch_saea.models.base import Hyperparameters, OutcomeTransformArgument
 from botorch_saea.models.independent import ExactGP, gaussian_log_density
-from botorch_saea.models.kernels import normal_log_prior, rbf, with_gradient
-
-# Prior means of the logarithms of a, b, and the weight c of each basis function.
-_LOG_WEIGHTS = (-1.0, -1.0, -1.5, -2.0, -5.0, -5.5, -6.0, -6.5)
+from botorch_saea.models.kernels import with_gradient
+from botorch_saea.models.pooled_kernel import (
+    PooledKernel,
+    pooled_covariance,
+    pooled_features,
+    pooled_scales,
+    pooled_terms,
+    pooled_variance,
+)
 
 
 class PooledGP(ExactGP):
     """An exact GP for each output, whose variables pool their evidence.
 
     The kernel is ``R (a + b P) + P``. ``R`` is an ARD RBF kernel. ``P`` is additive:
-    ``P(x, z) = Σ_j r_j Σ_k c_k φ_k(x_j) φ_k(z_j)``, where the ``φ_k`` are a line, a parabola and
+    ``P(x, z) = Σ_j r_j Σ_i c_i φ_i(x_j) φ_i(z_j)``, where the ``φ_i`` are a line, a parabola and
     four cosines. So the model can extrapolate trends, and let a few variables scale the effect
     of all others. A heavy-tailed prior ties the lengthscales, and the relevances ``r_j``, to a
-    common value: a few variables can stand out, and the rest need little data.
+    common value: a few variables can stand out, and the rest need little data. `PooledKernel`
+    is the same kernel for other models.
 
     Args:
         train_X: ``n x d`` inputs, in the unit cube after `input_transform`.
@@ -30,10 +41,17 @@ class PooledGP(ExactGP):
         train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+        mean_module: The prior mean. By default, a constant for each output.
+        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
+
+    Example:
+        >>> model = fit_model(PooledGP(train_X, train_Y))
+        >>> mean, variance = model.mean_and_variance(test_X)
     """
 
     log_lengthscale: Tensor
     lengthscale_offsets: Tensor
+    relevance_offsets: Tensor
     log_weights: Tensor
 
     def __init__(
@@ -43,70 +61,59 @@ class PooledGP(ExactGP):
         train_Yvar: Tensor | None = None,
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
+        mean_module: Mean | None = None,
+        likelihood: GaussianLikelihood | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        m = self.num_outputs
-        self._typical = math.log(0.5 * math.sqrt(self._dim))
-        self._add_hyperparameter("log_lengthscale", torch.full((m, 1), self._typical), -4, 8)
-        self._add_hyperparameter("lengthscale_offsets", torch.zeros(m, self._dim), -8, 6)
-        self._add_hyperparameter("relevance_offsets", torch.zeros(m, self._dim), -6, 6)
-        self._add_hyperparameter("log_weights", torch.tensor(_LOG_WEIGHTS).expand(m, -1), -14, 8)
-        self._add_mean_and_noise(log_noise=-4.0)
+        for name, (start, prior) in priors.pooled_hyperparameters(self._dim).items():
+            self._add_hyperparameter(name, start.expand(*self._by_output, -1), prior)
+        self._add_mean_and_noise(priors.POOLED_LOG_NOISE, mean_module, likelihood)
 
     def _features(self, X: Tensor) -> Tensor:
-        """The centred inputs, then each basis function of them, with unit variance on the cube."""
-        A = super()._features(X)
-        angles = (math.pi * torch.arange(3, 7).to(A)[:, None] * (A.unsqueeze(-2) + 0.5)).flatten(-2)
-        line, parabola = math.sqrt(12) * A, math.sqrt(180) * (A.square() - 1 / 12)
-        return torch.cat([A, line, parabola, math.sqrt(2) * angles.cos()], dim=-1)
-
-    def _scales(self, hyper: Hyperparameters) -> tuple[Tensor, ...]:
-        """The inverse lengthscales, the products ``c_k r_j``, and ``a`` and ``b``."""
-        scale = (hyper["log_lengthscale"] + hyper["lengthscale_offsets"]).neg().exp()
-        weights = hyper["log_weights"].exp()[..., None]
-        relevance = (2 * hyper["relevance_offsets"]).exp() / self._dim
-        by_function = (weights[:, 2:] * relevance[:, None]).flatten(-2)
-        return scale[:, None], by_function[:, None], weights[:, :1], weights[:, 1:2]
+        return pooled_features(X.unsqueeze(-3))
 
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
-        (scale, weight, a, b), d = self._scales(hyper), self._dim
-        P = (A[..., d:] * weight) @ B[..., d:].mT
-        return P.addcmul(rbf(A[..., :d] * scale, B[..., :d] * scale), a.addcmul(b, P))
+        return pooled_covariance(pooled_scales(hyper), A, B)
 
     def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
-        _, weight, a, b = self._scales(hyper)
-        return (a + (1 + b) * (A[..., self._dim :].square() @ weight.mT)).squeeze(-1)
+        return pooled_variance(pooled_scales(hyper), A)
 
-    def _log_likelihood(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
-    ) -> Tensor:
-        if X.requires_grad:  # a learned input transform needs autograd through the kernel
-            return super()._log_likelihood(hyper, X, Y, Yvar)
-        residual, noise = self._residual_and_noise(hyper, Y, Yvar)
-        noise, (scale, weight, a, b) = noise.expand_as(residual), self._scales(hyper)
-        # The chain rule by hand, in place: `by_x` is the gradient in x.
-        with torch.no_grad():
-            A, basis = self._features(X)[0].tensor_split([self._dim], dim=-1)
-            R, P = rbf(A * scale, A * scale), (basis * weight) @ basis.T
-            factor = a.addcmul(b, P)
-            K = P.addcmul(R, factor)
-            K.diagonal(dim1=-2, dim2=-1).add_(noise)
-            value, by_K, alpha = gaussian_log_density(K, residual)
-            by_noise = by_K.diagonal(dim1=-2, dim2=-1).clone()
-            by_factor = R.mul_(by_K)
-            by_a, by_b = by_factor.sum((1, 2)), P.mul_(by_factor).sum((1, 2))
-            by_weight = (by_K.addcmul_(b, by_factor) @ basis * basis).sum(1)
-            by_log_R = factor.mul_(by_factor)
-            by_scale = 2 * scale[:, 0] * ((by_log_R @ A * A).sum(1) - by_log_R.sum(1) @ A.square())
-        gradients = (by_scale, by_weight, by_a, by_b, by_noise, -alpha)
-        return with_gradient(
-            value, *zip((scale, weight, a, b, noise, residual), gradients, strict=True)
-        )
+    def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
+        kernel = PooledKernel(self._dim, self._by_output).to(self.train_X)
+        kernel.initialize(**{name: hyper[name] for name, _ in kernel.named_parameters()})
+        return kernel.requires_grad_(False)
 
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        offsets = torch.cat([hyper["lengthscale_offsets"], hyper["relevance_offsets"]])
-        return (
-            -2 * (offsets / 0.4).square().log1p().sum()  # Student's t, with 3 degrees of freedom
-            + normal_log_prior(hyper["log_lengthscale"], self._typical, 1.5)
-            + normal_log_prior(hyper["log_weights"], offsets.new_tensor(_LOG_WEIGHTS), 2.0)
-        )
+        return priors.pooled_log_prior(hyper)
+
+    def _log_likelihood(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> Tensor:
+        """The chain rule is applied by hand and in place, which saves autograd's ``n x n`` copies.
+
+        With ``G`` the gradient in ``C``, ``s_j = 1 / ℓ_j``, and sums over all pairs of points::
+
+            by_a = Σ G R                 by_(c_i r_j) = Σ G (1 + b R) φ_i(x_j) φ_i(z_j)
+            by_b = Σ G R P               by_s_j = -s_j Σ G R (a + b P) (x_j - z_j)²
+        """
+        if X.requires_grad or self.batch_shape:  # a learned input transform needs autograd
+            return super()._log_likelihood(hyper, X, residual, noise)
+        y, scales = residual.mT, pooled_scales(hyper)
+        noise, (inverse, _, a, b) = noise.mT.expand_as(y), scales
+        with torch.no_grad():
+            features = pooled_features(X)
+            A, basis = features.tensor_split([self._dim], dim=-1)
+            R, P = pooled_terms(scales, features, features)
+            factor = a.addcmul(b, P)
+            C = P.addcmul(R, factor)
+            C.diagonal(dim1=-2, dim2=-1).add_(noise)
+            value, by_C, alpha = gaussian_log_density(C, y)
+            by_noise = by_C.diagonal(dim1=-2, dim2=-1).clone()
+            by_factor = R.mul_(by_C)
+            by_a, by_b = by_factor.sum((1, 2)), P.mul_(by_factor).sum((1, 2))
+            by_weight = (by_C.addcmul_(b, by_factor) @ basis * basis).sum(1)
+            by_log_R = factor.mul_(by_factor)
+            spread = (by_log_R @ A * A).sum(1) - by_log_R.sum(1) @ A.square()
+            by_inverse = 2 * inverse[:, 0] * spread
+        gradients = (by_inverse, by_weight, by_a, by_b, by_noise, -alpha)
+        return with_gradient(value, *zip((*scales, noise, y), gradients, strict=True))

@@ -14,6 +14,11 @@ from botorch_saea.models.base import FORMAT_VERSION
 from botorch_saea.utils.validation import check_nonnegative, check_training_data
 from botorch_saea.utils.versions import check_format
 
+# Keeps the system solvable when inputs repeat, and is too small to smooth distinct ones.
+_RIDGE = 1e-9
+# With a shape of zero, the square root's gradient would be infinite at a centre.
+_LEAST_SQUARED_DISTANCE = 1e-30
+
 
 class MultiquadricRBF(DeterministicModel):
     """An interpolant with the basis ``sqrt(r² + shape²)``. It is ready without fitting.
@@ -27,6 +32,9 @@ class MultiquadricRBF(DeterministicModel):
         shape: The distance within which the basis is flat (the paper's σ).
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`, and undone in `posterior`.
+
+    Example:
+        >>> MultiquadricRBF(train_X, train_Y).posterior(test_X).mean
     """
 
     centers: Tensor
@@ -62,7 +70,7 @@ class MultiquadricRBF(DeterministicModel):
         self.register_buffer("constant", Y.mean(0))
         # All eigenvalues but one are negative, so a negative ridge moves them away from zero.
         system = self._basis(X)
-        system.diagonal().sub_(1e-9)
+        system.diagonal().sub_(_RIDGE)
         self.register_buffer(
             "weights", torch.linalg.solve(system, _pool_repeats(X, Y) - self.constant)
         )
@@ -114,7 +122,7 @@ class MultiquadricRBF(DeterministicModel):
     def _basis(self, X: Tensor) -> Tensor:
         norms = X.square().sum(-1, keepdim=True) + self.shape.square()
         squared = norms + self.centers.square().sum(-1) - 2 * X @ self.centers.T
-        return squared.clamp_min(1e-30).sqrt()
+        return squared.clamp_min(_LEAST_SQUARED_DISTANCE).sqrt()
 
 
 def _pool_repeats(X: Tensor, Y: Tensor) -> Tensor:

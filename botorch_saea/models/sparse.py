@@ -1,4 +1,13 @@
-"""The sparse pseudo-input GP of Snelson and Ghahramani (2005), also known as FITC."""
+"""The sparse pseudo-input GP of Snelson and Ghahramani (2005), also known as FITC.
+
+The notation is that of `botorch_saea.models.base`. ``Z`` holds the ``M`` pseudo-inputs, and::
+
+    L Lᵀ = k(Z, Z)        V = L⁻¹ k(Z, X)        Λ = diag(K - VᵀV) + noise
+    C = VᵀV + Λ           L_B L_Bᵀ = I + V Λ⁻¹ Vᵀ        β = L_B⁻¹ V Λ⁻¹ y
+
+By Woodbury's identity, ``yᵀC⁻¹y = yᵀΛ⁻¹y - βᵀβ`` and ``|C| = |Λ| |L_B|²``. The function's values
+``u`` at ``Z`` have the posterior ``k(Z, Z)⁻¹ u ~ N(S β, S Sᵀ)``, with ``S = L⁻ᵀ L_B⁻ᵀ``.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,21 +16,29 @@ import numpy as np
 import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
+from gpytorch.kernels import Kernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import Mean
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models.base import Hyperparameters, OutcomeTransformArgument
-from botorch_saea.models.independent import IndependentGP, Solution, inverse_root
-from botorch_saea.models.kernels import jitter, normal_log_prior, rbf
+from botorch_saea.models import priors
+from botorch_saea.models.base import Hyperparameters, OutcomeTransformArgument, PriorSample
+from botorch_saea.models.independent import IndependentGP, Solution, inverse_root, times
+from botorch_saea.models.kernels import CUBE_CENTRE, jitter, rbf
+from botorch_saea.models.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.types import Seed
 from botorch_saea.utils.validation import check_indices, check_integer
+
+# k(Z, Z) is small, so it stays stable with less jitter, and jitter there acts as added noise.
+_JITTER_DIVISOR = 10
 
 
 class SparsePseudoInputGP(IndependentGP):
     """A GP that summarises ``n`` observations by ``M`` learned pseudo-inputs, in O(nM²).
 
     The likelihood is ``N(y | c, Q + Λ)``, with ``Q = K_nM K_MM⁻¹ K_Mn`` and
-    ``Λ = diag(K_nn - Q) + noise``. Each output has its own ARD RBF kernel and pseudo-inputs.
+    ``Λ = diag(K_nn - Q) + noise``. Each output has its own pseudo-inputs.
     Like BoTorch's models, it expects inputs in the unit cube, after `input_transform`.
 
     Args:
@@ -33,9 +50,17 @@ class SparsePseudoInputGP(IndependentGP):
         input_transform: Applied to all inputs, before `active_dims`.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
         seed: Chooses where the pseudo-inputs start.
+        covar_module: The kernel, over the columns in `active_dims`. By default, a scaled ARD
+            RBF kernel for each output.
+        mean_module: The prior mean, over the same columns. By default, a constant for each output.
+        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
 
     Attributes:
         inducing_points: The ``m x M x len(active_dims)`` pseudo-inputs, in transformed units.
+
+    Example:
+        >>> kernel = ScaleKernel(MaternKernel(ard_num_dims=train_X.shape[-1]))
+        >>> model = fit_model(SparsePseudoInputGP(train_X, train_Y, covar_module=kernel))
     """
 
     active_dims: Tensor
@@ -51,76 +76,105 @@ class SparsePseudoInputGP(IndependentGP):
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
         seed: Seed = 0,
+        covar_module: Kernel | None = None,
+        mean_module: Mean | None = None,
+        likelihood: GaussianLikelihood | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("num_inducing", num_inducing)
-        X = self.transformed_data()[0].detach()
-        dims = (
-            list(range(X.shape[-1]))
-            if active_dims is None
-            else torch.as_tensor(active_dims).tolist()
-        )
-        check_indices("active_dims", dims, X.shape[-1])
-        self.register_buffer("active_dims", torch.tensor(dims, device=X.device))
+        dims = range(self._dim) if active_dims is None else torch.as_tensor(active_dims).tolist()
+        check_indices("active_dims", dims, self._dim)
+        self.register_buffer("active_dims", torch.tensor(dims, device=train_X.device))
 
-        rng = np.random.default_rng(seed)
-        start = X[np.resize(rng.permutation(len(X)), num_inducing)][:, dims]
-        start[len(X) :] = X.new_tensor(rng.random(start[len(X) :].shape))  # if there are too few
-        m = self.num_outputs
-        self._typical = math.log(0.5 * math.sqrt(len(dims)))
-        self._add_hyperparameter("inducing_points", start.expand(m, -1, -1), -math.inf, math.inf)
-        self._add_hyperparameter(
-            "log_lengthscale", X.new_full((m, len(dims)), self._typical), -5, 8
-        )
-        self._add_hyperparameter("log_outputscale", torch.zeros(m), -10, 8)
-        self._add_mean_and_noise(log_noise=-1.5)
+        X, rng = self._active(self._training_inputs().detach()), np.random.default_rng(seed)
+        start = X[..., np.resize(rng.permutation(X.shape[-2]), num_inducing), :]
+        surplus = start[..., X.shape[-2] :, :]  # if there are too few observations
+        surplus.copy_(X.new_tensor(rng.random(surplus.shape)))
+        start = start.unsqueeze(-3).expand(*self._by_output, -1, -1)
+        self._add_hyperparameter("inducing_points", start, priors.UNCONSTRAINED)
+        if covar_module is None:
+            typical = priors.typical_log_lengthscale(len(dims))
+            start = X.new_full((*self._by_output, len(dims)), typical)
+            self._add_hyperparameter("log_lengthscale", start, priors.ARD_LENGTHSCALE)
+            start = torch.zeros(self._by_output)
+            self._add_hyperparameter("log_outputscale", start, priors.SPARSE_OUTPUTSCALE)
+        else:
+            self.covar_module = self._checked("covar_module", covar_module, Kernel)
+        self._origin = CUBE_CENTRE if covar_module is None else 0.0
+        self._add_mean_and_noise(priors.SPARSE_LOG_NOISE, mean_module, likelihood)
+
+    def gpytorch_prior(self) -> GPyTorchPrior:
+        mean, kernel, *_ = super().gpytorch_prior()
+        return GPyTorchPrior(mean, kernel, columns=self.active_dims)
+
+    def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
+        """Matheron's rule: ``v = k(Z, Z)⁻¹ (u - f(Z))``, with ``u`` drawn from its posterior."""
+        hyper, solution = self._solution()
+        Z, (prior_root, S) = hyper["inducing_points"].clone(), solution.root.chunk(2, dim=-1)
+        values = prior_sample(Z)
+        drawn = solution.weights.squeeze(-1) + times(S, torch.randn_like(values))
+        return Z, drawn - times(prior_root, times(prior_root.mT, values))
+
+    def _active(self, X: Tensor) -> Tensor:
+        return X.index_select(-1, self.active_dims)
 
     def _features(self, X: Tensor) -> Tensor:
-        return super()._features(X.index_select(-1, self.active_dims))
+        return X.unsqueeze(-3) - self._origin
 
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
+        if self.covar_module is not None:
+            return kernel_matrix(self.covar_module, A, B)
         scale = hyper["log_lengthscale"].neg().exp().unsqueeze(-2)
-        return hyper["log_outputscale"].exp()[:, None, None] * rbf(A * scale, B * scale)
+        return hyper["log_outputscale"].exp()[..., None, None] * rbf(A * scale, B * scale)
+
+    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
+        if self.covar_module is not None:
+            return kernel_diagonal(self.covar_module, A)
+        return super()._prior_variance(hyper, A)
+
+    def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
+        return rbf_kernel(hyper["log_lengthscale"].exp(), hyper["log_outputscale"].exp())
 
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        return normal_log_prior(hyper["log_lengthscale"], self._typical, 1.5) + normal_log_prior(
-            hyper["log_outputscale"], 0.0, 2.0
-        )
+        typical = priors.typical_log_lengthscale(len(self.active_dims))
+        return priors.normal_log_prior(
+            hyper["log_lengthscale"], priors.ARD_LENGTHSCALE, typical
+        ) + priors.normal_log_prior(hyper["log_outputscale"], priors.SPARSE_OUTPUTSCALE)
 
     def _factorize(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
-    ) -> tuple[Tensor, ...]:
-        """Factorise ``Q + Λ = VᵀV + Λ`` by Woodbury's identity.
-
-        Returns the factors of ``K_MM`` and of ``B = I + V Λ⁻¹ Vᵀ``, then ``L_B⁻¹ V Λ⁻¹ y``,
-        the diagonal of ``Λ``, and the residual ``y``.
-        """
-        Z = hyper["inducing_points"] - 0.5
+        self, hyper: Hyperparameters, X: Tensor, y: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """``L``, ``L_B``, ``β`` and the diagonal of ``Λ``, for ``m x n`` residuals."""
+        Z, A = hyper["inducing_points"] - self._origin, self._features(X)
         identity = torch.eye(Z.shape[-2], dtype=X.dtype, device=X.device)
         variance = self._prior_variance(hyper, Z)
-        L = psd_safe_cholesky(
-            self._kernel(hyper, Z, Z) + jitter(X) / 10 * variance[..., None] * identity
-        )
-        V = torch.linalg.solve_triangular(L, self._kernel(hyper, Z, self._features(X)), upper=False)
-        residual, noise = self._residual_and_noise(hyper, Y, Yvar)
-        diagonal = (variance - V.square().sum(-2)).clamp_min(0) + noise
+        ridge = jitter(X) / _JITTER_DIVISOR
+        L = psd_safe_cholesky(self._kernel(hyper, Z, Z) + ridge * variance[..., None] * identity)
+        V = torch.linalg.solve_triangular(L, self._kernel(hyper, Z, A), upper=False)
+        if self.covar_module is not None:  # the built-in kernel has one variance everywhere
+            variance = self._prior_variance(hyper, A)
+        diagonal = (variance - V.square().sum(-2)).clamp_min(0) + noise.mT
         weighted = V / diagonal.unsqueeze(-2)
         L_B = psd_safe_cholesky(identity + weighted @ V.mT)
-        beta = torch.linalg.solve_triangular(L_B, weighted @ residual.unsqueeze(-1), upper=False)
-        return L, L_B, beta, diagonal, residual
+        beta = torch.linalg.solve_triangular(L_B, weighted @ y.unsqueeze(-1), upper=False)
+        return L, L_B, beta, diagonal
 
     def _log_likelihood(
-        self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
     ) -> Tensor:
-        _, L_B, beta, diagonal, residual = self._factorize(hyper, X, Y, Yvar)
-        pointwise = (residual.square() / diagonal + diagonal.log()).sum()
-        log_det_B = 2 * L_B.diagonal(dim1=-2, dim2=-1).log().sum()
-        return -0.5 * (pointwise - beta.square().sum() + log_det_B + Y.numel() * math.log(math.tau))
+        y = residual.mT
+        _, L_B, beta, diagonal = self._factorize(hyper, X, y, noise)
+        pointwise = (y.square() / diagonal + diagonal.log()).sum()
+        # Fantasies may share one factor, which then counts for each of them.
+        log_det_B = 2 * L_B.diagonal(dim1=-2, dim2=-1).log().expand(beta.shape[:-1]).sum()
+        return -0.5 * (pointwise - beta.square().sum() + log_det_B + y.numel() * math.log(math.tau))
 
-    def _solve(self, hyper: Hyperparameters, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Solution:
-        L, L_B, beta, *_ = self._factorize(hyper, X, Y, Yvar)
-        explained = inverse_root(L)
-        uncertain = explained @ inverse_root(L_B)
-        root = torch.cat(torch.broadcast_tensors(explained, uncertain), dim=-1)
+    def _solve(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> Solution:
+        L, L_B, beta, _ = self._factorize(hyper, X, residual.mT, noise)
+        prior_root = inverse_root(L)
+        S = prior_root @ inverse_root(L_B)
+        root = torch.cat(torch.broadcast_tensors(prior_root, S), dim=-1)
         sign = X.new_tensor([-1, 1]).repeat_interleave(L.shape[-1])
-        return Solution(hyper["inducing_points"] - 0.5, uncertain @ beta, root, sign)
+        return Solution(hyper["inducing_points"] - self._origin, S @ beta, root, sign)

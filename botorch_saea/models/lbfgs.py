@@ -1,0 +1,76 @@
+"""SciPy's L-BFGS-B on a module's parameters.
+
+BoTorch's ``scipy_minimize`` gives up when a step makes a covariance singular, and its caller then
+starts again from random values. A warm start of five iterations cannot afford that, so this one
+shortens the step instead, and ends at the best point that it has seen.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from botorch.exceptions import ModelFittingError
+from linear_operator.utils.errors import NanError, NotPSDError
+from scipy.optimize import Bounds, minimize
+from torch import Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
+
+from botorch_saea.utils.types import Array, to_array
+
+# With a few hundred points, a smaller relative gain is worth under 0.001 in log likelihood.
+_RELATIVE_TOLERANCE = 1e-6
+# An iteration usually takes one evaluation. This limits the cost of a line search that struggles.
+_EVALUATIONS_PER_ITERATION = 2
+# A failed step reports this much more than the best loss, which is of order one for each output.
+# The line search interpolates losses, so an infinite one would end it.
+_FAILURE_PENALTY = 100
+_LOSS_BEFORE_ANY_SUCCESS = 1e10
+
+
+def minimize_loss(
+    loss: Callable[[], Tensor],
+    parameters: Sequence[Tensor],
+    bounds: Sequence[tuple[float, float]],
+    max_iterations: int,
+) -> None:
+    """Set `parameters`, each within its `bounds`, to the values with the least `loss` found.
+
+    Raises:
+        ModelFittingError: If the loss cannot be computed at any values tried.
+    """
+    low, high = np.repeat(bounds, [p.numel() for p in parameters], axis=0).T
+    best_loss, best = math.inf, to_array(parameters_to_vector(parameters)).clip(low, high)
+    cause: Exception | str = "the likelihood is not finite"
+
+    def assign(x: Array) -> None:
+        vector_to_parameters(parameters[0].new_tensor(x), parameters)
+
+    def loss_and_gradient(x: Array) -> tuple[float, Array]:
+        nonlocal best_loss, best, cause
+        assign(x)
+        try:
+            with torch.enable_grad():
+                current = loss()
+                gradients = torch.autograd.grad(current, parameters, materialize_grads=True)
+            gradient = to_array(torch.cat([g.reshape(-1) for g in gradients]))
+            if math.isfinite(value := current.item()) and np.isfinite(gradient).all():
+                if value < best_loss:
+                    best_loss, best = value, x.copy()
+                return value, gradient
+        except (NanError, NotPSDError, torch.linalg.LinAlgError) as error:
+            cause = error
+        return min(best_loss, _LOSS_BEFORE_ANY_SUCCESS) + _FAILURE_PENALTY, np.zeros_like(x)
+
+    options = {
+        "maxiter": max_iterations,
+        "maxfun": _EVALUATIONS_PER_ITERATION * max_iterations,
+        "ftol": _RELATIVE_TOLERANCE,
+    }
+    minimize(loss_and_gradient, best, jac=True, bounds=Bounds(low, high), options=options)
+    assign(best)
+    if not math.isfinite(best_loss):
+        raise ModelFittingError(
+            f"Could not fit the model: {cause}. "
+            "Normalise the inputs, standardise the outputs, and use double precision."
+        )

@@ -1,0 +1,106 @@
+"""Calling GPyTorch's kernels and means on the package's ``... x (m or 1) x n x d`` inputs."""
+
+from copy import deepcopy
+from typing import NamedTuple, TypeVar
+
+import torch
+from gpytorch.kernels import Kernel, RBFKernel, ScaleKernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import ConstantMean, Mean, MultitaskMean
+from torch import Tensor
+from torch.nn import Module
+
+ModuleT = TypeVar("ModuleT", bound=Module)
+
+
+class GPyTorchPrior(NamedTuple):
+    """A model's prior as GPyTorch modules, in transformed units. They are copies.
+
+    Attributes:
+        mean: The mean.
+        kernel: The covariance over inputs.
+        task_root: An ``m x m`` root of the covariance of correlated outputs, or None.
+        columns: The columns that `mean` and `kernel` take, or None for all.
+    """
+
+    mean: Mean
+    kernel: Kernel
+    task_root: Tensor | None = None
+    columns: Tensor | None = None
+
+
+def kernel_matrix(kernel: Kernel, A: Tensor, B: Tensor) -> Tensor:
+    return kernel(*_in_one_batch(kernel, A, B)).to_dense()
+
+
+def kernel_diagonal(kernel: Kernel, A: Tensor) -> Tensor:
+    return kernel(*_in_one_batch(kernel, A), diag=True)
+
+
+def mean_values(mean: Mean, A: Tensor) -> Tensor:
+    """The ``... x (m or 1) x n`` values of a mean."""
+    values = mean(A)
+    if not isinstance(mean, MultitaskMean):
+        return values
+    # It gives every output at every output's points, and each output needs only its own.
+    values = values.expand(*values.shape[:-3], mean.num_tasks, -1, -1)
+    return values.diagonal(dim1=-3, dim2=-1).mT
+
+
+def module_batch_shape(module: Module, point: Tensor) -> torch.Size:
+    """A kernel's, mean's or likelihood's batch shape. `point` is any ``1 x d`` input."""
+    if isinstance(module, Kernel):
+        return module.batch_shape
+    if isinstance(module, GaussianLikelihood):
+        return module.noise.shape[:-1]
+    if isinstance(module, MultitaskMean):
+        return torch.Size([module.num_tasks])
+    return module(point).shape[:-1]
+
+
+def checked_module(
+    name: str, module: ModuleT, kind: type[Module], X: Tensor, batch_shape: tuple[int, ...]
+) -> ModuleT:
+    """`module` in the dtype of `X`, if it is a `kind` that suits `X` and `batch_shape`."""
+    if not isinstance(module, kind):
+        raise TypeError(
+            f"`{name}` must be an instance of GPyTorch's {kind.__name__}, but got {module!r}."
+        )
+    module, point = module.to(X), X.flatten(0, -2)[:1].detach()
+    try:
+        if isinstance(module, Kernel):
+            kernel_matrix(module, point, point)
+        shape = tuple(module_batch_shape(module, point))
+    except (RuntimeError, IndexError) as error:
+        raise ValueError(f"`{name}` must take {X.shape[-1]} columns: {error}") from error
+    sizes = zip(reversed(shape), reversed(batch_shape), strict=False)
+    if len(shape) > len(batch_shape) or any(size not in (1, full) for size, full in sizes):
+        raise ValueError(
+            f"`{name}` must have the batch shape {batch_shape} or none, but has {shape}."
+        )
+    return module
+
+
+def frozen_copy(module: ModuleT) -> ModuleT:
+    return deepcopy(module).requires_grad_(False)
+
+
+def constant_mean(constant: Tensor) -> Mean:
+    mean = ConstantMean(batch_shape=constant.shape).to(constant)
+    mean.constant = constant
+    return mean.requires_grad_(False)
+
+
+def rbf_kernel(lengthscale: Tensor, outputscale: Tensor) -> Kernel:
+    """The scaled RBF kernel with ``batch x d`` lengthscales and ``batch`` output scales."""
+    batch_shape = outputscale.shape
+    base = RBFKernel(ard_num_dims=lengthscale.shape[-1], batch_shape=batch_shape)
+    kernel = ScaleKernel(base, batch_shape=batch_shape).to(lengthscale)
+    base.lengthscale, kernel.outputscale = lengthscale.unsqueeze(-2), outputscale
+    return kernel.requires_grad_(False)
+
+
+def _in_one_batch(kernel: Kernel, *inputs: Tensor) -> list[Tensor]:
+    """Not all of GPyTorch's kernels broadcast their inputs."""
+    batch = torch.broadcast_shapes(kernel.batch_shape, *(T.shape[:-2] for T in inputs))
+    return [T.expand(*batch, -1, -1) for T in inputs]
