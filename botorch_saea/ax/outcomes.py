@@ -54,6 +54,7 @@ class Results:
                 rows[index, arm.name] = len(self._arms)
                 self._arms.append(arm)
                 statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else trial.status)
+        self._finished = {key: row for key, row in rows.items() if statuses[row] in FINISHED}
         self._num_finished = sum(status in FINISHED for status in statuses)
         self._pending = np.array([status in PENDING for status in statuses], dtype=bool)
         self._failed = np.array([status is TrialStatus.FAILED for status in statuses], dtype=bool)
@@ -86,14 +87,14 @@ class Results:
         C = np.empty((len(Y), len(config.outcome_constraints)))
         for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
             sign = 1 if constraint.op is ComparisonOp.LEQ else -1
-            column[:] = sign * (self._sum(constraint.metric_weights) - self._bound(constraint))
+            column[:] = sign * (self._sum(constraint.metric_weights) - self.bound(constraint))
 
         thresholds = np.full(len(goals), np.nan)
         for threshold in getattr(config, "objective_thresholds", ()):
             ((metric, scale),) = threshold.metric_weights
             for i, weights in enumerate(goals):
                 if [name for name, _ in weights] == [metric]:
-                    thresholds[i] = weights[0][1] * self._bound(threshold) / scale
+                    thresholds[i] = weights[0][1] * self.bound(threshold) / scale
 
         failed = self._failed.copy()
         for metric in self._used_metrics(config):
@@ -104,6 +105,12 @@ class Results:
         known = np.isfinite(X).all(axis=1)
         X, Y, Yvar, C, pending, failed = (a[known] for a in (X, Y, Yvar, C, pending, failed))
         return History(X, Y, Yvar, C, pending, failed, thresholds)
+
+    def finished(self, signatures: Sequence[str]) -> tuple[list[tuple[int, Arm]], Array]:
+        """The finished arms with their trials, and their ``n x k x 2`` means and errors."""
+        arms = [(index, self._arms[row]) for (index, _), row in self._finished.items()]
+        readings = np.stack([self._metric(metric)[:, :2] for metric in signatures], axis=1)
+        return arms, readings[list(self._finished.values())]
 
     def tried(self, encoding: Encoding) -> Array:
         X = encoding.encode([arm.parameters for arm in self._arms])
@@ -156,7 +163,8 @@ class Results:
         means = np.column_stack([self._metric(metric)[:, 0] for metric, _ in weights])
         return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
 
-    def _bound(self, constraint: OutcomeConstraint) -> float:
+    def bound(self, constraint: OutcomeConstraint) -> float:
+        """The constraint's bound in absolute units."""
         if not constraint.relative:
             return constraint.bound
         values = self._sum(constraint.metric_weights)
