@@ -12,7 +12,14 @@ from botorch_saea.optimizer import Optimizer
 from botorch_saea.space import SearchSpace
 
 if TYPE_CHECKING:
-    from botorch_saea.ax import ExecutorMetric, ExecutorRunner, generation_node, generation_strategy
+    from botorch_saea.ax import (
+        ExecutorMetric,
+        ExecutorRunner,
+        generation_node,
+        generation_strategy,
+        progress,
+        recommend,
+    )
 
 __version__ = "0.2.0"
 
@@ -23,6 +30,8 @@ __all__ = [
     "SearchSpace",
     "generation_node",
     "generation_strategy",
+    "progress",
+    "recommend",
     "register_method",
     "register_model",
 ]

@@ -1,9 +1,20 @@
 """The only code that imports Ax. Importing it lets Ax save and load our types."""
 
+from botorch_saea.ax.recommendation import recommend
 from botorch_saea.ax.registration import register_with_ax
 from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
+from botorch_saea.ax.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.strategy import generation_node, generation_strategy
+from botorch_saea.ax.trace import progress
 
 register_with_ax()
 
-__all__ = ["ExecutorMetric", "ExecutorRunner", "generation_node", "generation_strategy"]
+__all__ = [
+    "ExecutorMetric",
+    "ExecutorRunner",
+    "HypervolumeGlobalStoppingStrategy",
+    "generation_node",
+    "generation_strategy",
+    "progress",
+    "recommend",
+]

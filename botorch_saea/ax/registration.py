@@ -24,6 +24,7 @@ from botorch_saea.ax.adapters import DesignAdapter, MethodAdapter
 from botorch_saea.ax.criteria import SAEADesignDone, SAEAPointsLeft
 from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
 from botorch_saea.ax.settings import SAEASettings
+from botorch_saea.ax.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.strategy import SAEAGenerators
 
 # SQL stores a runner's or a metric's class as a number. Ax hashes names to less than 100,000.
@@ -46,6 +47,7 @@ def register_with_ax() -> None:
         SAEAPointsLeft: encoders.pausing_criterion_to_dict,
         ExecutorRunner: encoders.runner_to_dict,
         ExecutorMetric: encoders.metric_to_dict,
+        HypervolumeGlobalStoppingStrategy: _attributes_to_dict,
     }
     CORE_ENCODER_REGISTRY.update(to_dict)
     CORE_DECODER_REGISTRY.update({cls.__name__: cls for cls in [*to_dict, SAEAGenerators]})
@@ -56,6 +58,10 @@ def register_with_ax() -> None:
         if isinstance(cls, type):
             register_model(cls)
             fit_botorch_model.register(cls)(_fit_for_ax)
+
+
+def _attributes_to_dict(value: object) -> dict[str, Any]:
+    return {"__type": type(value).__name__, **vars(value)}
 
 
 def _fit_for_ax(model: Model, mll_class: Any, mll_options: Any = None) -> None:

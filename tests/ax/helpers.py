@@ -38,6 +38,19 @@ def make_client(
     return client
 
 
+def with_readings(rows, objective, outcome_constraints=None, complete=None):
+    """A client with no strategy, and one attached trial for each row of exact readings."""
+    client = Client()
+    client.configure_experiment(floats(1))
+    client.configure_optimization(objective, outcome_constraints)
+    client.configure_tracking_metrics(sorted({name for row in rows for name in row}))
+    for i in range(len(rows)):
+        client.attach_trial({"x0": i / max(len(rows) - 1, 1)})
+    for i, row in enumerate(rows[:complete]):
+        client.complete_trial(i, {name: (float(value), 0.0) for name, value in row.items()})
+    return client
+
+
 def run(client, *batches, function=evaluate, **arguments):
     """Ask for each batch and complete it. Return all their points."""
     points = []

@@ -1,0 +1,90 @@
+"""The growth of a front, point by point. All objectives are maximised."""
+
+import math
+
+import moocore
+import numpy as np
+import torch
+from scipy.stats import norm, qmc
+from torch import Tensor
+
+from botorch_saea.answers.goals import on_front
+from botorch_saea.utils.directions import unit_length
+from botorch_saea.utils.hypervolume import ray_reach
+from botorch_saea.utils.types import Array, to_array
+
+_MARGIN = 0.1  # of the front's extent, as in Ax, so that the ends of the front count too
+# The largest front whose exact hypervolume takes a few milliseconds, by number of objectives.
+_MAX_EXACT = {1: math.inf, 2: math.inf, 3: math.inf, 4: 1000, 5: 200, 6: 60, 7: 30}
+_MAX_EXACT_BEYOND = 12
+_NUM_RAYS = 2**15
+
+
+def reference_point(Y: Tensor, acceptable: Tensor, thresholds: Tensor) -> Tensor:
+    """The thresholds, and for each that is NaN, a value a little worse than the whole front.
+
+    Where the front has no extent, as with one objective, the value is the median of all rows.
+
+    Args:
+        Y: ``n x m`` objectives, with NaN where one is missing.
+        acceptable: Marks the rows that may be on the front.
+        thresholds: The least useful value of each objective, or NaN.
+    """
+    if not acceptable.any():
+        return thresholds
+    front = Y[on_front(Y, acceptable)]
+    nadir = front.amin(0)
+    margins = [
+        _MARGIN * (front.amax(0) - nadir),
+        nadir - Y.nanmedian(0).values,
+        nadir - Y.nan_to_num(torch.inf).amin(0),
+    ]
+    margin = torch.ones_like(nadir)
+    for preferred in reversed(margins):
+        margin = preferred.where(preferred > 0, margin)
+    return thresholds.where(thresholds.isfinite(), nadir - margin)
+
+
+def front_trace(Y: Tensor, acceptable: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
+    """The hypervolume and the size of the front after each row of `Y`.
+
+    If any of the fronts is too large for its exact hypervolume, all are estimated along one fixed
+    set of rays. So the estimate never falls, and a row that joins no front never raises it.
+    """
+    values, fronts = to_array(Y - reference), {}
+    front = np.empty(0, dtype=int)
+    for row in np.flatnonzero(acceptable.cpu().numpy()):
+        if not (values[front] >= values[row]).all(axis=1).any():
+            front = np.append(front[(values[front] > values[row]).any(axis=1)], row)
+            fronts[row] = front
+    gains, m = values.clip(0), Y.shape[1]
+    if max(map(len, fronts.values()), default=0) <= _MAX_EXACT.get(m, _MAX_EXACT_BEYOND):
+        volumes = [_exact_volume(gains[front]) for front in fronts.values()]
+    else:
+        volumes = _estimated_volumes(gains[list(fronts)])
+    latest = np.searchsorted(list(fronts), np.arange(len(Y)), side="right")
+    sizes = np.array([0, *map(len, fronts.values())])
+    # Rounding errors must not make the curve fall.
+    volume = np.maximum.accumulate([0.0, *volumes])
+    return Y.new_tensor(volume[latest]), torch.as_tensor(sizes[latest], device=Y.device)
+
+
+def _exact_volume(gains: Array) -> float:
+    if gains.shape[1] == 1:
+        return gains.max()
+    return moocore.hypervolume(gains, ref=np.zeros(gains.shape[1]), maximise=True)
+
+
+def _estimated_volumes(gains: Array) -> list[float]:
+    """The volume that the first row dominates, then the first two, and so on."""
+    m, scale = gains.shape[1], gains.max(axis=0)
+    if (scale == 0).any():
+        return [0.0] * len(gains)
+    cube = qmc.Sobol(m, rng=0).random(_NUM_RAYS)
+    rays = unit_length(norm.ppf((1 + cube) / 2).clip(1e-12))
+    orthant = (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)  # of the unit ball
+    reach, volumes = np.zeros(_NUM_RAYS), []
+    for point in gains / scale:
+        reach = np.maximum(reach, ray_reach(point[None], rays)[0] ** m)
+        volumes.append(orthant * reach.mean() * scale.prod())
+    return volumes

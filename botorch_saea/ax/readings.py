@@ -1,0 +1,105 @@
+"""The finished trials of any Ax experiment, as the tensors that answers are computed on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import torch
+from ax.api.client import Client
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.types import ComparisonOp
+from torch import Tensor
+
+from botorch_saea.answers.goals import Goals
+from botorch_saea.ax.outcomes import Results, Weights, objectives
+
+Source = Client | Experiment
+
+
+def experiment_of(client: Source) -> Experiment:
+    """An ``AxClient`` serves too."""
+    experiment = getattr(client, "_experiment", client)
+    if not isinstance(experiment, Experiment):
+        raise TypeError(f"`client` must be an Ax Client or Experiment, but got {client!r}.")
+    return experiment
+
+
+class Readings:
+    """One row for each finished arm, in the order of the trials, and one column for each metric.
+
+    Attributes:
+        names: The metrics' names: objectives, then constraints, then others that have data.
+        signatures: What Ax's data and adapters call those metrics.
+        trial_indices: Each row's trial.
+        arms: Each row's arm.
+        values: The ``n x k`` readings, with NaN where one is missing or infinite.
+        sem: Their standard errors, with NaN where unknown.
+    """
+
+    def __init__(self, experiment: Experiment, data: Data | None = None) -> None:
+        self.experiment, self._results = experiment, Results(experiment, data)
+        config = experiment.optimization_config
+        self._objectives = objectives(config)
+        assert config is not None
+        self._config = config
+        sums = [*self._objectives, *(c.metric_weights for c in config.outcome_constraints)]
+        wanted = [metric for weights in sums for metric, _ in weights]
+        known = {metric.signature: name for name, metric in experiment.metrics.items()}
+        signatures = list(dict.fromkeys([*wanted, *sorted(known)]))
+        rows, readings = self._results.finished(signatures)
+        table = torch.from_numpy(readings)
+        table[~table[..., 0].isfinite()] = torch.nan
+        kept = [j for j, s in enumerate(signatures) if s in wanted or table[:, j].isfinite().any()]
+        self.signatures = [signatures[j] for j in kept]
+        self.names = [known[signature] for signature in self.signatures]
+        self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
+        self.values, self.sem = table[:, kept].unbind(-1)
+
+    @cached_property
+    def goals(self) -> Goals:
+        constraints = self._config.outcome_constraints
+        signs = self.values.new_tensor([1 if c.op is ComparisonOp.LEQ else -1 for c in constraints])
+        thresholds = self.values.new_full([len(self._objectives)], torch.nan)
+        for threshold in getattr(self._config, "objective_thresholds", ()):
+            ((metric, scale),) = threshold.metric_weights
+            for i, weights in enumerate(self._objectives):
+                if [name for name, _ in weights] == [metric]:
+                    thresholds[i] = weights[0][1] * self._results.bound(threshold) / scale
+        return Goals(
+            self._matrix(self._objectives),
+            thresholds,
+            signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
+            signs * signs.new_tensor([self._results.bound(c) for c in constraints]),
+        )
+
+    @cached_property
+    def in_space(self) -> Tensor:
+        """Marks the arms that lie in today's search space. Only those can be on the front."""
+        space = self.experiment.search_space
+        added = {n: p.backfill_value for n, p in space.parameters.items()}
+        added = {name: value for name, value in added.items() if value is not None}
+        inside = [space.check_membership(added | arm.parameters) for arm in self.arms]
+        return torch.tensor(inside, dtype=torch.bool)
+
+    @cached_property
+    def objective_names(self) -> list[str]:
+        """An objective's name is that of its metric. A sum is written out, as in ``a - 2*b``."""
+        name_of = dict(zip(self.signatures, self.names, strict=True))
+
+        def written_out(weights: Weights) -> str:
+            text = " + ".join(f"{w:g}*{name_of[metric]}" for metric, w in weights)
+            return f" {text}".replace("+ -", "- ").replace(" 1*", " ").replace("-1*", "-").strip()
+
+        return [name_of[w[0][0]] if len(w) == 1 else written_out(w) for w in self._objectives]
+
+    @cached_property
+    def objective_scales(self) -> Tensor:
+        """Dividing by these takes maximised objectives back to the units of their names."""
+        return self.values.new_tensor([w[0][1] if len(w) == 1 else 1 for w in self._objectives])
+
+    def _matrix(self, sums: Sequence[Weights]) -> Tensor:
+        matrix = self.values.new_zeros(len(sums), len(self.signatures))
+        for row, weights in zip(matrix, sums, strict=True):
+            for metric, weight in weights:
+                row[self.signatures.index(metric)] += weight
+        return matrix
