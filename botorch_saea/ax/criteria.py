@@ -1,6 +1,6 @@
 """When the initial design ends, and how many trials a small space still has room for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from ax.core.experiment import Experiment
@@ -46,8 +46,10 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
     Otherwise Ax would drop the last few points, along with the batch that could not be filled.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, nonlinear_constraints: Sequence[str] = ()) -> None:
         super().__init__(threshold=_NO_LIMIT)
+        # Ax does not show this criterion its node, so it cannot read them from the settings.
+        self.nonlinear_constraints = list(nonlinear_constraints)
 
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
         return False
@@ -55,7 +57,7 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
     def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
         if is_continuous(experiment.search_space):
             return _NO_LIMIT
-        encoding = Encoding(experiment.search_space)
+        encoding = Encoding(experiment.search_space, None, self.nonlinear_constraints)
         if (points := encoding.domain.all_points) is None:
             return _NO_LIMIT
         arms = [arm.parameters for trial in experiment.trials.values() for arm in trial.arms]

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 import torch
 from ax.core.parameter import (
-    ChoiceParameter,
     DerivedParameter,
     FixedParameter,
     Parameter,
@@ -18,87 +17,15 @@ from ax.core.parameter import (
 )
 from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
-from scipy.special import expit, logit
 
+from botorch_saea.ax.formulas import Formulas
+from botorch_saea.ax.variable import Variable
+from botorch_saea.space.callables import BatchConstraint
+from botorch_saea.space.expression import Inequality, excerpt
 from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.types import Array
 
 Parameters = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class _Variable:
-    """A tunable parameter. It is a number, an index into `labels`, or one column a label."""
-
-    name: str
-    low: float
-    high: float
-    scale: str = "linear"
-    step: float | None = None
-    values: tuple[float, ...] | None = None
-    labels: tuple[Any, ...] | None = None
-    one_hot: bool = False
-
-    @classmethod
-    def of(cls, p: Parameter, constrained: bool) -> "_Variable":
-        if p.is_fidelity or getattr(p, "is_task", False):
-            raise UnsupportedError(
-                f"botorch_saea does not support fidelity or task parameters, such as {p.name!r}. "
-                "Make it a fixed parameter, or use Ax's own generation strategy."
-            )
-        if isinstance(p, RangeParameter):
-            step = None if p.digits is None else 10.0**-p.digits
-            step = 1.0 if p.parameter_type is ParameterType.INT else step
-            if p.logit_scale and step is None and not constrained:
-                return cls(p.name, logit(p.lower), logit(p.upper), "logit")
-            scale = "log" if p.log_scale and not constrained else "linear"
-            return cls(p.name, p.lower, p.upper, scale, step)
-        assert isinstance(p, ChoiceParameter)
-        values: tuple[Any, ...] = tuple(p.values)
-        if p.is_ordered and p.parameter_type.is_numeric:
-            if not constrained and not p.log_scale:
-                # By rank: on a linear scale, most of 0, 0.001, 0.01, 0.1 and 1 would look alike.
-                return cls(p.name, 0, len(values) - 1, "rank", 1.0, labels=tuple(sorted(values)))
-            scale = "linear" if constrained else "log"
-            return cls(p.name, min(values), max(values), scale, values=values)
-        if p.is_ordered or len(values) <= 2:
-            return cls(p.name, 0, len(values) - 1, step=1.0, labels=values)
-        return cls(p.name, 0, 1, labels=values, one_hot=True)
-
-    @property
-    def width(self) -> int:
-        return len(self.labels) if self.labels and self.one_hot else 1
-
-    @property
-    def blank(self) -> Array:
-        """What the columns hold while the parameter is switched off."""
-        return np.eye(self.width)[0] if self.one_hot else np.array([self.low])
-
-    def encode(self, values: Sequence[Any]) -> Array:
-        """``n x width`` numbers, with NaN where a value is missing or has no place."""
-        if self.labels is None:
-            column = np.array(values, dtype=float)[:, None]
-            if self.scale == "log":
-                column[column <= 0] = np.nan
-            return logit(column) if self.scale == "logit" else column
-        if self.scale == "rank":
-            return _rank(np.array(values, dtype=float), np.array(self.labels, dtype=float))[:, None]
-        index = {label: i for i, label in enumerate(self.labels)}
-        column = np.array([index.get(value, np.nan) for value in values], dtype=float)[:, None]
-        if not self.one_hot:
-            return column
-        return np.where(np.isnan(column), np.nan, column == np.arange(self.width))
-
-    def decode(self, columns: Array) -> Any:
-        if self.labels is not None:
-            return self.labels[columns.argmax() if self.one_hot else round(columns[0])]
-        return expit(columns[0]) if self.scale == "logit" else columns[0]
-
-
-def _rank(values: Array, listed: Array) -> Array:
-    """Each value's place among the sorted `listed`, linear between and beyond them."""
-    below = (np.searchsorted(listed, values) - 1).clip(0, len(listed) - 2)
-    return below + (values - listed[below]) / np.diff(listed)[below]
 
 
 @dataclass(frozen=True)
@@ -108,16 +35,18 @@ class _Layout:
     Attributes:
         constraints: ``(weights by name, bound, is_equality)`` for ``sum <= bound``.
         switches: ``(parent, its value, child)``, with each parent before its children.
+        formulas: The nonlinear constraints.
     """
 
-    variables: tuple[_Variable, ...]
+    variables: tuple[Variable, ...]
     constraints: tuple[tuple[tuple[tuple[str, float], ...], float, bool], ...]
     switches: tuple[tuple[str, Any, str], ...]
     constants: tuple[tuple[str, Any], ...]
     fixed: tuple[tuple[str, Any], ...]
+    formulas: Formulas
 
     @cached_property
-    def slots(self) -> dict[str, tuple[_Variable, slice]]:
+    def slots(self) -> dict[str, tuple[Variable, slice]]:
         ends = np.cumsum([v.width for v in self.variables]).tolist()
         return {
             v.name: (v, slice(end - v.width, end))
@@ -154,6 +83,21 @@ class _Layout:
                     "experiment for each branch."
                 )
 
+    def margins(self, inequality: Inequality, X: Array) -> Array:
+        """Evaluate a nonlinear constraint. It holds wherever one of its parameters is off."""
+        constants, active, values = dict(self.constants), self.active(X), {}
+        applies = np.ones(len(X), dtype=bool)
+        for name in self.formulas.inputs(inequality):
+            if name in self.slots:
+                variable, columns = self.slots[name]
+                values[name] = variable.numbers(X[:, columns])
+            elif name in constants:
+                values[name] = np.full(len(X), float(constants[name]))
+            if name in active:
+                applies &= active[name]
+        margins = inequality.margins(self.formulas.with_derived(values), len(X))
+        return np.where(applies[:, None], margins, np.inf)
+
     def blank_inactive(self, X: Array) -> Array:
         for name, on in self.active(X).items():
             if name in self.slots:
@@ -186,6 +130,10 @@ def _make_space(layout: _Layout) -> SearchSpace:
         fixed_features=fixed,
         inequality_constraints=constraints[False],
         equality_constraints=constraints[True],
+        nonlinear_inequality_constraints=[
+            BatchConstraint(excerpt(inequality.text), partial(layout.margins, inequality))
+            for inequality in layout.formulas.inequalities
+        ],
         canonicalize=layout.blank_inactive if layout.switches else None,
     )
 
@@ -193,7 +141,12 @@ def _make_space(layout: _Layout) -> SearchSpace:
 class Encoding:
     """Translates between Ax's parameterizations and points of the unit cube."""
 
-    def __init__(self, search_space: AxSearchSpace, fixed: Parameters | None = None) -> None:
+    def __init__(
+        self,
+        search_space: AxSearchSpace,
+        fixed: Parameters | None = None,
+        nonlinear_constraints: Sequence[str] = (),
+    ) -> None:
         self._parameters = parameters = search_space.parameters
         constraints = search_space.parameter_constraints
         constrained = {name for c in constraints for name in c.constraint_dict}
@@ -203,11 +156,12 @@ class Encoding:
         disabled = {n: p.default_value for n, p in parameters.items() if p.is_disabled}
         self._fixed = disabled | _check_fixed(fixed or {}, parameters)
         self._layout = _Layout(
-            tuple(_Variable.of(parameters[name], name in constrained) for name in self.names),
+            tuple(Variable.of(parameters[name], name in constrained) for name in self.names),
             tuple((tuple(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
-            tuple(_switches(search_space)),
+            tuple(switches(search_space)),
             tuple((n, p.value) for n, p in parameters.items() if isinstance(p, FixedParameter)),
             tuple((name, value) for name, value in self._fixed.items() if name in self.names),
+            Formulas.of(nonlinear_constraints, parameters),
         )
         self._space = _make_space(self._layout)
         self.domain = self._space.domain
@@ -259,14 +213,15 @@ def _check_fixed(fixed: Parameters, parameters: Mapping[str, Parameter]) -> dict
     return {name: parameters[name].cast(value) for name, value in fixed.items()}
 
 
-def _switches(search_space: AxSearchSpace) -> list[tuple[str, Any, str]]:
-    switches = []
+def switches(search_space: AxSearchSpace) -> list[tuple[str, Any, str]]:
+    """``(parent, its value, child)`` for each dependency, with parents before their children."""
+    found = []
     queue = list(search_space.top_level_parameters.values()) if search_space.is_hierarchical else []
     for parent in queue:
         for value, children in parent.dependents.items() if parent.is_hierarchical else ():
-            switches += [(parent.name, value, child) for child in children]
+            found += [(parent.name, value, child) for child in children]
             queue += [search_space.parameters[child] for child in children]
-    return switches
+    return found
 
 
 def is_continuous(search_space: AxSearchSpace) -> bool:

@@ -65,7 +65,8 @@ class ArmSource(ABC):
         fixed = {} if fixed_features is None else fixed_features.parameters
         question = search_space, optimization_config, fixed
         if self._asked is None or self._asked[0] != question:
-            encoding = Encoding(search_space or self._experiment.search_space, fixed)
+            space = search_space or self._experiment.search_space
+            encoding = Encoding(space, fixed, self._settings.nonlinear_constraints)
             self._prepare(encoding, optimization_config or self._experiment.optimization_config)
             self._asked = question, encoding
         encoding = self._asked[1]

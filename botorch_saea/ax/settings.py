@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from botorch_saea.ax.formulas import check_texts
 from botorch_saea.engine.design import design_size
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS, make_method
@@ -16,6 +17,7 @@ from botorch_saea.utils.validation import check_integer
 from botorch_saea.utils.versions import check_format
 
 FORMAT_VERSION = 1
+_CONSTRAINTS = "nonlinear_constraints"  # stored among the options, but not passed to the method
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,11 @@ class SAEASettings:
         check_integer("seed", seed, 0, optional=True)
         check_integer("initialization_budget", initialization_budget, 0, optional=True)
         check_integer("total_budget", total_budget, optional=True)
+        options = dict(options)
+        constraints = check_texts(options.pop(_CONSTRAINTS, None))
         module = type(make_method(method, options)).__module__
+        if constraints:
+            options[_CONSTRAINTS] = constraints
         seed, initial, total = (
             None if n is None else int(n) for n in (seed, initialization_budget, total_budget)
         )
@@ -63,13 +69,21 @@ class SAEASettings:
                 f"Its class was defined in {fields['module']!r}."
             )
         settings = cls(**fields)
-        if "model" in (options := json.loads(settings.options)):
+        if "model" in (options := settings.method_options):
             make_method(settings.method, options)  # refuses a model that is not registered
         return settings
 
+    @property
+    def method_options(self) -> dict[str, Any]:
+        return {k: v for k, v in json.loads(self.options).items() if k != _CONSTRAINTS}
+
+    @cached_property
+    def nonlinear_constraints(self) -> list[str]:
+        return json.loads(self.options).get(_CONSTRAINTS, [])
+
     @cached_property
     def instance(self) -> Method:
-        return make_method(self.method, json.loads(self.options))
+        return make_method(self.method, self.method_options)
 
     @cached_property
     def warned_metrics(self) -> set[tuple[str, str]]:

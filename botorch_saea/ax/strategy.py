@@ -27,6 +27,7 @@ def generation_strategy(
     seed: int | None = None,
     initialization_budget: int | None = None,
     total_budget: int | None = None,
+    nonlinear_constraints: Sequence[str] | None = None,
     **options: Any,
 ) -> GenerationStrategy:
     """An Ax strategy that runs a Latin hypercube, and then the method.
@@ -39,12 +40,15 @@ def generation_strategy(
         initialization_budget: The size of the initial design. Trials that the experiment already
             has count towards it. By default the method's own, but at most half of `total_budget`.
         total_budget: How many trials you plan in all. It guides the method, and stops nothing.
+        nonlinear_constraints: Inequalities in the parameters, such as ``"x0 * x1 <= 0.3"``, that
+            every trial of this strategy meets.
         options: The method's options. Ax stores them, so they must be JSON data. Only
             ``model`` may also be a model class or a function that `register_model` knows.
 
     Example:
         >>> client.set_generation_strategy(generation_strategy(total_budget=300))
     """
+    options["nonlinear_constraints"] = nonlinear_constraints
     settings = SAEASettings.build(method, options, seed, initialization_budget, total_budget)
     last = _node(SAEAGenerators.METHOD, method, settings, ())
     first = _node(SAEAGenerators.DESIGN, "LatinHypercube", settings, [SAEADesignDone(last.name)])
@@ -56,6 +60,7 @@ def generation_node(
     *,
     seed: int | None = None,
     total_budget: int | None = None,
+    nonlinear_constraints: Sequence[str] | None = None,
     name: str | None = None,
     transition_criteria: Sequence[TransitionCriterion] = (),
     **options: Any,
@@ -69,6 +74,7 @@ def generation_node(
         name: The name by which other nodes move to this one. By default, `method`.
         transition_criteria: When to move on to another node.
     """
+    options["nonlinear_constraints"] = nonlinear_constraints
     settings = SAEASettings.build(method, options, seed, None, total_budget)
     return _node(SAEAGenerators.METHOD, name or method, settings, transition_criteria)
 
@@ -84,7 +90,7 @@ def _node(
         name=name,
         generator_specs=[GeneratorSpec(generator, generator_kwargs={"settings": settings})],
         transition_criteria=list(criteria),
-        pausing_criteria=[SAEAPointsLeft()],
+        pausing_criteria=[SAEAPointsLeft(settings.nonlinear_constraints)],
         suggested_experiment_status=(
             ExperimentStatus.INITIALIZATION if is_design else ExperimentStatus.OPTIMIZATION
         ),

@@ -11,7 +11,12 @@ from botorch_saea.space.levels import Levels
 from botorch_saea.space.polytope import Polytope
 from botorch_saea.utils.types import Array
 
-_MAX_LISTED = 200_000
+_MAX_LISTED = 200_000  # points of a discrete domain, which are then listed in under a second
+_LEVEL_STEP = 0.6  # of the gap between two levels: rounding takes back up to half
+_MEASURED_LEVELS = 1000  # of a long range, whose widest gaps come first
+_ONE_HOT_STEP = 1.5  # lifts a column above the one that holds 1
+_NEGLIGIBLE = 1e-9  # above rounding errors, and below any violation that matters
+_INWARD = 0.2  # of the way to the centre, since a walk that starts in a corner can hardly move
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +59,10 @@ class Domain:
         """The length of a move in each column that rounding will not take back."""
         step = np.zeros(self.dim)
         for j, levels in self.levels.items():
-            step[j] = 0.6 * np.diff(levels.place(np.arange(min(levels.size, 1000)))).max(initial=0)
+            gaps = np.diff(levels.place(np.arange(min(levels.size, _MEASURED_LEVELS))))
+            step[j] = _LEVEL_STEP * gaps.max(initial=0)
         for block in self.one_hot:
-            step[block] = 1.5
+            step[block] = _ONE_HOT_STEP
         return step
 
     @cached_property
@@ -64,7 +70,7 @@ class Domain:
         """A point well within the linear constraints, or None where they cannot hold."""
         if self.polytope is None:
             return (self.lower + self.upper) / 2
-        return self.polytope.centre(self.lower, self.upper)
+        return self.polytope.chebyshev_centre(self.lower, self.upper)
 
     def restrict(self, columns: Array, point: Array) -> "Domain":
         """The part of the domain where only `columns` differ from `point`."""
@@ -82,17 +88,15 @@ class Domain:
 
         Constraints on discrete variables can defeat the repair: `valid` drops such rows.
         """
-        unclipped, X = X, X.clip(self.lower, self.upper)
-        for block in self.one_hot:
-            if self.free[block].any():
-                X[:, block] = np.eye(len(block))[unclipped[:, block].argmax(axis=1)]
-        X = self.project(X)
-        relaxed = X.copy() if self.levels else X
-        for j, levels in self.levels.items():
-            if self.free[j]:
-                X[:, j] = levels.place(levels.nearest(X[:, j]))
+        relaxed = self.project(self._clip(X))
+        X = self._round_levels(relaxed)
         if self.polytope is not None and self.levels:
             X = self._repair_rounding(self.polytope, X, relaxed)
+        return X if self.canonical is None else self.canonical(X)
+
+    def clip_and_round(self, X: Array) -> Array:
+        """Clip and round each row, with no regard for the constraints."""
+        X = self._round_levels(self._clip(X))
         return X if self.canonical is None else self.canonical(X)
 
     def valid(self, X: Array) -> Array:
@@ -110,8 +114,8 @@ class Domain:
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
             start = self.project(X[outside])
-            start += 0.2 * (self.centre - start) * self.polytope.A.any(axis=0)
-            X[outside] = self.polytope.walk(start, self.lower, self.upper, rng)
+            start += _INWARD * (self.centre - start) * self.polytope.A.any(axis=0)
+            X[outside] = self.polytope.hit_and_run(start, self.lower, self.upper, rng)
         return self.valid(X)
 
     @cached_property
@@ -133,7 +137,7 @@ class Domain:
                 # Drop beginnings that no choice of the remaining variables can complete.
                 A, b = self.polytope.A, self.polytope.b
                 gain = A.clip(max=0) @ ((self.upper - self.lower) * unset)
-                X = X[(X @ A.T + gain <= b + 1e-9).all(axis=1)]
+                X = X[(X @ A.T + gain <= b + _NEGLIGIBLE).all(axis=1)]
         X = X[self.satisfies_constraints(X)]
         return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
 
@@ -145,12 +149,27 @@ class Domain:
         stuck = ~self.satisfies_constraints(projected)
         if stuck.any() and self.centre is not None:
             # Go from the centre towards the point, as far as the constraints allow.
-            basis = polytope.tangents(self.lower, self.upper)
+            basis = polytope.tangent_basis(self.lower, self.upper)
             start = np.where(polytope.A.any(axis=0), self.centre, X[stuck])
             direction = (X[stuck] - start) @ basis.T @ basis
-            reach = polytope.reach(start, direction, self.lower, self.upper).clip(max=1)
-            projected[stuck] = (start + reach[:, None] * direction).clip(self.lower, self.upper)
+            step = polytope.max_step(start, direction, self.lower, self.upper).clip(max=1)
+            projected[stuck] = (start + step[:, None] * direction).clip(self.lower, self.upper)
         return projected
+
+    def _clip(self, X: Array) -> Array:
+        """Move the rows into the box, with one value for each categorical variable."""
+        clipped = X.clip(self.lower, self.upper)
+        for block in self.one_hot:
+            if self.free[block].any():
+                clipped[:, block] = np.eye(len(block))[X[:, block].argmax(axis=1)]
+        return clipped
+
+    def _round_levels(self, X: Array) -> Array:
+        X = X.copy() if self.levels else X
+        for j, levels in self.levels.items():
+            if self.free[j]:
+                X[:, j] = levels.place(levels.nearest(X[:, j]))
+        return X
 
     def _repair_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
         """Undo violations from rounding, by continuous moves and then one level at a time."""
@@ -172,10 +191,13 @@ class Domain:
             )
             residual = X[rows] @ polytope.A.T - polytope.b
             shift = moves - X[rows][:, columns]
-            after = polytope.excess(residual[:, None] + shift[..., None] * polytope.A.T[columns])
+            after = polytope.total_violation(
+                residual[:, None] + shift[..., None] * polytope.A.T[columns]
+            )
             # Among equally good moves, take the one that strays least from the unrounded point.
-            best = (after + 1e-9 * np.abs(moves - relaxed[rows][:, columns])).argmin(axis=1)
+            stray = np.abs(moves - relaxed[rows][:, columns])
+            best = (after + _NEGLIGIBLE * stray).argmin(axis=1)
             chosen = np.arange(len(rows)), best
             X[rows, columns[best]] = moves[chosen]
-            rows = rows[after[chosen] < polytope.excess(residual)]
+            rows = rows[after[chosen] < polytope.total_violation(residual)]
         return X

@@ -7,6 +7,9 @@ import numpy as np
 
 from botorch_saea.utils.types import Array
 
+_SINGLE_PRECISION = 1e-6  # a few rounding errors of a float32, relative to its size
+_MAX_SHORTFALL = 1e-3  # of a step: an upper bound that is further below a level excludes it
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -19,7 +22,7 @@ class Scale:
     @property
     def rounding(self) -> float:
         """How far off the bounds may be, if they were given in single precision."""
-        return 1e-6 * max(abs(self.low), abs(self.high))
+        return _SINGLE_PRECISION * max(abs(self.low), abs(self.high))
 
     def holds(self, value: float) -> bool:
         return self.low - self.rounding <= value <= self.high + self.rounding
@@ -44,7 +47,7 @@ class Levels:
     def __init__(self, scale: Scale, values: Array | None = None, step: float = 1.0) -> None:
         self._scale, self._values, self._step = scale, values, step
         if values is None:
-            slack = min(scale.rounding / step, 1e-3)
+            slack = min(scale.rounding / step, _MAX_SHORTFALL)
             self.size = math.floor((scale.high - scale.low) / step + slack) + 1
         else:
             self.size = len(values)

@@ -10,6 +10,15 @@ from botorch_saea.utils.types import Array
 
 # Projections aim this far inside, so that rounding errors stay on the feasible side.
 _MARGIN = 1e-13
+RIDGE = 1e-12  # keeps the Gram matrix of repeated or inactive constraints invertible
+_ROUNDING = 1e-14  # a product of unit vectors that is this near to 0 or -1 is taken to be it
+_SAME_BOUND = 1e-12  # what rounding leaves between the bounds of two opposite inequalities
+_USER_TOLERANCE = 2e-9  # in the user's units, and a fifth of what Ax allows
+_TOLERANCE_RANGE = 4e-15, 1e-10  # in the cube: what doubles resolve, and far below a duplicate
+_SHORTEST_ROW = 1e-300  # a constraint on fixed columns alone has a row of zeros
+_UNBOUNDED = 1e6  # the step along a direction that meets no face, finite so that 0 stays 0
+_PROJECTION_STEPS = 20  # each makes another constraint or bound active, and few are ever hit
+_WALK_STEPS_PER_DIMENSION, _MAX_WALK_STEPS = 20, 500  # enough to fill a simplex evenly
 
 
 @dataclass(frozen=True)
@@ -23,22 +32,24 @@ class Polytope:
 
     @classmethod
     def build(cls, A: Array, b: Array, equal: Array) -> "Polytope":
-        norm = np.linalg.norm(A, axis=1).clip(1e-300)
+        norm = np.linalg.norm(A, axis=1).clip(_SHORTEST_ROW)
         A, b = A / norm[:, None], b / norm
         # Two opposite inequalities with one bound leave no interior: they are an equality.
-        twins = (A @ A.T < -1 + 1e-14) & (np.abs(b + b[:, None]) < 1e-12)
+        twins = (A @ A.T < -1 + _ROUNDING) & (np.abs(b + b[:, None]) < _SAME_BOUND)
         keep = ~np.tril(twins).any(axis=1)
-        # Ax allows 1e-8 in the user's units. Stay within that where doubles are fine enough.
-        tolerance = (2e-9 / norm).clip(4e-15, 1e-10)
+        tolerance = (_USER_TOLERANCE / norm).clip(*_TOLERANCE_RANGE)
         return cls(A[keep], b[keep], (equal | twins.any(axis=1))[keep], tolerance[keep])
 
-    def excess(self, residual: Array) -> Array:
-        """The total violation, given ``... x k`` values of ``A x - b``."""
-        residual = np.where(self.equal, np.abs(residual), residual)
-        return np.where(residual > self.tolerance, residual, 0.0).sum(axis=-1)
+    def is_violated(self, residual: Array) -> Array:
+        """Mark the violated constraints, given ``... x k`` values of ``A x - b``."""
+        return np.where(self.equal, np.abs(residual), residual) > self.tolerance
+
+    def total_violation(self, residual: Array) -> Array:
+        """The total violation, given the same."""
+        return np.where(self.is_violated(residual), np.abs(residual), 0.0).sum(axis=-1)
 
     def violation(self, X: Array) -> Array:
-        return self.excess(X @ self.A.T - self.b)
+        return self.total_violation(X @ self.A.T - self.b)
 
     def project(self, X: Array, lower: Array, upper: Array, movable: Array) -> Array:
         """Move each row a short way onto the constraints, changing only `movable` columns.
@@ -50,7 +61,7 @@ class Polytope:
         free = np.tile(movable, (len(X), 1))
         active = np.tile(self.equal, (len(X), 1))
         target = self.b - _MARGIN * ~self.equal
-        for _ in range(20):
+        for _ in range(_PROJECTION_STEPS):
             rows = np.flatnonzero(self.violation(X))
             if len(rows) == 0:
                 break
@@ -59,14 +70,14 @@ class Polytope:
             used = active[rows].any(axis=0)
             on = active[rows][:, used]
             A = self.A[used] * on[:, :, None] * free[rows, None]
-            gram = A @ A.mT + 1e-12 * np.eye(used.sum())
+            gram = A @ A.mT + RIDGE * np.eye(used.sum())
             step = A.mT @ np.linalg.solve(gram, (residual[:, used] * on)[..., None])
             moved = X[rows] - step[..., 0]
             X[rows] = np.where(movable, moved.clip(lower, upper), X[rows])
             free[rows] &= X[rows] == moved
         return X
 
-    def centre(self, lower: Array, upper: Array) -> Array | None:
+    def chebyshev_centre(self, lower: Array, upper: Array) -> Array | None:
         """The centre of the largest ball that fits, or None where no point does."""
         free = np.diag(upper > lower)[upper > lower].astype(float)
         A = np.vstack([self.A[~self.equal], free, -free])
@@ -83,26 +94,32 @@ class Polytope:
             return None
         return self.project(result.x[None, :-1], lower, upper, upper > lower)[0]
 
-    def reach(self, X: Array, direction: Array, lower: Array, upper: Array) -> Array:
+    def max_step(self, X: Array, direction: Array, lower: Array, upper: Array) -> Array:
         """How many times each `direction` can be added to `X` within the inequalities."""
         A, b = self.A[~self.equal], self.b[~self.equal] - _MARGIN
         slack = np.hstack([b - X @ A.T, upper - X, X - lower]).clip(0)
         speed = np.hstack([direction @ A.T, direction, -direction])
-        times = np.divide(slack, speed, out=np.full_like(speed, 1e6), where=speed > 1e-14)
+        times = np.divide(
+            slack, speed, out=np.full_like(speed, _UNBOUNDED), where=speed > _ROUNDING
+        )
         return times.min(axis=1)
 
-    def tangents(self, lower: Array, upper: Array) -> Array:
+    def tangent_basis(self, lower: Array, upper: Array) -> Array:
         """An orthonormal basis, in rows, of moves of constrained variables along the equalities."""
         columns = self.A.any(axis=0) & (upper > lower)
         return null_space(self.A[self.equal][:, columns]).T @ np.eye(len(lower))[columns]
 
-    def walk(self, X: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
-        """Spread feasible points through the polytope, each by its own hit-and-run chain."""
-        basis = self.tangents(lower, upper)
-        for _ in range(min(20 * len(basis), 500)):
+    def hit_and_run(self, X: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+        """Spread feasible points through the polytope, each by its own hit-and-run chain.
+
+        BoTorch's ``sample_polytope`` runs one chain, with dense directions and a Python loop for
+        each step. ``python -m benchmarks.constraints`` compares the two.
+        """
+        basis = self.tangent_basis(lower, upper)
+        for _ in range(min(_WALK_STEPS_PER_DIMENSION * len(basis), _MAX_WALK_STEPS)):
             # Moves along two basis vectors go much further in a corner than dense ones.
             pair = basis[rng.integers(len(basis), size=(2, len(X)))]
             direction = (pair * rng.standard_normal((2, len(X), 1))).sum(axis=0)
-            ahead, behind = (self.reach(X, sign * direction, lower, upper) for sign in (1, -1))
+            ahead, behind = (self.max_step(X, sign * direction, lower, upper) for sign in (1, -1))
             X = X + rng.uniform(-behind, ahead)[:, None] * direction
         return X

@@ -1,19 +1,25 @@
 """The search space in the user's units."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from botorch_saea.space.callables import BatchConstraint, NonlinearConstraint, as_batch_constraint
 from botorch_saea.space.domain import Domain
 from botorch_saea.space.levels import Levels, Scale
+from botorch_saea.space.nonlinear_domain import NonlinearDomain
 from botorch_saea.space.polytope import Polytope
+from botorch_saea.space.region import Region
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_indices, check_matrix
 
 LinearConstraint: TypeAlias = tuple[Tensor, Tensor, float]
+
+_DIAGNOSIS_POINTS = 1000  # enough to tell a constraint that never holds from one that often does
 
 
 class SearchSpace:
@@ -30,8 +36,19 @@ class SearchSpace:
         inequality_constraints: Tuples ``(indices, coefficients, rhs)``, each meaning
             ``sum(X[indices] * coefficients) >= rhs``, as in BoTorch's ``optimize_acqf``.
         equality_constraints: The same, with equality.
+        nonlinear_inequality_constraints: Pairs ``(function, True)``, as in ``optimize_acqf``, or
+            bare functions. Each maps one point of shape ``d`` to a number that must be at least
+            zero. It sees discrete columns rounded, and needs no gradient. NaN is a violation.
         canonicalize: Maps an ``n x d`` array of points to one in which points that mean the
             same are equal, such as by resetting variables that are switched off.
+
+    Example:
+        >>> space = SearchSpace(
+        ...     torch.tensor([[0.0, 1.0], [1.0, 8.0]], dtype=torch.float64),
+        ...     steps={1: 1},
+        ...     nonlinear_inequality_constraints=[(lambda x: 2 - x[0] * x[1], True)],
+        ... )
+        >>> X = Optimizer(space).initial_design()
     """
 
     def __init__(
@@ -45,6 +62,7 @@ class SearchSpace:
         fixed_features: Mapping[int, float] | None = None,
         inequality_constraints: Sequence[LinearConstraint] = (),
         equality_constraints: Sequence[LinearConstraint] = (),
+        nonlinear_inequality_constraints: Sequence[NonlinearConstraint] | None = None,
         canonicalize: Callable[[Array], Array] | None = None,
     ) -> None:
         check_matrix("bounds", bounds, 2, None)
@@ -100,6 +118,37 @@ class SearchSpace:
                 "No point satisfies the linear constraints within the bounds and fixed values. "
                 "Relax a constraint, a bound or a fixed value."
             )
+        if nonlinear_inequality_constraints:
+            self.domain = self._constrain(nonlinear_inequality_constraints)
+
+    def _constrain(self, given: Sequence[NonlinearConstraint]) -> Domain:
+        name = "nonlinear_inequality_constraints"
+        if not isinstance(given, Sequence):
+            raise ValueError(f"`{name}` must be a list, but got {given!r}.")
+        constraints = [
+            as_batch_constraint(constraint, f"`{name}[{i}]`", self.bounds)
+            for i, constraint in enumerate(given)
+        ]
+        outer = self.domain
+        region = Region.build(partial(self._margins, constraints), outer.dim)
+        domain = NonlinearDomain.of(outer, region)
+        if len(domain.inside_points) == 0:
+            sample = outer.sample(_DIAGNOSIS_POINTS, np.random.default_rng(0))
+            shares = [
+                f"{c.label} holds at {(self._margins([c], sample) >= 0).all(axis=1).sum()}"
+                for c in constraints
+            ]
+            raise ValueError(
+                "Found no point that meets the nonlinear constraints, within the bounds, the fixed "
+                f"values and any linear constraints. Of {len(sample)} random points, "
+                f"{', '.join(shares)}. Check the signs and units, relax a constraint, or narrow "
+                "the bounds to where the constraints hold."
+            )
+        return domain
+
+    def _margins(self, constraints: Sequence[BatchConstraint], unit: Array) -> Array:
+        X = self.from_unit(unit)
+        return np.hstack([constraint.margins(X) for constraint in constraints])
 
     def _make_levels(
         self, j: int, steps: Mapping[int, float], choices: Mapping[int, Sequence[float]]
