@@ -17,9 +17,12 @@ class ColumnSubset(Model):
     BoTorch's ``FilterFeatures`` does the same, but only for a model that takes an input transform.
     """
 
+    columns: Tensor
+
     def __init__(self, model: Model, columns: Sequence[int]) -> None:
         super().__init__()
-        self.model, self.columns = model, list(columns)
+        self.model = model
+        self.register_buffer("columns", torch.tensor(list(columns)))
 
     @property
     def num_outputs(self) -> int:

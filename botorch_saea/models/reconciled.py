@@ -13,6 +13,10 @@ from botorch_saea.models.independent import ExactGP
 from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
 
+# In spans of the front. It keeps the distance's gradient, and ratios of distances, finite.
+_LEAST_DISTANCE = 0.01
+_TINY = 1e-30  # for 0 / 0, when the two estimates of the distance agree
+
 
 class ReconciledGP(Model):
     """A GP with one more output: the distance from the ideal point.
@@ -25,6 +29,10 @@ class ReconciledGP(Model):
         fit: Returns a fitted GP, given ``(X, Y, Yvar)`` with the extra output.
     """
 
+    ideal: Tensor
+    span: Tensor
+    trust: Tensor
+
     def __init__(
         self,
         train_X: Tensor,
@@ -33,11 +41,12 @@ class ReconciledGP(Model):
         fit: Callable[[Tensor, Tensor, Tensor | None], ExactGP],
     ) -> None:
         super().__init__()
-        self._ideal = train_Y.amax(0)
-        self._span = train_Y.new_tensor(ObjectiveScaling.around(to_array(train_Y)).span)
+        self.register_buffer("ideal", train_Y.amax(0))
+        span = ObjectiveScaling.around(to_array(train_Y)).span
+        self.register_buffer("span", train_Y.new_tensor(span))
         distance = self._distance(train_Y)
         if train_Yvar is not None:
-            slope = (self._ideal - train_Y) / self._span.square() / distance
+            slope = (self.ideal - train_Y) / self.span.square() / distance
             train_Yvar = torch.cat([train_Yvar, (slope.square() * train_Yvar).sum(-1, True)], -1)
         self.gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
 
@@ -47,11 +56,12 @@ class ReconciledGP(Model):
         implied_error = (distance - self._distance(train_Y - errors))[near]
         difference = implied_error - own_error[near]
         # The least-squares weight for blending the two estimates of the distance.
-        self._trust = (implied_error @ difference / (difference @ difference + 1e-30)).clamp(0, 1)
+        trust = implied_error @ difference / (difference @ difference + _TINY)
+        self.register_buffer("trust", trust.clamp(0, 1))
 
     @property
     def num_outputs(self) -> int:
-        return len(self._ideal)
+        return len(self.ideal)
 
     def mean(self, X: Tensor) -> Tensor:
         means = self.gp.mean(X)
@@ -79,10 +89,10 @@ class ReconciledGP(Model):
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
     def _distance(self, Y: Tensor) -> Tensor:
-        regret = (self._ideal - Y).clamp_min(0) / self._span
-        return (regret.square().sum(-1, keepdim=True) + 1e-4).sqrt()
+        regret = (self.ideal - Y).clamp_min(0) / self.span
+        return (regret.square().sum(-1, keepdim=True) + _LEAST_DISTANCE**2).sqrt()
 
     def _shift(self, means: Tensor) -> Tensor:
         Y, distance = means.tensor_split([-1], dim=-1)
-        stretch = distance.clamp_min(0.01) / self._distance(Y) - 1
-        return -self._trust * stretch * (self._ideal - Y).clamp_min(0)
+        stretch = distance.clamp_min(_LEAST_DISTANCE) / self._distance(Y) - 1
+        return -self.trust * stretch * (self.ideal - Y).clamp_min(0)
