@@ -4,12 +4,14 @@ import inspect
 import re
 from pathlib import Path
 
+import gpytorch
 import pytest
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
 from ax.core import Objective
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from botorch.acquisition.cached_cholesky import supports_cache_root
 from botorch.models.ensemble import EnsembleModel
 from botorch.models.model import Model
 from botorch.utils import types
@@ -29,11 +31,14 @@ PRIVATE_NAMES = [
     ("_set_kwargs_to_save", GeneratorRegistryBase.__call__, "ax/adapters.py"),
     ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
     ("_parsed", Objective, "ax/outcomes.py"),
-    ("_DefaultType", types, "models/base.py"),
-    ("_set_transformed_inputs", Model.eval, "models/base.py"),
+    ("_DefaultType", types, "models/data.py"),
+    ("_set_transformed_inputs", Model.eval, "models/data.py"),
     ("_num_outputs", EnsembleModel, "models/rbf.py"),
     ("_apply", Module.to, "models/base.py"),
-    ("_load_from_state_dict", Module.load_state_dict, "models/base.py"),
+    ("_load_from_state_dict", Module.load_state_dict, "models/hyperparameters.py"),
+    ("_load_state_dict_pre_hooks", Module, "models/data.py"),
+    ("_clear_cache", gpytorch.Module, "models/base.py"),
+    ("_supports_cache_root", supports_cache_root, "models/multitask.py"),
 ]
 
 

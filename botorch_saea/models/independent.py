@@ -15,7 +15,8 @@ from linear_operator.operators import DiagLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models.base import GaussianProcess, Hyperparameters, PriorSample
+from botorch_saea.models.base import GaussianProcess, PriorSample
+from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.kernels import CUBE_CENTRE, with_gradient
 
 

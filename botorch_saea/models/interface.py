@@ -3,39 +3,28 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import torch
 from botorch.exceptions import UnsupportedError
-from botorch.models.gpytorch import GPyTorchModel
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from gpytorch.likelihoods import GaussianLikelihood, Likelihood
 from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
-from gpytorch.models import GP
 from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
+from botorch_saea.models.hyperparameters import ParametricModel
 from botorch_saea.models.lbfgs import minimize_loss
 
 # Several times what the methods give a first fit. Later iterations hardly change predictions.
 DEFAULT_MAX_ITERATIONS = 100
 
 
-class GPyTorchInterface(GPyTorchModel, GP):
+class GPyTorchInterface(ParametricModel):
     """Makes a GP on plain tensors a GPyTorch model, with the shapes of a ``SingleTaskGP``.
 
     Everything here is computed on request, so it adds nothing to a state dict or to a fit.
     """
-
-    train_X: Tensor
-    train_Y: Tensor
-    noise_module: GaussianLikelihood | None
-
-    def __init__(self) -> None:
-        super().__init__()
-        # GPyTorch's one hook refers back to the model. That cycle would keep every round's
-        # factorisation in memory until Python's next full collection.
-        self._load_state_dict_pre_hooks.clear()
 
     @property
     def likelihood(self) -> GaussianLikelihood:  # type: ignore[override]
@@ -74,17 +63,49 @@ class GPyTorchInterface(GPyTorchModel, GP):
             if self.num_outputs > 1 and X.ndim > self.train_X.ndim:
                 X = X.select(-3, 0)
         if targets is not None:
-            Y = targets.unsqueeze(-1) if self.num_outputs == 1 else targets.mT
-            if hasattr(self, "outcome_transform"):
-                Y, _ = self.outcome_transform.untransform(Y, X=X)
+            Y = self._outcomes(X, targets)
         if strict and (X.shape, Y.shape) != (self.train_X.shape, self.train_Y.shape):
             raise ValueError("The new data has another shape. Pass `strict=False` to allow that.")
         self._replace_data(X, Y)
 
+    def get_fantasy_model(
+        self, inputs: Tensor, targets: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Self:
+        """`condition_on_observations`, as a ``ModelListGP`` calls it on each of its members.
+
+        Args:
+            inputs: ``n x d`` points, before any transform.
+            targets: In the form of `train_targets`.
+            noise: Their variances, in the same form.
+            kwargs: Ignored.
+        """
+        Y = self._outcomes(inputs, targets)
+        if Y.ndim > inputs.ndim and len(Y) == 1:  # the list's call of `Standardize` adds this
+            Y = Y.squeeze(0)
+        noise = None if noise is None else self._as_columns(noise)
+        return self.condition_on_observations(inputs, Y, noise)
+
     def load_state_dict(  # type: ignore[override]
-        self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False
+        self,
+        state_dict: Mapping[str, Any],
+        strict: bool = True,
+        assign: bool = False,
+        *,
+        keep_transforms: bool = True,
     ) -> Any:
-        """Load hyperparameters and transforms. The training data stays as it was given."""
+        """Load hyperparameters and transforms. The training data stays as it was given.
+
+        Args:
+            state_dict: As in torch.
+            strict: As in torch.
+            assign: As in torch.
+            keep_transforms: Whether to use the stored transforms' statistics. Otherwise the
+                model goes on with those that it learned from its own data.
+        """
+        if not keep_transforms:
+            prefixes = ("input_transform.", "outcome_transform.")
+            own = {key: x for key, x in self.state_dict().items() if key.startswith(prefixes)}
+            state_dict = {**state_dict, **own}
         return torch.nn.Module.load_state_dict(self, state_dict, strict, assign)
 
     def forward(self, *inputs: Tensor, **kwargs: Any) -> NoReturn:
@@ -147,17 +168,15 @@ class GPyTorchInterface(GPyTorchModel, GP):
     @abstractmethod
     def log_posterior(self) -> Tensor: ...
 
-    @abstractmethod
-    def parameter_bounds(self, name: str) -> tuple[float, float]: ...
+    def _as_columns(self, targets: Tensor) -> Tensor:
+        return targets.unsqueeze(-1) if self.num_outputs == 1 else targets.mT
 
-    @abstractmethod
-    def transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]: ...
-
-    @abstractmethod
-    def noise_variance(self) -> Tensor: ...
-
-    @abstractmethod
-    def _replace_data(self, X: Tensor, Y: Tensor) -> None: ...
+    def _outcomes(self, X: Tensor, targets: Tensor) -> Tensor:
+        """The inverse of `train_targets`."""
+        Y = self._as_columns(targets)
+        if hasattr(self, "outcome_transform"):
+            Y, _ = self.outcome_transform.untransform(Y, X=X)
+        return Y
 
 
 class NoiseView(GaussianLikelihood):

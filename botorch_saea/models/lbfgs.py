@@ -18,6 +18,9 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from botorch_saea.utils.types import Array, to_array
 
+# The least and the greatest value of a parameter, for all its entries or for each.
+Interval = tuple[float | Tensor, float | Tensor]
+
 # With a few hundred points, a smaller relative gain is worth under 0.001 in log likelihood.
 _RELATIVE_TOLERANCE = 1e-6
 # An iteration usually takes one evaluation. This limits the cost of a line search that struggles.
@@ -31,7 +34,7 @@ _LOSS_BEFORE_ANY_SUCCESS = 1e10
 def minimize_loss(
     loss: Callable[[], Tensor],
     parameters: Sequence[Tensor],
-    bounds: Sequence[tuple[float, float]],
+    bounds: Sequence[Interval],
     max_iterations: int,
 ) -> None:
     """Set `parameters`, each within its `bounds`, to the values with the least `loss` found.
@@ -39,7 +42,7 @@ def minimize_loss(
     Raises:
         ModelFittingError: If the loss cannot be computed at any values tried.
     """
-    low, high = np.repeat(bounds, [p.numel() for p in parameters], axis=0).T
+    low, high = (_for_each_entry(side, parameters) for side in zip(*bounds, strict=True))
     best_loss, best = math.inf, to_array(parameters_to_vector(parameters)).clip(low, high)
     cause: Exception | str = "the likelihood is not finite"
 
@@ -74,3 +77,11 @@ def minimize_loss(
             f"Could not fit the model: {cause}. "
             "Normalise the inputs, standardise the outputs, and use double precision."
         )
+
+
+def _for_each_entry(values: Sequence[float | Tensor], parameters: Sequence[Tensor]) -> Array:
+    arrays = (
+        np.full(parameter.shape, to_array(value) if isinstance(value, Tensor) else value, float)
+        for value, parameter in zip(values, parameters, strict=True)
+    )
+    return np.concatenate([array.ravel() for array in arrays])

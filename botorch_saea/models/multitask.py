@@ -24,12 +24,9 @@ from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models import priors
-from botorch_saea.models.base import (
-    GaussianProcess,
-    Hyperparameters,
-    OutcomeTransformArgument,
-    PriorSample,
-)
+from botorch_saea.models.base import GaussianProcess, PriorSample
+from botorch_saea.models.data import OutcomeTransformArgument
+from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.independent import gaussian_log_density, inverse_root, times
 from botorch_saea.models.kernels import CUBE_CENTRE, rbf, with_gradient
 from botorch_saea.models.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel

@@ -12,7 +12,8 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_saea.models import priors
-from botorch_saea.models.base import Hyperparameters, OutcomeTransformArgument
+from botorch_saea.models.data import OutcomeTransformArgument
+from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.independent import ExactGP, gaussian_log_density
 from botorch_saea.models.kernels import with_gradient
 from botorch_saea.models.pooled_kernel import (
