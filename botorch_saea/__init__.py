@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from botorch_saea.ax import (
         ExecutorMetric,
         ExecutorRunner,
+        attach_table,
         generation_node,
         generation_strategy,
         progress,
@@ -28,6 +29,7 @@ __all__ = [
     "ExecutorRunner",
     "Optimizer",
     "SearchSpace",
+    "attach_table",
     "generation_node",
     "generation_strategy",
     "progress",

@@ -8,6 +8,7 @@ import gpytorch
 import pytest
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
+from ax.api.client import Client
 from ax.core import Objective
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
@@ -30,6 +31,7 @@ PRIVATE_NAMES = [
     ("_fit_if_implemented", Adapter.__init__, "ax/adapters.py"),
     ("_set_kwargs_to_save", GeneratorRegistryBase.__call__, "ax/adapters.py"),
     ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
+    ("_save_experiment_to_db_if_possible", Client, "ax/table.py"),
     ("_parsed", Objective, "ax/outcomes.py"),
     ("_DefaultType", types, "models/data.py"),
     ("_set_transformed_inputs", Model.eval, "models/data.py"),

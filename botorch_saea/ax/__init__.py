@@ -5,6 +5,7 @@ from botorch_saea.ax.registration import register_with_ax
 from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
 from botorch_saea.ax.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.strategy import generation_node, generation_strategy
+from botorch_saea.ax.table import attach_table
 from botorch_saea.ax.trace import progress
 
 register_with_ax()
@@ -13,6 +14,7 @@ __all__ = [
     "ExecutorMetric",
     "ExecutorRunner",
     "HypervolumeGlobalStoppingStrategy",
+    "attach_table",
     "generation_node",
     "generation_strategy",
     "progress",
