@@ -23,12 +23,12 @@ TUNING = [
 
 # This half is run only to be reported.
 REPORTED = [
-    # aerostructure
-    # water_network
-    # lens
-    # reactor
-    # robot
-    # bridge
+    "aerostructure-30x3",
+    "water_network-200x2",
+    "lens-20x5",
+    "reactor-24x3",
+    "robot-36x3",
+    "bridge-33x6",
     "coco-ridge_powers-20x2",
     "coco-sector_ridge-40x2",
 ]
