@@ -1,5 +1,6 @@
 """The methods on plain tensors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,7 @@ class Optimizer:
         Args:
             train_X: The ``n x d`` points evaluated so far, in the order of evaluation.
             train_Y: Their ``n x m`` objectives. NaN or infinity marks a failed evaluation.
+                Its other values still train the models.
             q: The size of the batch.
             X_pending: Points that are being evaluated.
             train_Yvar: The ``n x m`` noise variances, if known.
@@ -108,7 +110,7 @@ class Optimizer:
 
         Y, Yvar_, C_ = (to_array(t).copy() for t in (train_Y, Yvar, C))
         failed = ~np.isfinite(np.hstack([Y, C_])).all(axis=1)
-        history = History(X, Y, Yvar_, C_, np.zeros(n, dtype=bool), failed, to_array(thresholds))
+        history = replace(History.of(X, Y, Yvar_, C_, to_array(thresholds)), failed=failed)
         if X_pending is not None:
             history = history.with_pending(self._to_unit("X_pending", X_pending))
         return train_X.new_tensor(self._space.from_unit(self._proposer.take(history, domain, q)))

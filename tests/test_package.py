@@ -9,7 +9,7 @@ import pytest
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
 from ax.api.client import Client
-from ax.core import Objective
+from ax.core import Experiment, Objective
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from botorch.acquisition.cached_cholesky import supports_cache_root
@@ -35,6 +35,12 @@ PRIVATE_NAMES = [
     ("_parsed", Objective, "ax/outcomes.py"),
     ("_DefaultType", types, "models/data.py"),
     ("_set_transformed_inputs", Model.eval, "models/data.py"),
+    ("_parsed", Objective, "ax/problem.py"),
+    ("_optimization_config", Experiment, "ax/problem.py"),
+    ("_generation_strategy", GenerationStrategy, "ax/node.py"),
+    ("_generator_runs", GenerationStrategy, "ax/node.py"),
+    ("_nodes", GenerationStrategy, "ax/node.py"),
+    ("_experiment", GenerationStrategy, "ax/node.py"),
     ("_num_outputs", EnsembleModel, "models/rbf.py"),
     ("_apply", Module.to, "models/base.py"),
     ("_load_from_state_dict", Module.load_state_dict, "models/hyperparameters.py"),

@@ -12,8 +12,8 @@ from ax.generation_strategy.transition_criterion import (
 )
 
 from botorch_saea.ax.encoding import Encoding, is_continuous
-from botorch_saea.ax.outcomes import FINISHED, PENDING
-from botorch_saea.engine.design import MIN_OBSERVATIONS
+from botorch_saea.ax.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
+from botorch_saea.engine.history import MIN_OBSERVATIONS
 from botorch_saea.utils.points import is_new
 
 _NO_LIMIT = 2**31 - 1
@@ -22,6 +22,9 @@ _NO_LIMIT = 2**31 - 1
 class SAEADesignDone(TransitionCriterion):
     """Met when the whole design is finished or under way, and half of it is finished.
 
+    Trials that end badly do not count, unless two designs' worth of trials have ended: the method
+    can then steer away from them, which more random points cannot.
+
     The design's size depends on the search space, which is unknown when a strategy is built.
     """
 
@@ -29,6 +32,8 @@ class SAEADesignDone(TransitionCriterion):
         settings = curr_node.generator_specs[0].generator_kwargs["settings"]
         size = settings.design_size(len(experiment.search_space.tunable_parameters))
         finished = _count_arms(experiment, FINISHED)
+        if finished + _count_arms(experiment, FAILED + GIVEN_UP) >= max(2 * size, MIN_OBSERVATIONS):
+            return True
         if finished < max(size // 2, MIN_OBSERVATIONS):
             return False
         # Ax generates a whole batch before it makes trials of it.
@@ -72,4 +77,5 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
 
 def _count_arms(experiment: Experiment, statuses: Iterable[TrialStatus]) -> int:
     indices = experiment.trial_indices_by_status
-    return sum(len(experiment.trials[i].arms) for status in statuses for i in indices[status])
+    trials = (experiment.trials[i] for kind in statuses for i in indices[kind])
+    return sum(len(trial.arms) for trial in trials if status(trial) is not None)

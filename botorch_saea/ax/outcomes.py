@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from ax.adapter.transforms.derelativize import derelativize_bound
 from ax.core.arm import Arm
+from ax.core.base_trial import BaseTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig, PreferenceOptimizationConfig
@@ -15,14 +17,18 @@ from ax.core.types import ComparisonOp
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 
 from botorch_saea.ax.encoding import Encoding
+from botorch_saea.ax.records import batch_of
+from botorch_saea.ax.run_metadata import RESULT, was_lost
 from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
 
 FINISHED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED)
 PENDING = (TrialStatus.CANDIDATE, TrialStatus.STAGED, TrialStatus.RUNNING)
+FAILED = (TrialStatus.FAILED,)
+GIVEN_UP = (TrialStatus.ABANDONED, TrialStatus.STALE)
 
-# Ax stores ten decimals, so smaller values keep fewer than five digits.
-_SMALLEST_SAFE = 1e-6
+_STORED_DECIMALS = 10  # of a reading, in JSON and in SQL
+_SMALLEST_SAFE = 1e-6  # smaller values keep fewer than five digits there
 
 Weights = Sequence[tuple[str, float]]
 
@@ -41,26 +47,36 @@ def objectives(config: OptimizationConfig | None) -> list[Weights]:
     return [[(signature[name], w) for name, w in terms] for terms in config.objective._parsed[1]]
 
 
+def status(trial: BaseTrial) -> TrialStatus | None:
+    """A trial's status, or None if it was lost with its machine."""
+    ended_badly = trial.status in FAILED + GIVEN_UP
+    return None if ended_badly and was_lost(trial) else trial.status
+
+
 class Results:
     """The latest reading of each metric, for each arm of each trial, in the order of the trials."""
 
     def __init__(self, experiment: Experiment, data: Data | None) -> None:
         self._status_quo = experiment.status_quo
         self._arms: list[Arm] = []
-        statuses, rows = [], {}
+        statuses, batches, returned, rows = [], [], [], {}
         for index, trial in sorted(experiment.trials.items()):
             abandoned = {arm.name for arm in trial.abandoned_arms}
             for arm in trial.arms:
                 rows[index, arm.name] = len(self._arms)
                 self._arms.append(arm)
-                statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else trial.status)
+                statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else status(trial))
+                batches.append(batch_of(trial))
+                returned.append(RESULT in trial.run_metadata)
         self._finished = {key: row for key, row in rows.items() if statuses[row] in FINISHED}
-        self._num_finished = sum(status in FINISHED for status in statuses)
-        self._pending = np.array([status in PENDING for status in statuses], dtype=bool)
-        self._failed = np.array([status is TrialStatus.FAILED for status in statuses], dtype=bool)
+        self._batch = np.array(batches, dtype=int)
+        self._is_finished, self._pending, self._failed, self._given_up = (
+            np.array([s in kind for s in statuses], dtype=bool)
+            for kind in (FINISHED, PENDING, FAILED, GIVEN_UP)
+        )
 
         df = (experiment.lookup_data() if data is None else data).df
-        # A reading with a step is part of a curve, and is not final while the trial runs.
+        # A reading with a step is part of a curve, and is final only once the curve has ended.
         steps = df["step"].to_numpy(float) if "step" in df else np.full(len(df), np.nan)
         columns = (
             df[c].tolist() for c in ("trial_index", "arm_name", "metric_signature", "mean", "sem")
@@ -70,9 +86,7 @@ class Results:
             *columns, np.isfinite(steps), strict=True
         ):
             row = rows.get((index, name))
-            if row is not None and (
-                statuses[row] in FINISHED or (self._pending[row] and not interim)
-            ):
+            if row is not None and (self._is_finished[row] or returned[row] or not interim):
                 self._metric(metric)[row] = mean, sem, True
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
@@ -80,7 +94,7 @@ class Results:
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack(
             [
-                sum((w * self._metric(metric)[:, 1]) ** 2 for metric, w in weights)
+                sum((w * _as_stored(self._metric(metric)[:, 1])) ** 2 for metric, w in weights)
                 for weights in goals
             ]
         )
@@ -96,15 +110,30 @@ class Results:
                 if [name for name, _ in weights] == [metric]:
                     thresholds[i] = weights[0][1] * self.bound(threshold) / scale
 
-        failed = self._failed.copy()
-        for metric in self._used_metrics(config):
-            mean, _, reported = self._metric(metric).T
-            failed |= (reported == 1) & ~np.isfinite(mean)
+        readings = np.stack([self._metric(metric) for metric in self._used_metrics(config)])
+        reported = readings[..., 2] == 1
+        failed = self._failed | (reported & ~np.isfinite(readings[..., 0])).any(axis=0)
+        # Whoever fails or abandons a trial that has all its readings does not trust them.
+        disowned = ~self._is_finished & ~self._pending & reported.all(axis=0)
+        Y[disowned], C[disowned] = np.nan, np.nan
         pending = self._pending & ~failed & np.isnan(Y).any(axis=1)
+
+        # An objective is missed only from its first reading on, since it may be a late addition.
+        missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
+        ruled_out = (C > 0).any(axis=1)  # explains why the objectives were not measured
+        doubtful = (self._given_up & np.isnan(Y).any(axis=1)) | (self._is_finished & missed)
+        outage = _outages(failed, self._batch) & self._failed & ~reported.any(axis=0)
+        doubtful, failed = (doubtful & ~ruled_out & ~failed) | outage, failed & ~outage
+
         X = encoding.encode([arm.parameters for arm in self._arms])
         known = np.isfinite(X).all(axis=1)
-        X, Y, Yvar, C, pending, failed = (a[known] for a in (X, Y, Yvar, C, pending, failed))
-        return History(X, Y, Yvar, C, pending, failed, thresholds)
+        return replace(
+            History.of(X[known], Y[known], Yvar[known], C[known], thresholds),
+            batch=self._batch[known],
+            pending=pending[known],
+            failed=failed[known],
+            doubtful=doubtful[known],
+        )
 
     def finished(self, signatures: Sequence[str]) -> tuple[list[tuple[int, Arm]], Array]:
         """The finished arms with their trials, and their ``n x k x 2`` means and errors."""
@@ -130,7 +159,7 @@ class Results:
         for metric in sorted(self._used_metrics(config)):
             mean, _, reported = self._metric(metric).T
             size = np.abs(mean[np.isfinite(mean)])
-            absent = self._num_finished > 1 and np.isnan(reported).all()
+            absent = len(self._finished) > 1 and np.isnan(reported).all()
             if absent and (metric, "absent") not in warned:
                 warned.add((metric, "absent"))
                 warnings.warn(
@@ -160,7 +189,7 @@ class Results:
         return self._readings[signature]
 
     def _sum(self, weights: Weights) -> Array:
-        means = np.column_stack([self._metric(metric)[:, 0] for metric, _ in weights])
+        means = np.column_stack([_as_stored(self._metric(metric)[:, 0]) for metric, _ in weights])
         return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
 
     def bound(self, constraint: OutcomeConstraint) -> float:
@@ -179,3 +208,24 @@ class Results:
                 "Attach a baseline trial and complete it."
             )
         return derelativize_bound(constraint.bound, float(baseline.mean()))
+
+
+def _as_stored(readings: Array) -> Array:
+    """Round as a save does, so that a loaded run sees the same numbers, unless that blurs them."""
+    finite = readings[np.isfinite(readings)]
+    if len(finite) == 0 or np.ptp(np.percentile(finite, [25, 75])) < _SMALLEST_SAFE:
+        return readings
+    has_decimals = np.abs(readings) < 2**53 / 10**_STORED_DECIMALS
+    rounded = np.where(has_decimals, readings, 0).round(_STORED_DECIMALS)
+    return np.where(has_decimals, rounded, readings)
+
+
+def _outages(failed: Array, batch: Array) -> Array:
+    """Marks the batches that failed as a whole, with no failure in the batch before or after.
+
+    That is how a restart looks when no `ExecutorRunner` is there to tell.
+    """
+    _, number, sizes = np.unique(batch, return_inverse=True, return_counts=True)
+    failures = np.pad(np.bincount(number, failed), 1)
+    whole = (failures[1:-1] == sizes) & (sizes > 1)
+    return (whole & (failures[:-2] + failures[2:] == 0))[number]

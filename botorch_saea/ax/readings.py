@@ -11,6 +11,7 @@ from ax.core.types import ComparisonOp
 from torch import Tensor
 
 from botorch_saea.answers.goals import Goals
+from botorch_saea.ax.node import restore_problem
 from botorch_saea.ax.outcomes import Results, Weights, objectives
 
 Source = Client | Experiment
@@ -21,6 +22,7 @@ def experiment_of(client: Source) -> Experiment:
     experiment = getattr(client, "_experiment", client)
     if not isinstance(experiment, Experiment):
         raise TypeError(f"`client` must be an Ax Client or Experiment, but got {client!r}.")
+    restore_problem(experiment, vars(client).get("_maybe_generation_strategy"))
     return experiment
 
 

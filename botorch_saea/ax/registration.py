@@ -22,6 +22,7 @@ from botorch.models.model import Model
 from botorch_saea import models
 from botorch_saea.ax.adapters import DesignAdapter, MethodAdapter
 from botorch_saea.ax.criteria import SAEADesignDone, SAEAPointsLeft
+from botorch_saea.ax.node import SAEANode
 from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
 from botorch_saea.ax.settings import SAEASettings
 from botorch_saea.ax.stopping import HypervolumeGlobalStoppingStrategy
@@ -52,6 +53,8 @@ def register_with_ax() -> None:
     CORE_ENCODER_REGISTRY.update(to_dict)
     CORE_DECODER_REGISTRY.update({cls.__name__: cls for cls in [*to_dict, SAEAGenerators]})
     CORE_DECODER_REGISTRY[SAEASettings.__name__] = SAEASettings.load
+    CORE_ENCODER_REGISTRY[SAEANode] = SAEANode.to_dict
+    CORE_DECODER_REGISTRY[SAEANode.__name__] = SAEANode.load
     CORE_RUNNER_REGISTRY[ExecutorRunner] = CORE_METRIC_REGISTRY[ExecutorMetric] = _SQL_TYPE
 
     for cls in (getattr(models, name) for name in models.__all__):

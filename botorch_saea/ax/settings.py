@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from botorch_saea.ax.formulas import check_texts
+from botorch_saea.ax.records import FORMAT_VERSION, pack, unpack
 from botorch_saea.engine.design import design_size
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS, make_method
@@ -16,7 +17,8 @@ from botorch_saea.models.registry import model_name
 from botorch_saea.utils.validation import check_integer
 from botorch_saea.utils.versions import check_format
 
-FORMAT_VERSION = 1
+_LONGEST_PLAIN = 200  # options up to this length stay readable in a snapshot
+_PACKED = "zlib:"
 _CONSTRAINTS = "nonlinear_constraints"  # stored among the options, but not passed to the method
 
 
@@ -25,6 +27,11 @@ class SAEASettings:
     """The arguments of `generation_strategy`. Ax stores the class's name and its fields.
 
     The options are one JSON string, because Ax's decoder gives some keys a meaning of its own.
+    In storage they are compressed if long, and empty if an earlier node has them.
+
+    Attributes:
+        problem: How many trials there were at the last save, and what the save changed of the
+            objectives and constraints. See `botorch_saea.ax.problem`.
     """
 
     method: str
@@ -34,6 +41,7 @@ class SAEASettings:
     total_budget: int | None
     module: str
     format_version: int = FORMAT_VERSION
+    problem: list[Any] | None = field(default=None, compare=False)
 
     @classmethod
     def build(
@@ -68,10 +76,20 @@ class SAEASettings:
                 f"Before loading, import the module that calls `register_method` for it. "
                 f"Its class was defined in {fields['module']!r}."
             )
-        settings = cls(**fields)
-        if "model" in (options := settings.method_options):
+        if fields["options"].startswith(_PACKED):
+            options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
+            fields["options"] = json.dumps(options)
+        settings = cls(**fields | {"format_version": FORMAT_VERSION})  # format 1 lacks `problem`
+        if settings.options and "model" in (options := settings.method_options):
             make_method(settings.method, options)  # refuses a model that is not registered
         return settings
+
+    def stored(self) -> "SAEASettings":
+        """The form that takes least room, which `load` reads too."""
+        if len(self.options) <= _LONGEST_PLAIN:
+            return self
+        compact = json.dumps(json.loads(self.options), separators=(",", ":"))
+        return replace(self, options=_PACKED + pack(compact))
 
     @property
     def method_options(self) -> dict[str, Any]:

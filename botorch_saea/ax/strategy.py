@@ -11,6 +11,7 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import TransitionCriterion
 
 from botorch_saea.ax.criteria import SAEADesignDone, SAEAPointsLeft
+from botorch_saea.ax.node import SAEANode
 from botorch_saea.ax.settings import SAEASettings
 
 
@@ -86,7 +87,7 @@ def _node(
     criteria: Sequence[TransitionCriterion],
 ) -> GenerationNode:
     is_design = generator is SAEAGenerators.DESIGN
-    return GenerationNode(
+    return SAEANode(
         name=name,
         generator_specs=[GeneratorSpec(generator, generator_kwargs={"settings": settings})],
         transition_criteria=list(criteria),

@@ -44,7 +44,8 @@ class Constraints:
         excess = C[complete].clip(0).sum(axis=1)
         tolerance = _tolerance(excess, state)
         outside = _is_outside(X[complete], domain)
-        return cls(X, C, tolerance, (excess - tolerance).clip(0) + _OUTSIDE * outside)
+        last = outside | history.training_only[history.complete]
+        return cls(X, C, tolerance, (excess - tolerance).clip(0) + _OUTSIDE * last)
 
 
 def _scale(C: Array) -> Array:

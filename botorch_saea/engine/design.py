@@ -4,13 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from botorch_saea.engine.history import MIN_OBSERVATIONS
 from botorch_saea.engine.method import Method
 from botorch_saea.engine.novelty import new_points
 from botorch_saea.space import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
-
-MIN_OBSERVATIONS = 2  # objectives cannot be standardised with fewer
 
 
 def design_size(method: Method, dim: int, requested: int | None, total_budget: int | None) -> int:

@@ -1,31 +1,99 @@
-"""Predicting where evaluations fail."""
+"""Predicting where evaluations fail.
+
+A GP is fitted to labels that are 1 where a trial failed and 0 where it gave a result. A new trial
+is taken to fail if its label comes out above one half. With the GP's mean ``μ`` and the deviation
+``σ`` of a new label, that has the probability ``Φ((μ - 1/2) / σ)``.
+"""
 
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
-from botorch_saea.utils.types import Violation
+from botorch_saea.utils.points import is_new
+from botorch_saea.utils.types import Array, Violation
 
 _MIN_FAILURES = 3  # fewer say nothing about a region
-_EXTRA_RISK = 0.15  # how much more risk than at a typical success is tolerated
-_WEIGHT = 4  # brings a probability to the scale of a constraint's violation
+# Doubtful trials count once so many, from so many requests, lie where the other trials predict a
+# failure. A user who cancels a batch or two, or a trial now and then, stays below that.
+_MIN_DOUBTFUL, _MIN_DOUBTFUL_BATCHES = 8, 3
+_EXTRA_RISK = 0.05  # how much likelier than at a typical success a failure may be
+_MOST_RISK = 0.99  # keeps the quantile finite
+_WEIGHT = 4  # brings a label to the scale of a constraint's violation
 
 
 def failure_risk(
     history: History, state: dict[str, Any], rng: np.random.Generator
 ) -> Violation | None:
     """Maps ``n x d`` points to their ``n`` excess risks. None while few trials have failed."""
-    if history.failed.sum() < _MIN_FAILURES:
+    failed, doubtful = (_never_succeeded(history, m) for m in (history.failed, history.doubtful))
+    if not history.measured.any():
         return None
-    rows = np.flatnonzero(history.complete | history.failed)
-    rows = np.sort(rng.permutation(rows)[:MAX_EXACT_POINTS])
-    X, failed = torch.from_numpy(history.X[rows]), torch.from_numpy(history.failed[rows])
-    model = fit_warm(PooledGP(X, failed.double()[:, None]), state, "failure_model")
-    # Failures that strike at random raise the risk everywhere, and must not stop the search.
-    tolerated = model.mean(X[~failed]).median() + _EXTRA_RISK if (~failed).any() else 0.5
-    return lambda X: _WEIGHT * (model.mean(X)[..., 0] - tolerated).clamp_min(0)
+    if _is_enough(history.batch[doubtful]):
+        classifier = _Classifier(history, failed | doubtful, state, "doubt_model", rng)
+        foreseen = classifier.rows[classifier.held_out_risk > 0.5]
+        if _is_enough(history.batch[foreseen[doubtful[foreseen]]]):
+            return classifier.excess_risk
+    if failed.sum() < _MIN_FAILURES:
+        return None
+    return _Classifier(history, failed, state, "failure_model", rng).excess_risk
+
+
+class _Classifier:
+    """Tells the points marked `bad` from those that gave a result.
+
+    Attributes:
+        rows: The rows of the history that it was trained on.
+        held_out_risk: The probability of failure at each of them, as the others predict it.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        bad: Array,
+        state: dict[str, Any],
+        key: str,
+        rng: np.random.Generator,
+    ) -> None:
+        rows = rng.permutation(np.flatnonzero(history.measured | bad))
+        self.rows = np.sort(rows[:MAX_EXACT_POINTS])
+        X, labels = torch.from_numpy(history.X[self.rows]), torch.from_numpy(bad[self.rows])
+        self._model = fit_warm(PooledGP(X, labels.double()[:, None]), state, key)
+        with torch.no_grad():
+            mean, variance = (t[:, 0] for t in self._model.mean_and_variance(X))
+            noisy = self._model.posterior(X[:1], observation_noise=True).variance
+        self._noise = (noisy[0, 0] - variance[0]).clamp_min(torch.finfo(X.dtype).eps)
+
+        # Leaving a point out divides its residual, and the noise, by one minus its leverage.
+        rest = (1 - variance / self._noise).clamp_min(torch.finfo(X.dtype).eps)
+        held_out = labels.double() - (labels.double() - mean) / rest
+        risk = torch.special.ndtr((held_out - 0.5) / (self._noise / rest).sqrt())
+        self.held_out_risk = risk.numpy()
+
+        # Failures that strike at random raise the risk everywhere, and must not stop the search.
+        typical = risk[~labels].median() if (~labels).any() else risk.median()
+        self._margin = -torch.special.ndtri((typical + _EXTRA_RISK).clamp_max(_MOST_RISK))
+
+    def excess_risk(self, X: Tensor) -> Tensor:
+        """Zero where the risk is tolerated. Unlike a probability, it keeps a slope far inside."""
+        mean, variance = (t[..., 0] for t in self._model.mean_and_variance(X))
+        return _WEIGHT * (mean + self._margin * (variance + self._noise).sqrt() - 0.5).clamp_min(0)
+
+
+def _never_succeeded(history: History, marked: Array) -> Array:
+    """The marked points, without those at which another trial gave a result."""
+    marked, successes = marked.copy(), history.X[history.measured]
+    rows = np.flatnonzero(marked)
+    # `is_new` also refuses a point that failed twice, so those that it refuses get a second look.
+    for row in rows[~is_new(history.X[rows], successes)]:
+        marked[row] = is_new(history.X[[row]], successes).item()
+    return marked
+
+
+def _is_enough(batches: Array) -> bool:
+    return len(batches) >= _MIN_DOUBTFUL and len(np.unique(batches)) >= _MIN_DOUBTFUL_BATCHES

@@ -1,61 +1,102 @@
 """Everything that was tried."""
 
-from dataclasses import dataclass, fields, replace
+import hashlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from botorch_saea.utils.types import Array
+
+MIN_OBSERVATIONS = 2  # objectives cannot be standardised with fewer
+
+_MARKS = ("pending", "failed", "doubtful", "estimated")
+_DIGEST_DECIMALS = 6  # coarser than the ten that storage keeps
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     """One row for each point tried, in the order tried, whatever became of it.
 
+    A point that has no reading and no mark, such as one that was lost with its machine, teaches
+    nothing. It is only kept from coming again.
+
     Attributes:
         X: ``n x d`` points of the unit cube. Those from other bounds lie outside it.
         Y: ``n x m`` objectives, all maximised, with NaN where a value is missing.
         Yvar: Their noise variances, with NaN where unknown.
         C: ``n x c`` outcome constraints, which hold at or below zero.
+        thresholds: The least useful value of each objective, or NaN.
+        batch: A number that the points of one request share.
         pending: Marks the points that are being evaluated.
         failed: Marks the points whose evaluation went wrong.
-        thresholds: The least useful value of each objective, or NaN.
+        doubtful: Marks the points that ended without a result, for a reason that may or may not
+            be their place. An abandoned trial is one.
+        estimated: Marks the points whose objectives are partly a model's estimates.
     """
 
     X: Array
     Y: Array
     Yvar: Array
     C: Array
+    thresholds: Array
+    batch: Array
     pending: Array
     failed: Array
-    thresholds: Array
+    doubtful: Array
+    estimated: Array
+
+    @classmethod
+    def of(cls, X: Array, Y: Array, Yvar: Array, C: Array, thresholds: Array) -> "History":
+        """Points without a mark, each from a request of its own."""
+        marks = {name: np.zeros(len(X), dtype=bool) for name in _MARKS}
+        return cls(X, Y, Yvar, C, thresholds, np.arange(len(X)), **marks)
+
+    @property
+    def measured(self) -> Array:
+        """Marks the points that have a reading of every objective, and did not fail."""
+        return np.isfinite(self.Y).all(axis=1) & ~self.failed & ~self.estimated
 
     @property
     def complete(self) -> Array:
-        """Marks the points that have every objective. They may lack a constraint."""
-        return np.isfinite(self.Y).all(axis=1) & ~self.failed
+        """Marks the points that have a value of every objective. They may lack a constraint."""
+        return self.measured | self.estimated
+
+    @property
+    def training_only(self) -> Array:
+        """Marks the points that train the models, but must not count among the best.
+
+        Estimates would hide the real front, so they count only while there is none.
+        """
+        return self.estimated & (self.failed | (self.measured.sum() >= MIN_OBSERVATIONS))
 
     def with_pending(self, X: Array) -> "History":
-        def pad(old: Array, value: float) -> Array:
+        def pad(name: str, value: float) -> Array:
+            old = getattr(self, name)
             return np.concatenate([old, np.full((len(X), *old.shape[1:]), value, old.dtype)])
 
         return replace(
             self,
             X=np.vstack([self.X, X]),
-            Y=pad(self.Y, np.nan),
-            Yvar=pad(self.Yvar, np.nan),
-            C=pad(self.C, np.nan),
-            pending=pad(self.pending, True),
-            failed=pad(self.failed, False),
+            batch=pad("batch", len(self.X)),
+            **{name: pad(name, np.nan) for name in ("Y", "Yvar", "C")},
+            **{name: pad(name, name == "pending") for name in _MARKS},
         )
 
     def has_same_results(self, other: "History") -> bool:
-        """Whether the two differ at most in their pending points."""
-        return np.array_equal(self.thresholds, other.thresholds, equal_nan=True) and all(
-            np.array_equal(
-                getattr(self, f.name)[~self.pending],
-                getattr(other, f.name)[~other.pending],
-                equal_nan=True,
-            )
-            for f in fields(self)
-            if f.name != "thresholds"
-        )
+        """Whether the two differ at most in pending points that have no reading."""
+        pairs = zip(self._results(), other._results(), strict=True)
+        return all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs)
+
+    def digest(self) -> str:
+        """A short text that changes with the results, but not when storage rounds them."""
+        digest = hashlib.sha256()
+        for values in self._results():
+            mantissa, exponent = np.frexp(np.nan_to_num(values.astype(float)).clip(-1e300, 1e300))
+            coarse = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
+            digest.update((coarse.round(_DIGEST_DECIMALS) + 0.0).tobytes())
+        return digest.hexdigest()[:16]
+
+    def _results(self) -> list[Array]:
+        rows = ~self.pending | ~np.isnan(np.hstack([self.Y, self.C])).all(axis=1)
+        columns = self.X, self.Y, self.Yvar, self.C, self.failed, self.doubtful
+        return [self.thresholds, *(values[rows] for values in columns)]

@@ -31,13 +31,13 @@ class Round:
     maximised and standardised.
 
     Attributes:
-        X: The ``n x d`` points that have complete results.
-        Y: Their ``n x m`` objectives.
+        X: The ``n x d`` points that have results.
+        Y: Their ``n x m`` objectives. Those that a trial did not report are estimates.
         Yvar: Their noise variances, if all are known.
         Y_scale: What each objective was divided by.
         X_pending: The points that are being evaluated.
         X_tried: All points in the order tried, pending and failed ones included.
-        Y_tried: Their objectives, with NaN where there is no result.
+        Y_tried: Their objectives, with NaN in the rows that lack one.
         domain: The valid points. Pass it to an optimiser as its bounds.
         q: How many candidates are wanted.
         rng: The round's source of randomness.
@@ -65,6 +65,7 @@ class Round:
         objectives, complete = Objectives.of(history), history.complete
         self.X_tried, self.Y_tried = torch.from_numpy(history.X), torch.from_numpy(objectives.Y)
         self.X, self.Y = self.X_tried[complete], self.Y_tried[complete]
+        self.Y_tried[history.estimated] = torch.nan
         Yvar = torch.from_numpy(objectives.Yvar[complete])
         self.Yvar = Yvar if Yvar.isfinite().all() else None
         self.Y_scale = torch.from_numpy(objectives.scale)

@@ -1,4 +1,3 @@
-import json
 import shutil
 import signal
 from pathlib import Path
@@ -12,6 +11,7 @@ from botorch.acquisition import LogExpectedImprovement
 from botorch.models import SingleTaskGP
 
 from botorch_saea import ExecutorRunner, register_method
+from botorch_saea.ax.records import Checkpoint, records_of
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS
 from botorch_saea.optim import optimize_ga
@@ -156,8 +156,7 @@ def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path)
     run(client, 6, 2, 2)
     client = reloaded(client, tmp_path)
     run(client, 1)
-    record = client._experiment.trials[10].generator_run.gen_metadata["botorch_saea"]
-    assert json.loads(record["state"]) == {"rounds": 3}
+    assert Checkpoint.latest(records_of(client._experiment)).state == {"rounds": 3}
     assert client._generation_strategy.adapter._settings.instance.generations == 2
 
     del METHODS["mine"]

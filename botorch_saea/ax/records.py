@@ -1,0 +1,117 @@
+"""What the search keeps with the trials that it generates.
+
+A record is a flat dictionary in the candidate metadata of a generator run's first arm. Ax stores
+that everywhere, whereas it drops ``gen_metadata`` from an experiment loaded in reduced state. Its
+keys are:
+
+- ``format_version``, ``method`` and ``seed``.
+- ``batch``: the number of trials that the experiment had when this one was asked for.
+- ``problem``: the objectives and constraints, if Ax's storage would change them.
+- ``checkpoint``: a packed `Checkpoint`. Only the latest records have one.
+"""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from ax.core.base_trial import BaseTrial
+from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
+from ax.exceptions.core import UnsupportedError
+
+from botorch_saea.engine.proposer import Queue
+from botorch_saea.utils.versions import check_format
+
+FORMAT_VERSION = 2
+METADATA_KEY = "botorch_saea"
+
+Record = dict[str, Any]
+
+
+def pack(text: str) -> str:
+    """Compress a text into characters that JSON need not escape."""
+    return base64.b85encode(zlib.compress(text.encode())).decode()
+
+
+def unpack(packed: str) -> str:
+    return zlib.decompress(base64.b85decode(packed)).decode()
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that a method needs to go on as if it had never been saved.
+
+    Attributes:
+        state: What the method keeps from round to round.
+        queue: What is left of its last round.
+        basis: A digest of all that the queue was proposed for.
+    """
+
+    state: dict[str, Any]
+    queue: Queue
+    basis: str
+
+    @classmethod
+    def latest(cls, records: Iterable[Record]) -> "Checkpoint":
+        """The first in `records`, or else an empty one."""
+        record = next((r for r in records if "checkpoint" in r or "state" in r), {})
+        if "checkpoint" not in record:  # format 1 has the state alone
+            return cls(json.loads(record.get("state", "{}")), Queue(np.empty((0, 0)), 0), "")
+        fields = json.loads(unpack(record["checkpoint"]))
+        X = np.frombuffer(bytes.fromhex(fields["queue"]), "<f8").reshape(fields["shape"])
+        return cls(fields["state"], Queue(X.astype(float), fields["served"]), fields["basis"])
+
+    def packed(self, room: int | None = None) -> str:
+        """As a text. The end of the queue is left out if that is longer than `room`."""
+        X = self.queue.X
+        fields = {"state": self.state, "basis": self.basis, "served": self.queue.served}
+        fields |= {"shape": X.shape, "queue": X.astype("<f8").tobytes().hex()}
+        try:
+            text = pack(json.dumps(fields, separators=(",", ":")))
+        except TypeError as error:
+            raise UnsupportedError(
+                f"Ax cannot store `round.state`: {error}. Keep JSON data in it."
+            ) from None
+        if room is None or len(text) <= room or len(X) == 0:
+            return text
+        return replace(self, queue=replace(self.queue, X=X[: len(X) // 2])).packed(room)
+
+
+def record_of(run: GeneratorRun) -> Record:
+    """A run's record, which is empty if the run is not ours."""
+    by_arm = (run.candidate_metadata_by_arm_signature or {}).values()
+    places = [*by_arm, run.gen_metadata]  # format 1 has it in the latter
+    record = next((p[METADATA_KEY] for p in places if p and METADATA_KEY in p), {})
+    check_format("experiment", record.get("format_version", 1), FORMAT_VERSION)
+    return record
+
+
+def runs_of(experiment: Experiment) -> list[GeneratorRun]:
+    return [run for _, trial in sorted(experiment.trials.items()) for run in trial.generator_runs]
+
+
+def records_of(experiment: Experiment) -> list[Record]:
+    """The records of an experiment's trials, the latest first."""
+    return [record for run in reversed(runs_of(experiment)) if (record := record_of(run))]
+
+
+def batch_of(trial: BaseTrial) -> int:
+    """A number that the trials of one request share."""
+    records = (record_of(run) for run in trial.generator_runs)
+    return next((record["batch"] for record in records if "batch" in record), trial.index)
+
+
+def drop_old_checkpoints(runs: list[GeneratorRun], experiment: Experiment) -> None:
+    """Remove each checkpoint that a later trial of the same method has made needless."""
+    covered = set()
+    for run in reversed(runs):
+        if "checkpoint" not in (record := record_of(run)):
+            continue
+        if record["method"] in covered:
+            del record["checkpoint"]
+        elif run.arms[0].signature in experiment.arms_by_signature:
+            covered.add(record["method"])
