@@ -1,20 +1,48 @@
-"""Keeping thread pools out of each other's way."""
+"""Keeping a round on one core, without a change to any other thread."""
 
-from contextlib import AbstractContextManager
+import ctypes
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
 
+import torch
 from threadpoolctl import ThreadpoolController
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """Keep the linear algebra of the calling thread on that thread.
 
+    A round's matrices are too small to gain from more threads. When trials keep the cores busy,
+    each operation would wait until the system has given every one of its threads a turn.
 
-def single_thread() -> AbstractContextManager[Any]:
-    """Run NumPy's and SciPy's BLAS on one thread for a while.
-
-    Their idle threads spin, and would take the cores from torch between two small products.
+    OpenMP and MKL, which torch uses, keep a limit for each thread. ``torch.set_num_threads`` is of
+    no use, because every thread that first uses torch in the meantime would keep its limit for
+    good. The OpenBLAS of NumPy and SciPy has one limit for the whole process, so it is set only if
+    the process has no other thread that would notice.
     """
-    return _controller().limit(limits=1, user_api="blas")
+    torch.get_num_threads()  # Its first call in a thread sets the limits, and would undo ours.
+    with ExitStack() as undo:
+        undo.enter_context(_libraries(threading.active_count() == 1).limit(limits=1))
+        if set_mkl_limit := _mkl_setter():
+            undo.callback(set_mkl_limit, set_mkl_limit(1))
+        yield
+
+
+@cache
+def _libraries(include_process_wide: bool) -> ThreadpoolController:
+    everything = ThreadpoolController()
+    # Microsoft's OpenMP runtime, vcomp, is left out because it also has a single limit.
+    per_thread = everything.select(prefix=["libgomp", "libiomp", "libomp"])
+    return everything if include_process_wide else per_thread
+
+
+@cache
+def _mkl_setter() -> Callable[[int], int] | None:
+    """The function that sets MKL's limit for the calling thread, and returns the previous one.
+
+    torch links MKL statically, where threadpoolctl does not find it. Without this function, MKL
+    follows OpenMP's limit unless the user has given it one of its own.
+    """
+    return getattr(ctypes.CDLL(torch._C.__file__), "MKL_Set_Num_Threads_Local", None)
