@@ -32,3 +32,8 @@ def _same_random_state_and_methods():
     yield
     METHODS.clear()
     METHODS.update(before)
+
+
+@pytest.fixture
+def no_pause_between_launches(monkeypatch):
+    monkeypatch.setattr("ax.orchestration.orchestrator.sleep", lambda seconds: None)
