@@ -6,6 +6,9 @@ from pathlib import Path
 
 CACHE = Path(__file__).parent / ".cache"
 
+# Long runs only improve the best known fronts. No table shows them.
+LONG_RUN_SEED = 99
+
 
 @dataclass(frozen=True, order=True)
 class Job:

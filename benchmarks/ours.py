@@ -2,7 +2,7 @@
 
 ``"saea-me"`` runs on tensors and ``"ax:saea-me"`` through Ax. ``"saea-me+all-variables"`` is
 one of the `VARIANTS`, and ``"saea-me+blind"`` is told of no constraint or threshold.
-``"saea-me+thresholds"`` is given the reference point as objective thresholds.
+``"saea-me+thresholds"`` is given a real problem's `THRESHOLDS`.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ import torch
 from benchmarks.ablations import ABLATIONS
 from benchmarks.job import Job
 from benchmarks.papers.variants import VARIANTS
-from benchmarks.problems import Evaluator, Problem
+from benchmarks.problems import Evaluator, Problem, real
 from benchmarks.through_ax import make_client, run_batch
 from botorch_saea import Optimizer, SearchSpace, generation_strategy
 from botorch_saea.methods import Method
@@ -48,7 +48,8 @@ class Encoding:
 def optimize(job: Job, evaluate: Evaluator) -> None:
     name, _, variant = job.optimizer.partition("+")
     if variant == "thresholds":
-        evaluate.problem, variant = replace(evaluate.problem, focused=True), ""
+        thresholds, variant = real.THRESHOLDS[job.problem], ""
+        evaluate.problem = replace(evaluate.problem, reference=thresholds, focused=True)
     if name.startswith("ax:"):
         in_ax(name.removeprefix("ax:"), job, evaluate)
     elif variant in ("", "blind"):

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 
 import numpy as np
 from tqdm import tqdm
@@ -36,17 +37,21 @@ def run_job(job: Job, limits: Limits | None = None) -> tuple[np.ndarray, float]:
 
 def record(job: Job, values: np.ndarray, seconds: float) -> None:
     problem = get_problem(job.problem)
-
-    def score(count: int) -> float:
-        return problem.score(values[:count])
-
     if job.problem in real.PROBLEMS:
         fronts.add(job.problem, problem.pareto(values))
-        rows.add(job, len(values), seconds, score)
+        rows.add(job, problem, values, seconds)
         return
     if problem.make_front is None:  # the best known front is the union of all runs' fronts
         np.save(job.cache_file(".front.npy"), problem.pareto(values))
-    table.append(job, seconds, score)
+    table.append(job, seconds, lambda count: problem.score(values[:count]))
+
+
+def forget(jobs: Sequence[Job]) -> None:
+    """Drop the rows of our methods among `jobs`, with all seeds, so that old and new never mix."""
+    kinds = {replace(job, seed=0) for job in jobs if job.optimizer not in PEERS}
+    stale = {job for job in [*table.finished(), *rows.read()] if replace(job, seed=0) in kinds}
+    table.rewrite(without=stale)
+    rows.drop(stale)
 
 
 def unfinished(jobs: Sequence[Job], limits: Limits) -> list[Job]:
@@ -61,15 +66,24 @@ def unfinished(jobs: Sequence[Job], limits: Limits) -> list[Job]:
 
 
 def run_jobs(jobs: Sequence[Job], processes: int, limits: Limits | None = None) -> None:
+    """Run the jobs that are unfinished. Each records its row as soon as it ends."""
     todo = unfinished(jobs, limits or Limits())
+    if not todo:
+        return
     os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        futures = {pool.submit(run_job, job, limits): job for job in todo}
+        futures = {pool.submit(_run_and_record, job, limits): job for job in todo}
         try:
             for future in tqdm(as_completed(futures), total=len(todo), unit="run"):
-                record(futures[future], *future.result())
+                if error := future.exception():
+                    raise RuntimeError(f"{futures[future]} failed.") from error
         finally:
             pool.shutdown(cancel_futures=True)
+    table.rewrite(without=set())
+
+
+def _run_and_record(job: Job, limits: Limits | None) -> None:
+    record(job, *run_job(job, limits))
 
 
 def _can_stop(job: Job) -> bool:

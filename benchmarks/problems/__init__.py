@@ -41,7 +41,6 @@ REPORTED = {
     "uf2-20x2": lambda: standard("UF2", 20, 2),
     "uf9-30x3": lambda: standard("UF9", 30, 3),
     "wfg7-24x3": lambda: standard("WFG7", 24, 3),
-    "wing-39x2": engineering.wing,
     "coating-24x2": engineering.coating,
 }
 

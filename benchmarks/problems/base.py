@@ -15,6 +15,21 @@ _MAX_EXACT_OBJECTIVES = 5
 _DIRECTIONS = 2**15
 
 
+def scaled(points: np.ndarray, ideal: ArrayLike, reference: ArrayLike) -> np.ndarray:
+    """Objective vectors on the scale where `ideal` is zero and `reference` is one."""
+    return (points - ideal) / np.subtract(reference, ideal)
+
+
+def scaled_hypervolume(points: np.ndarray, ideal: ArrayLike, reference: ArrayLike) -> float:
+    points = scaled(points[(points < reference).all(axis=1)], ideal, reference)
+    if len(points) == 0:
+        return 0.0
+    corner = np.ones(points.shape[1])
+    if len(corner) <= _MAX_EXACT_OBJECTIVES:
+        return moocore.hypervolume(points, ref=corner)
+    return moocore.hv_approx(points, ref=corner, nsamples=_DIRECTIONS)
+
+
 @dataclass(frozen=True)
 class Problem:
     """A problem on the unit cube, with minimised objectives.
@@ -56,10 +71,6 @@ class Problem:
             X[:, column] = (X[:, column].round() + 0.5) / count
         return X
 
-    def scaled(self, points: np.ndarray) -> np.ndarray:
-        """Objective vectors on the scale where `ideal` is zero and `reference` is one."""
-        return (points - self.ideal) / np.subtract(self.reference, self.ideal)
-
     def pareto(self, values: np.ndarray) -> np.ndarray:
         """The feasible, non-dominated objective vectors among `values`."""
         m = self.num_objectives
@@ -71,15 +82,10 @@ class Problem:
         points = self.pareto(values)
         if self.make_front is not None:
             return moocore.igd(points, ref=self.front) if len(points) else np.inf
+        if self.ideal is not None:
+            return scaled_hypervolume(points, self.ideal, self.reference)
         points = points[(points < self.reference).all(axis=1)]
-        if len(points) == 0:
-            return 0.0
-        if self.ideal is None:
-            return moocore.hypervolume(points, ref=self.reference)
-        corner = np.ones(self.num_objectives)
-        if self.num_objectives <= _MAX_EXACT_OBJECTIVES:
-            return moocore.hypervolume(self.scaled(points), ref=corner)
-        return moocore.hv_approx(self.scaled(points), ref=corner, nsamples=_DIRECTIONS)
+        return moocore.hypervolume(points, ref=self.reference) if len(points) else 0.0
 
 
 class Evaluator:

@@ -6,19 +6,6 @@ from pymoo.problems.multi.welded_beam import WeldedBeam
 from benchmarks.problems.base import Problem
 
 
-def wing() -> Problem:
-    """The tutorials' wing: lift against drag."""
-    from tutorials.wing import BOUNDS, REFERENCE, simulate
-
-    low, high = np.array(list(BOUNDS.values())).T
-
-    def function(X: np.ndarray) -> np.ndarray:
-        forces = [simulate(dict(zip(BOUNDS, low + x * (high - low), strict=True))) for x in X]
-        return np.array([[-f["lift"], f["drag"]] for f in forces])
-
-    return Problem(len(BOUNDS), 2, function, reference=(-REFERENCE["lift"], REFERENCE["drag"]))
-
-
 def truss(bays: int = 10) -> Problem:
     """A steel cantilever truss: mass (kg) against tip deflection (mm), under a stress limit.
 

@@ -3,9 +3,11 @@
 A file has one point a line and no header, so git merges two versions by keeping the lines of both.
 """
 
+import moocore
 import numpy as np
 
-from benchmarks.problems import Problem, get_problem
+from benchmarks.problems import real
+from benchmarks.problems.base import scaled
 from benchmarks.real_suite.files import replacing
 from benchmarks.table import RESULTS
 
@@ -17,29 +19,29 @@ _DIRECTIONS = 8192
 
 
 def read(name: str) -> np.ndarray:
-    file, m = DIRECTORY / f"{name}.csv", get_problem(name).num_objectives
+    file, m = DIRECTORY / f"{name}.csv", len(real.corners(name)[0])
     lines = file.read_text().split() if file.exists() else []
     return np.array([line.split(",") for line in lines], dtype=float).reshape(-1, m)
 
 
 def add(name: str, points: np.ndarray) -> None:
     """Add feasible objective vectors."""
-    problem = get_problem(name)
+    ideal, reference = real.corners(name)
     with replacing(DIRECTORY / f"{name}.csv") as draft:
         points = np.vstack([read(name), np.char.mod("%.7g", points).astype(float)])
-        front = problem.pareto(points[(points < problem.reference).all(axis=1)])
+        points = points[(points < reference).all(axis=1)]
+        front = moocore.filter_dominated(points) if len(points) else points
         if len(front) > _MAX_POINTS:
-            front = _thinned(problem, front)
+            front = front[_largest(1 - scaled(front, ideal, reference))]
         np.savetxt(draft, np.unique(front, axis=0), fmt="%.7g", delimiter=",")
 
 
-def _thinned(problem: Problem, front: np.ndarray) -> np.ndarray:
-    """The points that hold most of the hypervolume, seen along rays from the reference point."""
-    m = problem.num_objectives
-    gains = 1 - problem.scaled(front)
+def _largest(gains: np.ndarray) -> np.ndarray:
+    """Which points hold most of the hypervolume, seen along rays from the reference point."""
+    m = gains.shape[1]
     rays = np.abs(np.random.default_rng(0).standard_normal((_DIRECTIONS, m)))
-    volumes = np.zeros(len(front))
+    volumes = np.zeros(len(gains))
     for ray in rays / np.linalg.norm(rays, axis=1, keepdims=True):
         reach = (gains / ray).min(axis=1)
         volumes[reach.argmax()] += reach.max() ** m
-    return front[np.argsort(-volumes, kind="stable")[:_MAX_POINTS]]
+    return np.argsort(-volumes, kind="stable")[:_MAX_POINTS]

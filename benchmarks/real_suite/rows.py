@@ -2,19 +2,23 @@
 
 import csv
 from collections.abc import Callable, Collection
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.job import Job
+from benchmarks.problems import Problem, real
 from benchmarks.real_suite.files import replacing
 from benchmarks.table import RESULTS
 
 DIRECTORY = RESULTS / "real"
 
 # The hypervolume is kept after these numbers of evaluations, and after the last one.
+# `inside` is the last hypervolume inside the problem's thresholds, where it has some.
 COUNTS = range(20, 301, 20)
 KEYS = [field.name for field in fields(Job)]
-COLUMNS = [*KEYS, "evaluations", "seconds", "last", *(f"after_{n}" for n in COUNTS)]
+COLUMNS = [*KEYS, "evaluations", "seconds", "last", "inside", *(f"after_{n}" for n in COUNTS)]
 
 Rows = dict[Job, dict[str, str]]
 
@@ -23,11 +27,14 @@ def read() -> Rows:
     return {job: row for file in DIRECTORY.glob("*.csv") for job, row in _read(file).items()}
 
 
-def add(job: Job, evaluations: int, seconds: float, score: Callable[[int], float]) -> None:
-    """Record a run as far as it got, given its hypervolume after any number of evaluations."""
-    row = asdict(job) | {"evaluations": evaluations, "seconds": f"{seconds:.1f}"}
-    row["last"] = f"{score(evaluations):.6g}"
-    row |= {f"after_{n}": f"{score(n):.6g}" for n in COUNTS if n <= evaluations}
+def add(job: Job, problem: Problem, values: np.ndarray, seconds: float) -> None:
+    """Record a run as far as it got."""
+    row = asdict(job) | {"evaluations": len(values), "seconds": f"{seconds:.1f}"}
+    scores = {f"after_{n}": problem.score(values[:n]) for n in COUNTS if n <= len(values)}
+    scores["last"] = problem.score(values)
+    if job.problem in real.THRESHOLDS:
+        scores["inside"] = replace(problem, reference=real.THRESHOLDS[job.problem]).score(values)
+    row |= {column: f"{score:.6g}" for column, score in scores.items()}
     _change(job.optimizer, lambda rows: rows | {job: row})
 
 

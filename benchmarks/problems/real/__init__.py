@@ -2,10 +2,12 @@
 
 A problem is a module with a function ``make() -> Problem``. Its name is that of the module,
 followed by its numbers of variables and objectives, as in ``"frame-36x2"``. Any words
-in between are passed to ``make``.
+in between are passed to ``make``. The module's ``IDEAL`` and ``REFERENCE`` are the corners of the
+box in which the hypervolume is computed.
 """
 
 import importlib
+from types import ModuleType
 
 from benchmarks.problems.base import Problem
 
@@ -35,7 +37,31 @@ REPORTED = [
 
 PROBLEMS = TUNING + REPORTED
 
+# What a user who wants only one part of the front might ask for. Each cuts through the front
+# that the peers find, and is far narrower than the reference point.
+THRESHOLDS = {
+    "frame-36x2": (11.0, 30.0),
+    "controller-27x5": (8.0, 6.0, 4.0, 3.0, 7.0),
+    "power_grid-33x3": (43.0, 20.0, 2.8),
+    "beamline-100x3": (1.5, 3.0, 48.0),
+    "water_network-200x2": (15.0, -0.75),
+    "lens-20x5": (100.0, 300.0, 1.5, 75.0, 12.0),
+    "reactor-24x3": (200.0, 2.0, 0.7),
+    "bridge-33x6": (9.0, 16.0, 100.0, 150.0, 7.5, 1.0),
+}
+
 
 def make(name: str) -> Problem:
+    module, arguments = _parse(name)
+    return module.make(*arguments)
+
+
+def corners(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """A problem's ideal and reference points, without loading its simulator."""
+    module, arguments = _parse(name)
+    return module.corners(*arguments) if arguments else (module.IDEAL, module.REFERENCE)
+
+
+def _parse(name: str) -> tuple[ModuleType, list[str]]:
     module, *arguments, _ = name.split("-")
-    return importlib.import_module(f"{__name__}.{module}").make(*arguments)
+    return importlib.import_module(f"{__name__}.{module}"), arguments

@@ -8,13 +8,17 @@ import numpy as np
 
 from benchmarks.problems.base import Problem
 
-# For each function: its number in the suite, its variables, and the optima of its objectives in
-# the suite's first instance.
+# For each function: its number in the suite and its variables. Then the optima of its objectives
+# and the nadir of its front, in the suite's first instance.
 _FUNCTIONS = {
-    "sector_powers": (23, 20, (31.37, 39.92)),
-    "ridge_powers": (36, 20, (-51.71, 39.92)),
-    "sector_ridge": (22, 40, (31.37, 931.99)),
+    "sector_powers": (23, 20, (31.37, 39.92), (1081926.844, 163.3874675)),
+    "ridge_powers": (36, 20, (-51.71, 39.92), (3228.056533, 189.6411478)),
+    "sector_ridge": (22, 40, (31.37, 931.99), (1322209.918, 4666.117507)),
 }
+
+
+def corners(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    return _FUNCTIONS[name][2:]
 
 
 def make(name: str) -> Problem:
@@ -24,7 +28,7 @@ def make(name: str) -> Problem:
     """
     import cocoex
 
-    number, dim, ideal = _FUNCTIONS[name]
+    number, dim, ideal, nadir = _FUNCTIONS[name]
     suite = cocoex.Suite(
         "bbob-biobj", "instances: 1", f"function_indices: {number} dimensions: {dim}"
     )
@@ -33,5 +37,4 @@ def make(name: str) -> Problem:
     def function(X: np.ndarray) -> np.ndarray:
         return np.array([objectives(x) for x in 10 * X - 5])
 
-    nadir = tuple(objectives.largest_fvalues_of_interest.tolist())
     return Problem(dim, 2, function, reference=nadir, ideal=ideal)
