@@ -85,8 +85,14 @@ class TableReader:
             )
         self.rows = [self._row(i) for i in range(len(sheet.labels))]
         if self._faults:
-            raise ValueError(first_few(list(dict.fromkeys(self._faults))))
+            raise ValueError(first_few(self._faults) + self._units_hint())
         self.remarks = self._remarks(wanted)
+
+    def _units_hint(self) -> str:
+        cells = [self._cell(0, name) for name in self._sheet.columns]
+        if any(str(cell).lstrip("+-.")[:1].isdigit() for cell in cells):
+            return ""
+        return f"\nNo cell of {self._sheet.labels[0]} is a number. If it holds units, drop it."
 
     def _row(self, i: int) -> Row:
         parameters, readings = self._parameters(i), {}
@@ -142,7 +148,7 @@ class TableReader:
             return None
 
     def _remarks(self, wanted: list[str]) -> list[str]:
-        remarks = []
+        remarks = list(self._sheet.remarks)
         if outside := [why for i in range(len(self.rows)) if (why := self._why_outside(i))]:
             remarks.append(
                 f"{len(outside)} of {len(self.rows)} rows lie outside the search space. They are "

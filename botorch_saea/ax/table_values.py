@@ -22,7 +22,7 @@ def parameter_value(p: Parameter, cell: Any, notation: Notation) -> Any:
     if p.parameter_type is ParameterType.STRING and (found := _labels(cell, choices, notation)):
         return _only(found)
     if is_missing(cell):
-        return _default(p, choices)
+        return _default(p, choices if cell is None else ())
     if p.parameter_type is ParameterType.BOOL:
         found = [choice for choice in choices if choice == _boolean(cell, notation)]
     elif p.parameter_type.is_numeric:

@@ -51,6 +51,11 @@ class RandomWalk:
             starts: Points that are inside or near the region, as far as that is known.
             rng: The source of the steps.
         """
+        if not self._linear.any():
+            # A large region needs no walk: the draws that fall inside are spread evenly.
+            draws = self._draw(sample, rng)
+            if len(found := draws[self.region.holds(draws)]) >= len(starts):
+                return found[: len(starts)]
         # Margins have any units. Their usual size puts them on one scale.
         scale = np.quantile(np.abs(self.region.margins(sample)), _SCALE_QUANTILE, axis=0)
         scale = np.where(scale > _TINY, scale, 1.0)

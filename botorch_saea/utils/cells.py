@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_SIGNS = str.maketrans("−–－＋．，’\xa0\u202f\u2009", "---+.,'   ")
 _MISSING = {"-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "<na>", "none", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[\w/]+[!?])")  # `read_excel` makes these NaN too
 _BOOLEANS = dict.fromkeys(["true", "t", "yes", "y", "on", "wahr", "vrai", "verdadero"], True)

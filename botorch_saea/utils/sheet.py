@@ -26,11 +26,13 @@ class Sheet:
         columns: The tidied cells under each name that was found.
         headers: How the table spells each of those names.
         labels: What messages call each row: its label in the frame's index, or its position.
+        remarks: Doubts about the layout that are too weak to refuse it.
     """
 
     columns: dict[str, list[Any]]
     headers: dict[str, Any]
     labels: list[str]
+    remarks: list[str]
 
     @classmethod
     def read(cls, frame: pd.DataFrame, required: Sequence[str], optional: Sequence[str]) -> "Sheet":
@@ -50,8 +52,7 @@ class Sheet:
         places = names.places(header)
         if missing := [name for name in required if name not in places]:
             raise ValueError(_why_missing(missing, names, header, candidates, body))
-        if start == 0:
-            _check_alignment(frame, body, places.values())
+        remarks = _check_alignment(frame, body, places.values()) if start == 0 else []
 
         def is_data(row: list[Any]) -> bool:
             filled = [(row[j], name) for name, j in places.items() if row[j] is not None]
@@ -65,6 +66,7 @@ class Sheet:
             {name: [body[i][j] for i in rows] for name, j in places.items()},
             {name: header[j] for name, j in places.items()},
             labels,
+            remarks,
         )
 
     def describe(self, row: int, name: str, reason: str) -> str:
@@ -133,11 +135,11 @@ def _why_missing(
     if any(names.count(column) > found for column in list(zip(*body, strict=True))[:2]):
         return f"{start} The names run down a column. Transpose it, so that each trial is a row."
     others = [str(cell) for cell in header if tidy(cell) is not None and not names.matches(cell)]
-    nearest = get_close_matches(missing[0], others, _LISTED, cutoff=0)
-    return (
-        f"{start} Its other columns include {nearest}. Rename a column, or add one. "
-        "The column of a metric that was never measured may be empty."
-    )
+    if nearest := get_close_matches(missing[0], others, _LISTED, cutoff=0):
+        start += f" Its other columns include {nearest}."
+    if names.count(header) == 0:
+        return f"{start} Check that it has a header, and that you read the right file and sheet."
+    return f"{start} Rename a column, or add one. That of an unmeasured metric may be empty."
 
 
 def _some(names: list[str]) -> str:
@@ -145,20 +147,27 @@ def _some(names: list[str]) -> str:
     return ", ".join(map(repr, names[:_LISTED])) + rest
 
 
-def _check_alignment(frame: pd.DataFrame, body: list[list[Any]], used: Collection[int]) -> None:
-    """Refuse rows that are longer than the header: pandas makes an index of their first cells."""
+def _check_alignment(
+    frame: pd.DataFrame, body: list[list[Any]], used: Collection[int]
+) -> list[str]:
+    """Refuse rows that are longer than the header: pandas makes an index of their first cells.
+
+    An index of integers may as well come from a filter. If nothing else is amiss, return a remark.
+    """
     index = frame.index
     if any(name is not None for name in index.names) or index.equals(pd.RangeIndex(len(index))):
-        return
+        return []
     ends_empty = all(row[-1] is None for row in body)
     last_matters = len(body[0]) - 1 in used or index.dtype.kind != "i"
+    message = (
+        "The rows may have more cells than the header, which shifts the columns: the index starts "
+        f"with {body[0][: index.nlevels]}. If the lines end with a separator, read the file with "
+        "`index_col=False`. If it has decimal commas, save it with semicolons. If the columns are "
+        "right, pass `frame.reset_index(drop=True)`."
+    )
     if index.nlevels > 1 or index.dtype.kind == "f" or (ends_empty and last_matters):
-        raise ValueError(
-            f"The rows seem to have more cells than the header: the index starts with "
-            f"{body[0][: index.nlevels]}, and the columns may be shifted. If the lines end with a "
-            "separator, read the file with `index_col=False`. If it has decimal commas, save it "
-            "with semicolons. If the columns are right, pass `frame.reset_index(drop=True)`."
-        )
+        raise ValueError(message)
+    return [message] if ends_empty else []
 
 
 def _check_summaries(rows: list[list[Any]], labels: list[str], used: Collection[int]) -> None:

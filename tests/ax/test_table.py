@@ -129,13 +129,14 @@ def test_gives_what_ax_gives_for_the_clean_values(name, by_ax):
         (csv(CSV.replace(",", ";")), "sep=';'"),
         (csv(GERMAN.replace("1200", "1.200"), sep=";"), "row 1, column 'ribs'.*may mean 1200"),
         (csv(CSV.replace("\n", ",\n").replace(",\n", "\n", 1)), "index_col=False"),
+        (csv(CSV.replace("\n", "\nmm,-,-,-,EUR,m2\n", 1)), "row 0.*holds units"),
         (CLEAN.T, "Transpose"),
-        (pd.DataFrame(), "no column for 'wall_width'"),
+        (pd.DataFrame(), "no column for 'wall_width'.*sheet"),
     ],
 )
 def test_refuses_with_the_cause_and_attaches_nothing(frame, message):
     client = plain_client()
-    with pytest.raises(ValueError, match=f"Nothing was attached.*{message}"):
+    with pytest.raises(ValueError, match=f"(?s)Nothing was attached.*{message}"):
         attach_table(client, frame)
     assert not client._experiment.trials
 
@@ -197,6 +198,8 @@ def test_warns_of_rows_outside_the_space_before_it_attaches_them():
         assert attach_table(client, frame) == [0, 1, 2]
     with pytest.warns(UserWarning, match=r"reading of \['gain'\]"):
         attach_table(client, frame[:1].assign(gain=None))
+    with pytest.warns(UserWarning, match="index_col=False"):
+        attach_table(client, csv("run,x0,x1,cost,gain,hours\n7,0.1,0.2,0.3,4,5,\n"))
 
 
 def test_the_rows_count_as_the_initial_design():

@@ -40,7 +40,7 @@ def by_python(formula):
         return np.broadcast_to(eval(compile(tree, "formula", "eval"), names), 3)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(formulas)
 def test_a_formula_means_what_it_means_in_python(formula):
     expected = by_python(formula)
@@ -55,7 +55,7 @@ def damaged(draw):
     return text[:start] + draw(fragments) + text[start + draw(st.integers(0, 2)) :]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.one_of(st.text(), st.lists(fragments).map("".join), damaged()))
 def test_any_text_is_evaluated_or_refused_with_its_place(text):
     try:

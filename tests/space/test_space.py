@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import torch
+from botorch.utils.sampling import get_polytope_samples
 from scipy.optimize import LinearConstraint, minimize
-from scipy.stats import beta, kstest
+from scipy.stats import beta, ks_2samp, kstest
 
 from botorch_saea import Optimizer, SearchSpace
 from tests.helpers import unit_bounds
@@ -25,6 +26,19 @@ def test_design_fills_a_simplex_evenly():
     assert X.shape == (200, 20)
     assert (X.sum(axis=1) <= 1).all()
     assert kstest(X.ravel(), beta(1, 20).cdf).statistic < 0.05
+
+
+def test_hit_and_run_agrees_with_botorchs():
+    weights = torch.tensor([1.0, 2.0, 3.0], dtype=torch.float64)
+    constraints = {
+        "inequality_constraints": [(torch.tensor([0, 1, 3]), -weights, -1.5)],
+        "equality_constraints": [(torch.tensor([0, 1, 2]), weights, 2.0)],
+    }
+    ours = Optimizer(SearchSpace(unit_bounds(4), **constraints), seed=0).initial_design(1000)
+    theirs = get_polytope_samples(
+        400, unit_bounds(4), **constraints, seed=0, n_burnin=100, n_thinning=8
+    )
+    assert ks_2samp(ours, theirs).statistic.max() < 0.1
 
 
 def test_repair_is_the_projection_for_one_constraint():
