@@ -77,6 +77,22 @@ class Formulas:
         return values
 
 
+def meets(
+    texts: Sequence[str], parameters: Mapping[str, Parameter], points: Sequence[Mapping[str, Any]]
+) -> Array:
+    """Mark the points that meet every constraint of which they have all the parameters."""
+    met = np.ones(len(points), dtype=bool)
+    for inequality in Formulas.of(texts, parameters).inequalities:
+        values = {
+            name: np.array([point.get(name, np.nan) for point in points], dtype=float)
+            for name in inequality.names
+            if name in parameters
+        }
+        switched_off = np.isnan(list(values.values())).any(axis=0)
+        met &= switched_off | (inequality.margins(values, len(points)) >= 0).all(axis=1)
+    return met
+
+
 def _check_names(inequality: Inequality, parameters: Mapping[str, Parameter]) -> None:
     for name in inequality.names:
         start = f"The constraint {excerpt(inequality.text)} names {name!r}"

@@ -102,6 +102,12 @@ def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None)
     restore(experiment, nodes[0].settings.problem if nodes else None)
 
 
+def nonlinear_constraints_of(strategy: GenerationStrategy | None) -> list[str]:
+    """Those of the strategy's last node of ours, under which the run ends."""
+    nodes = [] if strategy is None else _our_nodes(strategy)
+    return nodes[-1].settings.nonlinear_constraints if nodes else []
+
+
 def _our_nodes(strategy: GenerationStrategy) -> list[SAEANode]:
     return [node for node in strategy._nodes if isinstance(node, SAEANode)]
 

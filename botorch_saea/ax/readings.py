@@ -11,7 +11,8 @@ from ax.core.types import ComparisonOp
 from torch import Tensor
 
 from botorch_saea.answers.goals import Goals
-from botorch_saea.ax.node import restore_problem
+from botorch_saea.ax.formulas import meets
+from botorch_saea.ax.node import nonlinear_constraints_of, restore_problem
 from botorch_saea.ax.outcomes import Results, Weights, objectives
 
 Source = Client | Experiment
@@ -38,7 +39,13 @@ class Readings:
         sem: Their standard errors, with NaN where unknown.
     """
 
-    def __init__(self, experiment: Experiment, data: Data | None = None) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        data: Data | None = None,
+        nonlinear_constraints: Sequence[str] = (),
+    ) -> None:
+        self._nonlinear_constraints = nonlinear_constraints
         self.experiment, self._results = experiment, Results(experiment, data)
         config = experiment.optimization_config
         self._objectives = objectives(config)
@@ -56,6 +63,13 @@ class Readings:
         self.names = [known[signature] for signature in self.signatures]
         self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
         self.values, self.sem = table[:, kept].unbind(-1)
+
+    @classmethod
+    def of(cls, client: Source) -> "Readings":
+        """With the nonlinear constraints of the client's strategy, which an experiment lacks."""
+        experiment, strategy = experiment_of(client), vars(client).get("_maybe_generation_strategy")
+        strategy = strategy or vars(client).get("_generation_strategy")  # as `AxClient` calls it
+        return cls(experiment, nonlinear_constraints=nonlinear_constraints_of(strategy))
 
     @cached_property
     def goals(self) -> Goals:
@@ -80,8 +94,10 @@ class Readings:
         space = self.experiment.search_space
         added = {n: p.backfill_value for n, p in space.parameters.items()}
         added = {name: value for name, value in added.items() if value is not None}
-        inside = [space.check_membership(added | arm.parameters) for arm in self.arms]
-        return torch.tensor(inside, dtype=torch.bool)
+        points = [added | arm.parameters for arm in self.arms]
+        inside = torch.tensor([space.check_membership(p) for p in points], dtype=torch.bool)
+        met = meets(self._nonlinear_constraints, space.parameters, points)
+        return inside & torch.from_numpy(met)
 
     @cached_property
     def objective_names(self) -> list[str]:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from botorch_saea.answers.goals import on_front
 from botorch_saea.answers.shortlist import rank_front
-from botorch_saea.ax.readings import Readings, Source, experiment_of
+from botorch_saea.ax.readings import Readings, Source
 from botorch_saea.utils.validation import check_integer, check_nonnegative
 
 
@@ -41,7 +41,7 @@ def recommend(
         >>> recommend(client, 3, weights={"cost": 2, "gain": 1})
     """
     check_integer("count", count)
-    ranking = Ranking.of(Readings(experiment_of(client)), weights)
+    ranking = Ranking.of(Readings.of(client), weights)
     if len(ranking.rows) == 0:
         warnings.warn(ranking.why_empty(), stacklevel=2)
     return ranking.table(ranking.rows[:count])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from botorch_saea.answers.progress import front_trace, reference_point
-from botorch_saea.ax.readings import Readings, Source, experiment_of
+from botorch_saea.ax.readings import Readings, Source
 
 
 def progress(client: Source) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def progress(client: Source) -> pd.DataFrame:
     Example:
         >>> progress(client).plot(x="trial_index", y="hypervolume")
     """
-    readings = Readings(experiment_of(client))
+    readings = Readings.of(client)
     goals, values = readings.goals, readings.values
     Y, acceptable = goals.objectives(values), goals.acceptable(values) & readings.in_space
     reference = reference_point(Y, acceptable, goals.thresholds)

@@ -1,9 +1,10 @@
+import pandas as pd
 import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 
-from botorch_saea import generation_strategy
+from botorch_saea import attach_table, generation_strategy, progress, recommend
 from tests.ax.helpers import all_differ, floats, make_client, nodes, run
 
 
@@ -42,6 +43,13 @@ def test_does_not_apply_while_a_parameter_is_switched_off():
     points = client.get_next_trials(20).values()
     assert {p["kind"] for p in points} == {"a", "bb"}
     assert all(p["x0"] * p["x2"] >= 0.5 for p in points if p["kind"] == "a")
+
+
+def test_an_old_result_that_breaks_one_is_not_recommended():
+    client = make_client("auto", floats(2), nonlinear_constraints=["x0 * x1 <= 0.3"])
+    attach_table(client, pd.DataFrame({"x0": [0.9, 0.2], "x1": 0.9, "cost": [0, 1], "gain": 1}))
+    assert recommend(client)["trial_index"].tolist() == [1]
+    assert progress(client)["front_size"].tolist() == [0, 1]
 
 
 def test_a_small_space_is_used_up_to_its_last_point():
