@@ -15,7 +15,9 @@ PEERS = FAST_PEERS + SLOW_PEERS
 METHODS = ["auto", *PUBLISHED]
 
 # The population, evaluations and batch of the long runs of NSGA-II, by the simulator's speed.
-_LONG_RUNS = {"coco": (100, 40_000, 100), "water_network": (100, 15_000, 100)}
+_LONG_RUNS = {"coco": (100, 40_000, 100)} | dict.fromkeys(
+    ["water_network", "frame", "controller", "beamline"], (100, 10_000, 100)
+)
 _SLOW_LONG_RUN = (40, 1600, 20)
 
 

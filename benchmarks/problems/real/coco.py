@@ -21,18 +21,21 @@ def corners(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
     return _FUNCTIONS[name][2:]
 
 
+def suite_problem(name: str):
+    import cocoex
+
+    number, dim, *_ = _FUNCTIONS[name]
+    options = f"function_indices: {number} dimensions: {dim}"
+    return cocoex.Suite("bbob-biobj", "instances: 1", options).get_problem(0)
+
+
 def make(name: str) -> Problem:
     """A pair among the attractive sector, the sharp ridge and the sum of different powers.
 
     The box is [-5, 5] in every variable, and the reference point is the front's nadir, as in COCO.
     """
-    import cocoex
-
-    number, dim, ideal, nadir = _FUNCTIONS[name]
-    suite = cocoex.Suite(
-        "bbob-biobj", "instances: 1", f"function_indices: {number} dimensions: {dim}"
-    )
-    objectives = suite.get_problem(0)
+    _, dim, ideal, nadir = _FUNCTIONS[name]
+    objectives = suite_problem(name)
 
     def function(X: np.ndarray) -> np.ndarray:
         return np.array([objectives(x) for x in 10 * X - 5])
