@@ -26,7 +26,8 @@ from botorch.models.transforms.outcome import Standardize
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
 from gpytorch.kernels import Kernel
-from linear_operator.operators import BlockDiagLinearOperator, DenseLinearOperator
+from linear_operator import LinearOperator, to_dense, to_linear_operator
+from linear_operator.operators import BlockDiagLinearOperator, ConstantMulLinearOperator
 from torch import Tensor
 
 from botorch_saea.models.hyperparameters import Hyperparameters
@@ -97,14 +98,21 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
         outputs = slice(None) if output_indices is None else output_indices
         mean, blocks = self._joint(hyper, solution, inputs, outputs)
         mean = mean + self._prior_mean(hyper, inputs)
-        blocks = blocks.expand(*mean.shape[:-2], -1, -1, -1)
+        if self.batch_shape:  # fantasies share their covariance
+            blocks = blocks.expand(*mean.shape[:-2], -1, -1, -1)
         if observation_noise is not False:
             if observation_noise is True:
                 observation_noise = self.noise_variance().detach().mean(-2, keepdim=True)
             noise = torch.as_tensor(observation_noise).expand_as(mean)[..., outputs]
-            blocks = blocks + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
+            blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
+        transform = getattr(self, "outcome_transform", None)
+        if isinstance(blocks, LinearOperator) and type(transform) is Standardize:
+            # `untransform_posterior` would make each row depend on the whole matrix.
+            mean, scale = transform.untransform(mean, torch.ones_like(mean), X=X)
+            assert scale is not None
+            blocks, transform = ConstantMulLinearOperator(blocks, scale[..., 0, :]), None
         posterior: Posterior = GPyTorchPosterior(_normal(mean[..., outputs], blocks))
-        if (transform := getattr(self, "outcome_transform", None)) is not None:
+        if transform is not None:
             if output_indices is not None:
                 transform = transform.subset_output(output_indices)
             posterior = transform.untransform_posterior(posterior, X=X)
@@ -190,7 +198,7 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
     @abstractmethod
     def _joint(
         self, hyper: Hyperparameters, solution: Any, X: Tensor, outputs: list[int] | slice
-    ) -> tuple[Tensor, Tensor]:
+    ) -> tuple[Tensor, Tensor | LinearOperator]:
         """The ``q x m`` mean, less the prior mean, and the covariance of the chosen `outputs`.
 
         The covariance runs output by output, and comes as its diagonal blocks: ``m x q x q``
@@ -198,12 +206,12 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
         """
 
 
-def _normal(mean: Tensor, blocks: Tensor) -> MultivariateNormal:
+def _normal(mean: Tensor, blocks: Tensor | LinearOperator) -> MultivariateNormal:
     """A linear operator defers the Cholesky factor, and adds jitter to it where needed."""
     if blocks.shape[-3] == 1:
-        covariance = DenseLinearOperator(blocks.squeeze(-3))
+        covariance = to_linear_operator(blocks.squeeze(-3))
     else:
-        covariance = BlockDiagLinearOperator(DenseLinearOperator(blocks))
+        covariance = BlockDiagLinearOperator(to_linear_operator(blocks))
     if mean.shape[-1] == 1:
         return MultivariateNormal(mean.squeeze(-1), covariance)
     return MultitaskMultivariateNormal(mean, covariance, interleaved=False)

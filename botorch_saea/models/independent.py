@@ -11,13 +11,23 @@ import torch
 from botorch.models.transforms.outcome import Standardize
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultitaskMultivariateNormal
-from linear_operator.operators import DiagLinearOperator
+from linear_operator.operators import (
+    DenseLinearOperator,
+    DiagLinearOperator,
+    LinearOperator,
+    MatmulLinearOperator,
+    SumLinearOperator,
+)
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models.base import GaussianProcess, PriorSample
 from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.kernels import CUBE_CENTRE, with_gradient
+
+# Linear operators have an overhead. They repay it where each batch has this many points,
+# and an output's covariances have this many entries in all.
+_MANY_POINTS, _MANY_ENTRIES = 16, 20_000
 
 
 class Solution(NamedTuple):
@@ -43,6 +53,10 @@ class IndependentGP(GaussianProcess):
         """The kernel's diagonal, broadcastable to ``... x m x n``."""
         return hyper["log_outputscale"].exp().unsqueeze(-1)
 
+    def _prior_covariance(self, hyper: Hyperparameters, A: Tensor) -> LinearOperator:
+        """The kernel between the rows of `A`. A costly kernel should compute rows on demand."""
+        return DenseLinearOperator(self._kernel(hyper, A, A))
+
     def _features(self, X: Tensor) -> Tensor:
         """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
         return X.unsqueeze(-3) - CUBE_CENTRE
@@ -63,16 +77,32 @@ class IndependentGP(GaussianProcess):
 
     def _joint(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
-    ) -> tuple[Tensor, Tensor]:
-        A, m = self._features(X), self.num_outputs
+    ) -> tuple[Tensor, Tensor | LinearOperator]:
         if self.batch_shape:
-            mean, factor = self._project(hyper, solution, A)
+            mean, factor = self._project(hyper, solution, A := self._features(X))
+        elif _is_large_batch(X) and isinstance(outputs, slice):
+            return self._joint_on_demand(hyper, solution, X)
         else:  # as one list of points, so that the basis is not copied for each batch
+            A = self._features(X)
             mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
-            mean = mean.reshape(*X.shape[:-1], m)
-            factor = factor.reshape(m, *X.shape[:-1], factor.shape[-1]).movedim(0, -3)
+            mean, factor = _in_batches(mean, factor, X.shape[:-1])
         blocks = self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
         return mean, blocks[..., outputs, :, :]
+
+    def _joint_on_demand(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, LinearOperator]:
+        """`_joint`, with a covariance whose rows are computed only when they are read.
+
+        BoTorch's noisy acquisition functions put the same baseline points before the candidates
+        of every batch, and then read only the candidates' rows.
+        """
+        points, index = _without_repeats(X)
+        mean, factor = self._project(hyper, solution, A := self._features(points))
+        mean, factor = _in_batches(mean[index], factor[:, index], X.shape[:-1])
+        prior = self._prior_covariance(hyper, A[0, index].unflatten(0, X.shape[:-1]).unsqueeze(-3))
+        signed = MatmulLinearOperator(factor, DiagLinearOperator(solution.sign))
+        return mean, SumLinearOperator(prior, MatmulLinearOperator(signed, factor.mT))
 
 
 class ExactGP(IndependentGP):
@@ -149,6 +179,27 @@ def gaussian_log_density(C: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     value = -0.5 * ((alpha.squeeze(-1) * y).sum() + y.numel() * math.log(math.tau))
     value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
     return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
+
+
+def _is_large_batch(X: Tensor) -> bool:
+    q = X.shape[-2]
+    return X.ndim > 2 and q >= _MANY_POINTS and X.shape[:-1].numel() * q >= _MANY_ENTRIES
+
+
+def _in_batches(mean: Tensor, factor: Tensor, shape: torch.Size) -> tuple[Tensor, Tensor]:
+    """Give the projections of a list of points the points' ``batch x q`` shape."""
+    return mean.unflatten(0, shape), factor.unflatten(1, shape).movedim(0, -3)
+
+
+def _without_repeats(X: Tensor) -> tuple[Tensor, Tensor | slice]:
+    """A list of points with those that all batches share once, and the index that undoes it."""
+    X = X.flatten(0, -3)
+    if X.requires_grad:  # each repeat has a gradient of its own
+        return X.flatten(0, 1), slice(None)
+    is_repeat = (X[:1] == X).all(-1).all(0).repeat(len(X), 1)
+    is_repeat[:1] = False
+    index = (~is_repeat).flatten().cumsum(0).view_as(is_repeat) - 1
+    return X[~is_repeat], index[:1].where(is_repeat, index).flatten()
 
 
 def inverse_root(L: Tensor) -> Tensor:

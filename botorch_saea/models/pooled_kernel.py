@@ -20,6 +20,7 @@ from botorch.sampling.pathwise.features import FeatureMap, gen_kernel_features
 from botorch.sampling.pathwise.features.generators import GenKernelFeatures
 from gpytorch.constraints import Interval
 from gpytorch.kernels import Kernel
+from linear_operator.operators import KernelLinearOperator, LinearOperator
 from torch import Tensor
 from torch.nn import Parameter
 
@@ -64,13 +65,24 @@ def pooled_features(X: Tensor) -> Tensor:
 def pooled_terms(scales: Scales, A: Tensor, B: Tensor) -> tuple[Tensor, Tensor]:
     """``R`` and ``P``, for all pairs of rows of two sets of features."""
     inverse, d = scales.inverse_lengthscale, scales.inverse_lengthscale.shape[-1]
-    P = (A[..., d:] * scales.basis_weight) @ B[..., d:].mT
-    return rbf(A[..., :d] * inverse, B[..., :d] * inverse), P
+    (A, left), (B, right) = (T.split([d, T.shape[-1] - d], dim=-1) for T in (A, B))
+    if left.numel() <= right.numel():  # the weights make a copy for each output
+        left = left * scales.basis_weight
+    else:
+        right = right * scales.basis_weight
+    return rbf(A * inverse, B * inverse), left @ right.mT
 
 
 def pooled_covariance(scales: Scales, A: Tensor, B: Tensor) -> Tensor:
     R, P = pooled_terms(scales, A, B)
     return P.addcmul(R, scales.a.addcmul(scales.b, P))
+
+
+def pooled_operator(scales: Scales, A: Tensor) -> LinearOperator:
+    """The covariance of the rows of `A`, of which only the entries that are read are computed."""
+    A = A.expand(*A.shape[:-3], len(scales.a), -1, -1).contiguous()  # or it is copied twice
+    by_name: dict[str, Any] = scales._asdict()
+    return KernelLinearOperator(A, A, _covariance_by_name, **by_name)
 
 
 def pooled_variance(scales: Scales, A: Tensor) -> Tensor:
@@ -88,10 +100,11 @@ class PooledKernel(Kernel):
     Args:
         ard_num_dims: The number of inputs.
         batch_shape: ``torch.Size([m])`` gives each of ``m`` outputs its own hyperparameters.
+            Leave it out for one output, for which a ``SingleTaskGP`` has no batch.
         active_dims: The `ard_num_dims` columns that the kernel depends on. By default, all.
 
     Example:
-        >>> kernel = PooledKernel(train_X.shape[-1], batch_shape=train_Y.shape[-1:])
+        >>> kernel = PooledKernel(train_X.shape[-1], batch_shape=torch.Size([2]))  # two outputs
         >>> model = SingleTaskGP(train_X, train_Y, covar_module=kernel)
     """
 
@@ -171,6 +184,10 @@ class PooledFeatureMap(FeatureMap):
 @GenKernelFeatures.register(PooledKernel)
 def _generate_features(kernel: PooledKernel, *, num_inputs: int, num_outputs: int) -> FeatureMap:
     return PooledFeatureMap(kernel, num_outputs)
+
+
+def _covariance_by_name(A: Tensor, B: Tensor, **scales: Tensor) -> Tensor:
+    return pooled_covariance(Scales(**scales), A, B)
 
 
 def _get(name: str, kernel: PooledKernel) -> Tensor:
