@@ -55,6 +55,17 @@ def test_two_tiers_rank_as_the_paper_says_at_any_scale(scale):
     )
 
 
+@pytest.mark.parametrize("deviations", [0.0, 3.0, 20.0, 1e3])
+@torch.no_grad()
+def test_the_second_tier_is_botorchs_log_ei_far_into_the_tail(deviations):
+    model = PooledGP(*training_data(m=1))
+    mean, variance = model.mean_and_variance(X[:, 0])
+    best = mean.max() + deviations * variance.sqrt().median()
+    size = -TwoTierUtility(model, best)(X)
+    log_ei = torch.where(size > 1, 1 - size, 1 / size - 1)  # undoes the map to negative numbers
+    assert_close(log_ei, LogExpectedImprovement(model, best)(X), atol=1e-4, rtol=1e-9)
+
+
 def test_bad_arguments():
     model = PooledGP(*training_data())
     with pytest.raises(ValueError, match="omega"):

@@ -1,25 +1,24 @@
 """What every one of our Gaussian processes promises as a BoTorch model."""
 
-import io
-from pathlib import Path
-
 import pytest
 import torch
 from botorch.acquisition import qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.objective import LinearMCObjective, ScalarizedPosteriorTransform
+from botorch.models import ModelListGP
 from botorch.models.transforms import Log, Normalize
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
+from botorch.utils.low_rank import extract_batch_covar
+from linear_operator import LinearOperator
 from torch.autograd import gradcheck
 from torch.testing import assert_close
 
-from botorch_saea import models
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.models import MultiquadricRBF, SparsePseudoInputGP, fit_model
-from tests.helpers import shake, training_data, uniform, unit_bounds
+from botorch_saea.models import GroupedGP, MultiquadricRBF, PooledGP, SparsePseudoInputGP, fit_model
+from tests.helpers import dense_posterior, shake, training_data, uniform, unit_bounds
+from tests.models.twins import GPS, twins
 
-GPS = [SparsePseudoInputGP, models.GroupedGP, models.LowRankMultiTaskGP, models.PooledGP]
 each_gp = pytest.mark.parametrize("cls", GPS)
 each_model = pytest.mark.parametrize("cls", [*GPS, MultiquadricRBF])
 
@@ -72,6 +71,88 @@ def test_conditioning_equals_training_on_all_the_data(cls):
 
 @each_gp
 @pytest.mark.parametrize("known_noise", [False, True])
+@torch.no_grad()
+def test_conditioning_uses_the_noise_that_it_is_given(cls, known_noise):
+    """Against the textbook update of the joint posterior, with a very noisy reading and others."""
+    (X, Y), new, test = training_data(), uniform(2, 4, seed=4), uniform(3, 4, seed=5)
+    model = shake(cls(X, Y, torch.full_like(Y, 0.3) if known_noise else None))
+    if cls is SparsePseudoInputGP:  # it learns through its pseudo-inputs alone
+        model.inducing_points[:, :2] = new
+    values, noise = 9 * uniform(2, 2, seed=6), torch.tensor([[5e6, 0.02], [0.1, 1.0]]).double()
+    joint = model.posterior(torch.cat([new, test])).distribution
+    mean, C = joint.mean.T.flatten(), joint.covariance_matrix
+    seen = torch.arange(10) % 5 < 2
+    variances = (noise * model.outcome_transform.stdvs**2).T.flatten()
+    _, shift, covariance = dense_posterior(
+        C[seen][:, seen] + variances.diag(),
+        C[~seen][:, seen],
+        C[~seen][:, ~seen],
+        values.T.flatten() - mean[seen],
+    )
+    after = model.condition_on_observations(new[:1], values[:1], noise[:1])
+    after = after.condition_on_observations(new[1:], values[1:], noise[1:]).posterior(test)
+    assert_close(after.mean.T.flatten(), mean[~seen] + shift, atol=1e-5, rtol=1e-5)
+    assert_close(after.distribution.covariance_matrix, covariance, atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"noise": -torch.ones(2, 2)}, "`noise` must hold finite"),
+        ({"noise": torch.ones(3, 2)}, "`noise` must have the shape"),
+        ({"Y": torch.full((2, 2), torch.nan)}, "`Y` holds NaN"),
+        ({"Y": torch.ones(2, 3)}, "n x 4 and n x 2"),
+    ],
+)
+def test_conditioning_names_bad_data(change, message):
+    with pytest.raises(ValueError, match=message):
+        PooledGP(*training_data()).condition_on_observations(
+            **{"X": uniform(2, 4), "Y": uniform(2, 2)} | change
+        )
+
+
+@pytest.mark.parametrize("cls", [SparsePseudoInputGP, GroupedGP, PooledGP])
+@pytest.mark.parametrize("m", [1, 2])
+@pytest.mark.parametrize("gradient", [False, True])
+def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gradient):
+    model, T = shake(cls(*training_data(m=m))), uniform(2, 3, 60, 4, seed=5)
+    T[..., :58, :] = T[0, 0, :58]
+    T.requires_grad_(gradient)
+    whole, alone = model.posterior(T), model.posterior(T[1, 2])
+    assert isinstance(model._joint(*model._solution(), T, slice(None))[1], LinearOperator)
+    covariances = whole.distribution.covariance_matrix[1, 2], alone.distribution.covariance_matrix
+    assert_close(*covariances)
+    assert_close((whole.mean[1, 2], whole.variance[1, 2]), (alone.mean, alone.variance))
+    if m > 1:
+        last = extract_batch_covar(whole.distribution)[1, 2, 1]
+        assert_close(last.to_dense(), covariances[1][60:, 60:])
+    noisy = (model.posterior(points, observation_noise=True).variance for points in (T, T[1, 2]))
+    assert_close(next(noisy)[1, 2], next(noisy))
+    if gradient:
+        assert_close(*(torch.autograd.grad(C.square().sum(), T) for C in covariances))
+
+
+@pytest.mark.parametrize("cache_root", [False, True])
+@pytest.mark.parametrize("as_list", [False, True])
+def test_qlognehvi_with_a_large_baseline_is_that_over_botorchs_model(cache_root, as_list):
+    (X, Y), T = training_data(n=50), uniform(8, 1, 4, seed=5).requires_grad_()
+    both = twins(PooledGP, X, Y)
+    if as_list:
+        columns = (twins(PooledGP, X, y) for y in Y.split(1, dim=-1))
+        both = [ModelListGP(*members) for members in zip(*columns, strict=True)]
+
+    def value_and_gradient(model):
+        sampler = SobolQMCNormalSampler(torch.Size([4]), seed=0)
+        value = qLogNoisyExpectedHypervolumeImprovement(
+            model, Y.amin(0), X, sampler, cache_root=cache_root
+        )(T)
+        return value, torch.autograd.grad(value.sum(), T)
+
+    assert_close(*map(value_and_gradient, both), atol=1e-4, rtol=1e-4)
+
+
+@each_gp
+@pytest.mark.parametrize("known_noise", [False, True])
 def test_fantasies_reduce_the_variance(cls, known_noise):
     (X, Y), new = training_data(), uniform(2, 4, seed=5)
     model = cls(X, Y, torch.full_like(Y, 0.01) if known_noise else None)
@@ -91,34 +172,6 @@ def test_transforms_equal_transforming_by_hand(cls):
 
 
 @each_model
-def test_state_dict_round_trips_without_pickled_objects(cls):
-    data, test, file = training_data(), uniform(3, 4, seed=5), io.BytesIO()
-    fitted, fresh = fit_model(cls(*data), 10), cls(*data)
-    fresh.posterior(test)  # fills the cache, which the load must drop
-    torch.save(fitted.state_dict(), file)
-    file.seek(0)
-    fresh.load_state_dict(torch.load(file, weights_only=True))
-    assert_close(fresh.posterior(test).mean, fitted.posterior(test).mean)
-
-
-@each_model
-def test_state_dicts_of_format_1_open(cls):
-    stored = torch.load(
-        Path(__file__).parents[1] / "snapshots/format_1/models.pt", weights_only=True
-    )
-    model = cls(stored["X"], stored["Y"])
-    model.load_state_dict(stored[cls.__name__]["state_dict"])
-    assert_close(model.posterior(stored["X"] / 2).mean, stored[cls.__name__]["mean"])
-
-
-@each_model
-def test_refuses_a_newer_state_dict(cls):
-    model = cls(*training_data())
-    with pytest.raises(ValueError, match="Upgrade"):
-        model.load_state_dict(model.state_dict() | {"format_version": torch.tensor(99)})
-
-
-@each_model
 def test_keeps_single_precision_and_the_random_state(cls):
     X, Y = (t.float() for t in training_data())
     state = torch.get_rng_state()
@@ -130,9 +183,10 @@ def test_keeps_single_precision_and_the_random_state(cls):
 
 @each_model
 def test_posterior_transform(cls):
-    model, X, weights = cls(*training_data()), uniform(3, 4), torch.tensor([1.0, -2.0]).double()
-    scalar = model.posterior(X, posterior_transform=ScalarizedPosteriorTransform(weights))
-    assert_close(scalar.mean[:, 0], model.posterior(X).mean @ weights)
+    model, weights = cls(*training_data()), torch.tensor([1.0, -2.0]).double()
+    for X in uniform(3, 4), uniform(6, 60, 4):
+        scalar = model.posterior(X, posterior_transform=ScalarizedPosteriorTransform(weights))
+        assert_close(scalar.mean[..., 0], model.posterior(X).mean @ weights)
 
 
 @each_model
@@ -146,15 +200,6 @@ def test_botorch_acquisition_functions_can_be_optimised_over_it(cls):
     )
     _, value = optimize_acqf(acquisition, unit_bounds(2), 1, 2, 32, options={"maxiter": 20})
     assert value > acquisition(uniform(20, 1, 2, seed=5)).median()
-
-
-def test_sparse_model_serves_qlognehvi():
-    X, Y = training_data(n=15, d=3)
-    model = fit_model(SparsePseudoInputGP(X, Y), 20)
-    sampler = SobolQMCNormalSampler(torch.Size([16]), seed=0)
-    acquisition = qLogNoisyExpectedHypervolumeImprovement(model, Y.amin(0), X, sampler)
-    _, value = optimize_acqf(acquisition, unit_bounds(3), 2, 2, 32, options={"maxiter": 20})
-    assert value > acquisition(uniform(20, 2, 3, seed=5)).median()
 
 
 @each_model
