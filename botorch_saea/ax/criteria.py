@@ -1,6 +1,6 @@
 """When the initial design ends, and how many trials a small space still has room for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 
 from ax.core.experiment import Experiment
@@ -75,7 +75,5 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
         """Do nothing, since the criterion is never met."""
 
 
-def _count_arms(experiment: Experiment, statuses: Iterable[TrialStatus]) -> int:
-    indices = experiment.trial_indices_by_status
-    trials = (experiment.trials[i] for kind in statuses for i in indices[kind])
-    return sum(len(trial.arms) for trial in trials if status(trial) is not None)
+def _count_arms(experiment: Experiment, statuses: Sequence[TrialStatus]) -> int:
+    return sum(len(trial.arms) for trial in experiment.trials.values() if status(trial) in statuses)

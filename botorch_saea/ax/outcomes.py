@@ -18,7 +18,7 @@ from ax.exceptions.core import DataRequiredError, UnsupportedError
 
 from botorch_saea.ax.encoding import Encoding
 from botorch_saea.ax.records import batch_of
-from botorch_saea.ax.run_metadata import RESULT, was_lost
+from botorch_saea.ax.run_metadata import RESULT, SET_ASIDE, was_lost
 from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
 
@@ -49,6 +49,8 @@ def objectives(config: OptimizationConfig | None) -> list[Weights]:
 
 def status(trial: BaseTrial) -> TrialStatus | None:
     """A trial's status, or None if it was lost with its machine."""
+    if trial.status is TrialStatus.STALE and SET_ASIDE in trial.run_metadata:
+        return TrialStatus.RUNNING
     ended_badly = trial.status in FAILED + GIVEN_UP
     return None if ended_badly and was_lost(trial) else trial.status
 

@@ -22,8 +22,8 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.types import ComparisonOp
 from ax.exceptions.core import UnsupportedError
 
+from botorch_saea.ax.metric import ExecutorMetric
 from botorch_saea.ax.records import pack, records_of, unpack
-from botorch_saea.ax.runner import ExecutorMetric
 
 # Ax evaluates an expression as Python. This finds what a sum of metrics has no need of: other
 # characters, and any call but a metric's name such as `cost(total)`, which Ax escapes.

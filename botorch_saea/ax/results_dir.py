@@ -93,6 +93,10 @@ class ResultsDir:
             logger.warning(message)
 
 
+def name_of(experiment: Experiment) -> str:
+    return experiment.name if experiment.has_name else "unnamed"
+
+
 def identity(experiment: Experiment) -> Record:
     """What tells an experiment from others, and is in every save of it, even the earliest.
 
@@ -101,7 +105,7 @@ def identity(experiment: Experiment) -> Record:
     """
     created = experiment.time_created
     return {
-        "name": experiment.name if experiment.has_name else None,
+        "name": name_of(experiment),
         "local_time": created.isoformat(timespec="seconds"),
         "unix_time": int(created.timestamp()),
         "microsecond": created.microsecond,

@@ -11,14 +11,16 @@ from uuid import uuid4
 from ax.api.client import Client
 from ax.api.protocols.runner import IRunner
 from ax.core.base_trial import BaseTrial
+from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.manual_trials import ManualTrials, put_back
 from botorch_saea.ax.metric import ExecutorMetric, checked
 from botorch_saea.ax.progress_bar import ProgressBar
+from botorch_saea.ax.readings import experiment_of
 from botorch_saea.ax.recovery import Recovery
-from botorch_saea.ax.results_dir import ResultsDir, identity
+from botorch_saea.ax.results_dir import ResultsDir, identity, name_of
 from botorch_saea.ax.run_metadata import ERROR, TASK, recorded_status, set_outcome, short_reason
 from botorch_saea.ax.tasks import Backend, Task, wait_for_one
 from botorch_saea.utils.evaluation import evaluate_and_record
@@ -85,12 +87,14 @@ class ExecutorRunner(IRunner):
         Args:
             client: A client that has been configured with this runner.
         """
-        experiment = client._experiment
+        experiment = experiment_of(client)
         if experiment.runner is not self:
             raise UnsupportedError("Call `client.configure_runner(runner)` before `collect`.")
         put_back(experiment.trials.values())
         self._recovery.reopen(experiment)
         self._recovery.attach_unsaved(experiment)
+        if experiment.trial_indices_by_status[TrialStatus.CANDIDATE]:
+            _allow_open_trials(experiment)
         client.run_trials(max_trials=0, initial_seconds_between_polls=0)
 
     def poll_available_capacity(self) -> int:
@@ -156,6 +160,8 @@ class ExecutorRunner(IRunner):
         pending = {t.index: t for t in [*trials, *found] if t.status.is_deployed}.values()
         own = [trial for trial in pending if TASK in trial.run_metadata]
         manual = [trial for trial in pending if TASK not in trial.run_metadata]
+        if manual:
+            _allow_open_trials(experiment)
 
         statuses = self._poll_own(own)
         self._progress.show(statuses)
@@ -191,3 +197,8 @@ class ExecutorRunner(IRunner):
         if broken and set(statuses) == {TrialStatus.RUNNING}:
             broken.check()
         return statuses
+
+
+def _allow_open_trials(experiment: Experiment) -> None:
+    """Ax's warning that a run has left trials open raises if the experiment has no name."""
+    experiment.name = name_of(experiment)

@@ -18,6 +18,7 @@ def test_they_stay_running_and_can_be_completed_afterwards(parallelism):
     client = client_on(function=(function := Counted()))
     client.attach_trial(POINT)
     client.get_next_trials(1)
+    client._experiment.name = None
     trial = client._experiment.trials[0]
     started = trial.time_run_started
     for count in (2, 0, 1):
@@ -33,7 +34,7 @@ def test_a_running_baseline_holds_up_neither_the_method_nor_its_database(tmp_pat
     client = make_client(
         "saea-dbll",
         client=Client(storage),
-        outcome_constraints=["mass <= 0.75"],
+        outcome_constraints=["mass <= 1.5 * baseline"],
         initialization_budget=3,
     )
     client.attach_baseline(POINT)

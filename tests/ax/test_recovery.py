@@ -114,8 +114,14 @@ def test_a_restart_loses_running_trials_until_their_workers_finish(tmp_path, res
 
 
 def test_a_loaded_runner_asks_to_be_replaced(tmp_path):
+    client = reloaded(client_on(), tmp_path)
+    client._experiment.name = None
     with pytest.raises(UnsupportedError, match="configure_runner"):
-        reloaded(client_on(), tmp_path).run_trials(1)
+        client.run_trials(1)
+    attach(client).collect(client)
+    assert statuses(client) == ["CANDIDATE"]
+    client.run_trials(1)
+    assert statuses(client) == ["COMPLETED"]
 
 
 @pytest.mark.parametrize("seed", [0, None])
