@@ -20,9 +20,9 @@ import tempfile
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -40,6 +40,15 @@ from botorch_saea import ExecutorMetric, ExecutorRunner, generation_strategy
 TRIALS, DESIGN, WORKERS = 6, 4, 2
 TRIALS_A_SNAPSHOT = 3
 LONGEST_EVALUATION = 0.2  # seconds
+# Executor, storage, whether there is a `results_dir`, and kills. A run on SQLite costs much more.
+ROWS = [
+    ("process pool", "JSON", True, 50),
+    ("Dask", "JSON", True, 50),
+    ("process pool", "SQLite", True, 20),
+    ("Dask", "SQLite", True, 20),
+    ("process pool", "JSON", False, 5),
+    ("Dask", "JSON", False, 5),
+]
 COLUMNS = ["kills", "finished", "lost", "counted twice", "run twice", "of those, after finishing"]
 FORK = multiprocessing.get_context("fork")
 
@@ -210,26 +219,35 @@ def warm_up() -> None:
     gc.freeze()  # A collection in a driver would copy all of this process's memory.
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.kills", description=__doc__)
-    parser.add_argument("--kills", type=int, default=50, help="for each executor and storage")
-    parser.add_argument("--controls", type=int, default=5, help="the same, with no results_dir")
-    arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    warnings.filterwarnings("ignore", module=r"ax\.")  # Each driver would repeat them.
-    addresses, rows = FORK.SimpleQueue(), []
+@contextmanager
+def scheduler_for(executor: str) -> Iterator[str | None]:
+    if executor != "Dask":
+        yield None
+        return
+    addresses = FORK.SimpleQueue()
     cluster = FORK.Process(target=serve_dask, args=(addresses,), daemon=True)
     cluster.start()
-    executors = {"process pool": None, "Dask": addresses.get()}
+    try:
+        yield addresses.get()
+    finally:
+        cluster.kill()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.kills", description=__doc__)
+    parser.add_argument("rows", nargs="*", type=int, help="rows of the table, from 0; default: all")
+    chosen = [ROWS[index] for index in parser.parse_args().rows] or ROWS
+    logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", module=r"ax\.")  # Each driver would repeat them.
+    table = []
     with patch("ax.orchestration.orchestrator.sleep"):
         warm_up()
-        for use_results_dir, kills in ((True, arguments.kills), (False, arguments.controls)):
-            for name, scheduler in executors.items():
-                for storage in ("JSON", "SQLite"):
-                    figures = study(kills, scheduler, storage, use_results_dir)
-                    rows.append([name, storage, "yes" if use_results_dir else "no", *figures])
-                    print(*rows[-1], flush=True)
-    print(tabulate(rows, ["executor", "storage", "`results_dir`", *COLUMNS], "github"))
+        for executor, storage, use_results_dir, kills in chosen:
+            with scheduler_for(executor) as scheduler:
+                figures = study(kills, scheduler, storage, use_results_dir)
+            table.append([executor, storage, "yes" if use_results_dir else "no", *figures])
+            print(*table[-1], flush=True)
+    print(tabulate(table, ["executor", "storage", "`results_dir`", *COLUMNS], "github"))
 
 
 if __name__ == "__main__":
