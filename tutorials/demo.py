@@ -19,13 +19,14 @@ def sobol_trials(count: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame([simulate(dict(zip(BOUNDS, point, strict=True))) for point in points])
 
 
-def optimize(method: str, count: int, seed: int) -> pd.DataFrame:
+def optimize(method: str, count: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return all trials, and the recommended wings."""
     # Imported here, so that the process which samples need not load Ax.
     from ax.api.client import Client
     from ax.api.configs import RangeParameterConfig
     from ax.utils.common.logger import set_ax_logger_levels
 
-    from botorch_saea import generation_strategy
+    from botorch_saea import generation_strategy, recommend
 
     set_ax_logger_levels(logging.WARNING)
     client = Client()
@@ -37,7 +38,7 @@ def optimize(method: str, count: int, seed: int) -> pd.DataFrame:
             for index, parameters in client.get_next_trials(min(5, count - progress.n)).items():
                 client.complete_trial(index, simulate(parameters))
                 progress.update()
-    return client.summarize()
+    return client.summarize(), recommend(client, 3)
 
 
 if __name__ == "__main__":
@@ -50,16 +51,15 @@ if __name__ == "__main__":
 
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         sobol = pool.submit(sobol_trials, arguments.trials, arguments.seed)
-        trials = optimize(arguments.method, arguments.trials, arguments.seed)
-    front = pareto_set(trials)
-    print(f"The Pareto set has {len(front)} wings (forces in N, lengths in m, angles in degrees):")
-    print(
-        front[["trial_index", "lift", "drag", "half_span", "root_chord", "sweep"]]
-        .round(2)
-        .to_string(index=False)
-    )
+        trials, wings = optimize(arguments.method, arguments.trials, arguments.seed)
     runs = {arguments.method: trials, "Sobol": sobol.result()}
     for name, run in runs.items():
         print(f"Hypervolume of {name}: {hypervolumes(run)[-1]:.4g} N²")
-    summary_figure(runs).savefig(arguments.output, dpi=120)
+    summary_figure(runs, wings).savefig(arguments.output, dpi=120)
     print(f"Saved {arguments.output}")
+    print(
+        f"Recommended from the {len(pareto_set(trials))} wings on the front, the best compromise "
+        "first (forces in N, lengths in m, angles in degrees):"
+    )
+    columns = ["trial_index", "lift", "drag", "half_span", "root_chord", "sweep"]
+    print(wings[columns].round(2).to_string(index=False))

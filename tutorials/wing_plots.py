@@ -34,8 +34,8 @@ def draw_planform(axes: Axes, parameters: pd.Series) -> None:
     axes.set(xlim=(-8, 8), ylim=(4.5, -0.5), aspect="equal", xlabel="Span (m)", ylabel="Aft (m)")
 
 
-def summary_figure(runs: dict[str, pd.DataFrame]) -> Figure:
-    """The fronts, the hypervolumes, and three wings from the first run's front."""
+def summary_figure(runs: dict[str, pd.DataFrame], wings: pd.DataFrame) -> Figure:
+    """The fronts, the hypervolumes, and up to three recommended wings."""
     figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplot_mosaic("fffhhh;AABBCC", height_ratios=[2.6, 1])
     for (name, trials), style in zip(runs.items(), _STYLES, strict=False):
@@ -49,9 +49,7 @@ def summary_figure(runs: dict[str, pd.DataFrame]) -> Figure:
     axes["f"].legend(loc="lower right")
     axes["h"].legend(loc="lower right")
 
-    front = pareto_set(next(iter(runs.values())))
-    for label, share in zip("ABC", (0.1, 0.5, 0.9), strict=True):
-        wing = front.iloc[int(share * len(front))]
+    for label, (_, wing) in zip("ABC", wings.iterrows(), strict=False):
         axes["f"].annotate(
             label, (wing["drag"], wing["lift"]), (-14, 6), textcoords="offset points"
         )
