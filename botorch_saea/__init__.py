@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from botorch_saea.ax import (
         ExecutorMetric,
         ExecutorRunner,
+        attach_model,
         attach_table,
         generation_node,
         generation_strategy,
@@ -29,6 +30,7 @@ __all__ = [
     "ExecutorRunner",
     "Optimizer",
     "SearchSpace",
+    "attach_model",
     "attach_table",
     "generation_node",
     "generation_strategy",

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import gpytorch
 import pytest
+from ax.adapter import cross_validation
+from ax.adapter.adapter_utils import get_pareto_frontier_and_configs
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
 from ax.api.client import Client
 from ax.core import Experiment, Objective
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from botorch.acquisition.cached_cholesky import supports_cache_root
 from botorch.models.ensemble import EnsembleModel
 from botorch.models.model import Model
@@ -30,6 +33,11 @@ PRIVATE_NAMES = [
     ("_fit_if_implemented", GeneratorSpec.fit, "ax/adapters.py"),
     ("_fit_if_implemented", Adapter.__init__, "ax/adapters.py"),
     ("_set_kwargs_to_save", GeneratorRegistryBase.__call__, "ax/adapters.py"),
+    ("_fitted_adapter", GenerationStrategy.adapter.fget, "ax/node.py"),
+    ("_array_to_tensor", get_pareto_frontier_and_configs, "ax/answer_adapter.py"),
+    ("_transform_inputs_for_cv", cross_validation, "ax/answer_adapter.py"),
+    ("_training_in_design_idx", Adapter, "ax/answer_adapter.py"),
+    ("_last_search_space_digest", BoTorchGenerator, "ax/surrogate.py"),
     ("_generator_runs", GenerationStrategy, "ax/criteria.py"),
     ("_save_experiment_to_db_if_possible", Client, "ax/table.py"),
     ("_parsed", Objective, "ax/outcomes.py"),

@@ -26,15 +26,12 @@ class Goals:
     constraint_weights: Tensor
     bounds: Tensor
 
-    def penalties(self, values: Tensor) -> Tensor:
-        """Mark the penalties among ``n x k`` readings."""
-        signs = torch.cat([self.objective_weights, -self.constraint_weights]).sign()
-        return find_penalties(values, signs.sum(0).sign())
-
     def objectives(self, values: Tensor) -> Tensor:
         """The ``n x m`` objectives, with NaN where a metric is missing or is a penalty."""
-        measured = values.masked_fill(self.penalties(values), torch.nan)
-        return _weighted_sums(measured, self.objective_weights)
+        penalties = find_penalties(
+            values, better_side(self.objective_weights, self.constraint_weights)
+        )
+        return _weighted_sums(values.masked_fill(penalties, torch.nan), self.objective_weights)
 
     def feasible(self, values: Tensor) -> Tensor:
         """Mark the rows that are known to meet every constraint."""
@@ -45,6 +42,25 @@ class Goals:
         """Mark the feasible rows that have every objective, and meet every threshold."""
         Y = self.objectives(values)
         return self.feasible(values) & (Y.isfinite() & ~(self.thresholds > Y)).all(dim=1)
+
+    def best_row(self, mean: Tensor, variance: Tensor) -> int:
+        """The row whose gain in the first objective, times its chance of feasibility, is greatest.
+
+        Args:
+            mean: ``n x k`` predictions. The gain is counted from the worst of them.
+            variance: Their variances.
+        """
+        slack = (self.bounds - mean @ self.constraint_weights.T).nan_to_num(torch.inf)
+        sem = (variance @ self.constraint_weights.square().T).sqrt()
+        log_chance = torch.special.log_ndtr((slack / sem).nan_to_num(torch.inf)).sum(dim=1)
+        gain = mean @ self.objective_weights[0]
+        order = log_chance.argsort(descending=True, stable=True)  # decides if no row has a utility
+        return int(order[((gain - gain.min()) * log_chance.exp())[order].argmax()])
+
+
+def better_side(objective_weights: Tensor, constraint_weights: Tensor) -> Tensor:
+    """For each metric, 1 if more is better, -1 if less is, and otherwise 0."""
+    return torch.cat([objective_weights, -constraint_weights]).sign().sum(0).sign()
 
 
 def on_front(Y: Tensor, among: Tensor) -> Tensor:

@@ -45,6 +45,13 @@ def reference_point(Y: Tensor, acceptable: Tensor, thresholds: Tensor) -> Tensor
     return thresholds.where(thresholds.isfinite(), nadir - margin)
 
 
+def below_all(Y: Tensor) -> Tensor:
+    """A point that is worse than every row of `Y`, and than any estimate of one. NaN is skipped."""
+    low = Y.where(Y.isfinite(), torch.inf).amin(0).nan_to_num(posinf=0)
+    extent = Y.where(Y.isfinite(), -torch.inf).amax(0) - low
+    return low - extent.where(extent > 0, 1 + low.abs())
+
+
 def front_trace(Y: Tensor, acceptable: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
     """The hypervolume and the size of the front after each row of `Y`.
 

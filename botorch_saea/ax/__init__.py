@@ -1,5 +1,6 @@
 """The only code that imports Ax. Importing it lets Ax save and load our types."""
 
+from botorch_saea.ax.attachment import attach_model
 from botorch_saea.ax.recommendation import recommend
 from botorch_saea.ax.registration import register_with_ax
 from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
@@ -14,6 +15,7 @@ __all__ = [
     "ExecutorMetric",
     "ExecutorRunner",
     "HypervolumeGlobalStoppingStrategy",
+    "attach_model",
     "attach_table",
     "generation_node",
     "generation_strategy",

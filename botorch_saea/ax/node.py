@@ -1,4 +1,4 @@
-"""Our generation node, which differs from Ax's only in how it is stored.
+"""Our generation node, which differs from Ax's in how it is stored, and in that it can answer.
 
 SQL gives all nodes of a strategy 4,096 characters together. Ax would write a strategy's options
 there four times. We write them once, and compressed if they are long.
@@ -8,6 +8,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from ax.adapter.base import Adapter
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.exceptions.core import UnsupportedError
@@ -21,6 +22,7 @@ from botorch_saea.ax.criteria import SAEAPointsLeft
 from botorch_saea.ax.problem import describe, intended, restore
 from botorch_saea.ax.records import drop_old_checkpoints
 from botorch_saea.ax.settings import SAEASettings
+from botorch_saea.ax.stand_in import StandIn
 
 _COLUMN_WIDTH = 4096
 _GROWTH = 120  # characters that a strategy may gain as it runs: a node's name and a count
@@ -29,9 +31,22 @@ _GROWTH = 120  # characters that a strategy may gain as it runs: a node's name a
 class SAEANode(GenerationNode):
     """A node whose first generator has `SAEASettings`."""
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.stand_in = StandIn()
+
     @property
     def settings(self) -> SAEASettings:
         return self.generator_specs[0].generator_kwargs["settings"]
+
+    @property
+    def _fitted_adapter(self) -> Adapter | None:
+        """What the strategy's answers come from."""
+        own, strategy = super()._fitted_adapter, self._generation_strategy
+        if strategy is None or strategy._experiment is None or (own and own.can_predict):
+            return own
+        restore_problem(strategy._experiment, strategy)
+        return self.stand_in.adapter_for(self.generator_specs[0], strategy._experiment) or own
 
     @classmethod
     def load(

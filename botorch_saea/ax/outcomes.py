@@ -96,7 +96,7 @@ class Results:
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack(
             [
-                sum((w * _as_stored(self._metric(metric)[:, 1])) ** 2 for metric, w in weights)
+                sum((w * as_stored(self._metric(metric)[:, 1])) ** 2 for metric, w in weights)
                 for weights in goals
             ]
         )
@@ -191,7 +191,7 @@ class Results:
         return self._readings[signature]
 
     def _sum(self, weights: Weights) -> Array:
-        means = np.column_stack([_as_stored(self._metric(metric)[:, 0]) for metric, _ in weights])
+        means = np.column_stack([as_stored(self._metric(metric)[:, 0]) for metric, _ in weights])
         return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
 
     def bound(self, constraint: OutcomeConstraint) -> float:
@@ -212,7 +212,7 @@ class Results:
         return derelativize_bound(constraint.bound, float(baseline.mean()))
 
 
-def _as_stored(readings: Array) -> Array:
+def as_stored(readings: Array) -> Array:
     """Round as a save does, so that a loaded run sees the same numbers, unless that blurs them."""
     finite = readings[np.isfinite(readings)]
     if len(finite) == 0 or np.ptp(np.percentile(finite, [25, 75])) < _SMALLEST_SAFE:

@@ -4,27 +4,15 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import torch
-from ax.api.client import Client
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.types import ComparisonOp
 from torch import Tensor
 
-from botorch_saea.answers.goals import Goals
+from botorch_saea.answers.goals import Goals, better_side
+from botorch_saea.answers.penalties import find_penalties
 from botorch_saea.ax.formulas import meets
-from botorch_saea.ax.node import nonlinear_constraints_of, restore_problem
 from botorch_saea.ax.outcomes import Results, Weights, objectives
-
-Source = Client | Experiment
-
-
-def experiment_of(client: Source) -> Experiment:
-    """An ``AxClient`` serves too."""
-    experiment = getattr(client, "_experiment", client)
-    if not isinstance(experiment, Experiment):
-        raise TypeError(f"`client` must be an Ax Client or Experiment, but got {client!r}.")
-    restore_problem(experiment, vars(client).get("_maybe_generation_strategy"))
-    return experiment
 
 
 class Readings:
@@ -37,6 +25,8 @@ class Readings:
         arms: Each row's arm.
         values: The ``n x k`` readings, with NaN where one is missing or infinite.
         sem: Their standard errors, with NaN where unknown.
+        in_goals: Marks the metrics that an objective or a constraint uses.
+        penalties: Marks the readings that are penalties.
     """
 
     def __init__(
@@ -63,30 +53,26 @@ class Readings:
         self.names = [known[signature] for signature in self.signatures]
         self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
         self.values, self.sem = table[:, kept].unbind(-1)
-
-    @classmethod
-    def of(cls, client: Source) -> "Readings":
-        """With the nonlinear constraints of the client's strategy, which an experiment lacks."""
-        experiment, strategy = experiment_of(client), vars(client).get("_maybe_generation_strategy")
-        strategy = strategy or vars(client).get("_generation_strategy")  # as `AxClient` calls it
-        return cls(experiment, nonlinear_constraints=nonlinear_constraints_of(strategy))
+        constraints = config.outcome_constraints
+        self._signs = table.new_tensor([1 if c.op is ComparisonOp.LEQ else -1 for c in constraints])
+        self._weights = (
+            self._matrix(self._objectives),
+            self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
+        )
+        self.in_goals = torch.cat(self._weights).any(dim=0)
+        self.penalties = find_penalties(self.values, better_side(*self._weights))
 
     @cached_property
     def goals(self) -> Goals:
-        constraints = self._config.outcome_constraints
-        signs = self.values.new_tensor([1 if c.op is ComparisonOp.LEQ else -1 for c in constraints])
         thresholds = self.values.new_full([len(self._objectives)], torch.nan)
         for threshold in getattr(self._config, "objective_thresholds", ()):
             ((metric, scale),) = threshold.metric_weights
             for i, weights in enumerate(self._objectives):
                 if [name for name, _ in weights] == [metric]:
                     thresholds[i] = weights[0][1] * self._results.bound(threshold) / scale
-        return Goals(
-            self._matrix(self._objectives),
-            thresholds,
-            signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
-            signs * signs.new_tensor([self._results.bound(c) for c in constraints]),
-        )
+        bounds = [self._results.bound(c) for c in self._config.outcome_constraints]
+        signed = self._signs * self._signs.new_tensor(bounds)
+        return Goals(self._weights[0], thresholds, self._weights[1], signed)
 
     @cached_property
     def in_space(self) -> Tensor:

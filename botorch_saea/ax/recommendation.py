@@ -10,7 +10,8 @@ from torch import Tensor
 
 from botorch_saea.answers.goals import on_front
 from botorch_saea.answers.shortlist import rank_front
-from botorch_saea.ax.readings import Readings, Source
+from botorch_saea.ax.readings import Readings
+from botorch_saea.ax.source import Run, Source
 from botorch_saea.utils.validation import check_integer, check_nonnegative
 
 
@@ -41,7 +42,7 @@ def recommend(
         >>> recommend(client, 3, weights={"cost": 2, "gain": 1})
     """
     check_integer("count", count)
-    ranking = Ranking.of(Readings.of(client), weights)
+    ranking = Ranking.of(Run.of(client), weights)
     if len(ranking.rows) == 0:
         warnings.warn(ranking.why_empty(), stacklevel=2)
     return ranking.table(ranking.rows[:count])
@@ -64,9 +65,12 @@ class Ranking:
     rows: list[int]
 
     @classmethod
-    def of(cls, readings: Readings, weights: Mapping[str, float] | None) -> "Ranking":
+    def of(cls, run: Run, weights: Mapping[str, float] | None) -> "Ranking":
+        readings = run.readings
         importance = None if weights is None else _importance(weights, readings.objective_names)
         values, estimated = readings.values, list[str]()
+        if _may_be_noisy(readings):
+            values, estimated = run.adapter.denoised()
         Y = readings.goals.objectives(values)
         acceptable = readings.goals.acceptable(values) & readings.in_space
         if Y.shape[1] == 1:
@@ -108,6 +112,14 @@ class Ranking:
             if not (left := left & passes).any():
                 return f"No finished trial {cause}."
         return "No feasible trial meets the objective thresholds. Relax them, or run more trials."
+
+
+def _may_be_noisy(readings: Readings) -> bool:
+    """Ax would ask for a model of several tasks, which ours is not."""
+    parameters = readings.experiment.search_space.parameters.values()
+    inexact = readings.values.isfinite() & (readings.sem != 0) & readings.in_space[:, None]
+    has_tasks = any(getattr(parameter, "is_task", False) for parameter in parameters)
+    return bool(inexact[:, readings.in_goals].any()) and not has_tasks
 
 
 def _importance(weights: Mapping[str, float], names: list[str]) -> Tensor:

@@ -6,9 +6,7 @@ into the core tables, which JSON and SQL storage share.
 
 from typing import Any
 
-from ax.adapter.registry import GENERATOR_KEY_TO_GENERATOR_SETUP, GeneratorSetup, MBM_X_trans
-from ax.adapter.transforms.derelativize import Derelativize
-from ax.adapter.transforms.standardize_y import StandardizeY
+from ax.adapter.registry import GENERATOR_KEY_TO_GENERATOR_SETUP, GeneratorSetup
 from ax.generators.random.base import RandomGenerator
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.utils import fit_botorch_model
@@ -33,14 +31,10 @@ _SQL_TYPE = 100_001
 
 
 def register_with_ax() -> None:
-    # Ax's default also winsorises and takes logarithms, which would bend the predicted front.
-    transforms = [*MBM_X_trans, Derelativize, StandardizeY]
     GENERATOR_KEY_TO_GENERATOR_SETUP.update(
         {
             SAEAGenerators.DESIGN.value: GeneratorSetup(DesignAdapter, RandomGenerator, []),
-            SAEAGenerators.METHOD.value: GeneratorSetup(
-                MethodAdapter, BoTorchGenerator, transforms
-            ),
+            SAEAGenerators.METHOD.value: GeneratorSetup(MethodAdapter, BoTorchGenerator, []),
         }
     )
     to_dict: dict[type, Any] = {

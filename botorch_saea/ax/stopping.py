@@ -5,9 +5,9 @@ from typing import Any
 from ax.core.experiment import Experiment
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
-from botorch_saea.ax.readings import Source, experiment_of
+from botorch_saea.ax.source import Run, Source
 from botorch_saea.ax.strategy import SAEAGenerators
-from botorch_saea.ax.trace import progress
+from botorch_saea.ax.trace import progress_table
 from botorch_saea.utils.validation import check_boolean, check_integer, check_nonnegative
 
 
@@ -53,14 +53,17 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
 
     def should_stop_optimization(self, experiment: Source, **kwargs: Any) -> tuple[bool, str]:
         """Whether to stop, and why. `experiment` may also be a ``Client`` or an ``AxClient``."""
-        return super().should_stop_optimization(experiment_of(experiment), **kwargs)
+        run = Run.of(experiment)
+        return super().should_stop_optimization(run.experiment, run=run)
 
-    def _should_stop_optimization(self, experiment: Experiment) -> tuple[bool, str]:
-        table, window = progress(experiment), self.window_size
+    def _should_stop_optimization(
+        self, experiment: Experiment, run: Run | None = None
+    ) -> tuple[bool, str]:
+        table, window = progress_table((run or Run.of(experiment)).readings), self.window_size
         if len(table) <= window:
             return False, f"Only {len(table)} trials have finished, and the window holds {window}."
         trials = (experiment.trials[index] for index in table.trial_index.iloc[-window:])
-        keys = {run._generator_key for trial in trials for run in trial.generator_runs}
+        keys = {made._generator_key for trial in trials for made in trial.generator_runs}
         if SAEAGenerators.DESIGN.value in keys:
             return False, f"The last {window} trials include some of the initial design."
         before, now = table.hypervolume.iloc[[-window - 1, -1]]

@@ -10,6 +10,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import TransitionCriterion
 
+from botorch_saea.ax.adapters import DESIGN_KEY
 from botorch_saea.ax.criteria import SAEADesignDone, SAEAPointsLeft
 from botorch_saea.ax.node import SAEANode
 from botorch_saea.ax.settings import SAEASettings
@@ -18,7 +19,7 @@ from botorch_saea.ax.settings import SAEASettings
 class SAEAGenerators(GeneratorRegistryBase):
     """Our keys in Ax's table of generators. Snapshots hold these names."""
 
-    DESIGN = "SAEADesign"
+    DESIGN = DESIGN_KEY
     METHOD = "SAEA"
 
 

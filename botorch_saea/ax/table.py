@@ -13,7 +13,7 @@ from ax.core.map_metric import MapMetric
 from ax.core.trial import Trial
 from ax.core.trial_status import TrialStatus
 
-from botorch_saea.ax.readings import Source, experiment_of
+from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.table_rows import Row, TableReader
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from botorch_saea.answers.progress import front_trace, reference_point
-from botorch_saea.ax.readings import Readings, Source
+from botorch_saea.ax.readings import Readings
+from botorch_saea.ax.source import Run, Source
 
 
 def progress(client: Source) -> pd.DataFrame:
@@ -25,7 +26,10 @@ def progress(client: Source) -> pd.DataFrame:
     Example:
         >>> progress(client).plot(x="trial_index", y="hypervolume")
     """
-    readings = Readings.of(client)
+    return progress_table(Run.of(client).readings)
+
+
+def progress_table(readings: Readings) -> pd.DataFrame:
     goals, values = readings.goals, readings.values
     Y, acceptable = goals.objectives(values), goals.acceptable(values) & readings.in_space
     reference = reference_point(Y, acceptable, goals.thresholds)

@@ -1,0 +1,1 @@
+"""The studies that ``python -m benchmarks.answers`` runs."""

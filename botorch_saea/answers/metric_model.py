@@ -1,0 +1,135 @@
+"""Predictions of one metric that heavy tails and penalties do not spoil."""
+
+from collections.abc import Iterable
+from copy import copy
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from botorch_saea.answers.warp import NoWarp, Warp
+from botorch_saea.answers.warped_gp import Moments, WarpedGP
+
+_ITERATIONS = 60
+_WARPED_ITERATIONS = 40  # more did not lower the error on the tuning problems
+_LEAST_TO_WARP = 10  # distinct readings
+_GOOD_ENOUGH = 0.05  # a leave-one-out error, in standard deviations, that needs no second model
+_LEAST_SHARE = 0.05  # of the mixture; a member with less is not worth its cost
+
+# Intervals are scaled to hold 95% of the leave-one-out errors. The hyperparameters have seen those
+# readings, so new points err more, by about this factor on the tuning problems.
+_OPTIMISM = 1.15
+_Z_95 = 1.96
+_PRIOR_READINGS = 20  # the weight of the unscaled intervals, which counts while readings are few
+
+# Without standard errors, a metric counts as noisy if the model explains much of it, and puts much
+# of the rest down to noise. What a model fails to explain at all is as likely to be roughness.
+_MOST_UNEXPLAINED = 0.75  # of the variance
+_LEAST_NOISE_SHARE = 0.25  # of the leave-one-out variance
+_LEAST_NOISE = 0.03**2  # of the variance
+
+_PENALTY_ROOM = 0.2  # how far beyond the worst measurement a penalty is shown, in ranges
+
+
+class MetricModel:
+    """A mixture of two GPs: one of the readings as they are, and one on a learned scale.
+
+    The first follows smooth trends best, and the second heavy tails. They are weighted by their
+    leave-one-out errors. Penalties are left out of both. A third GP learns where they occur, and
+    where it is sure of one, the prediction is a little worse than every measurement.
+
+    Args:
+        X: ``n x d`` points of the unit cube.
+        y: Their ``n`` readings.
+        yvar: The readings' variances, with NaN where unknown.
+        penalized: Marks the readings that are penalties.
+
+    Attributes:
+        is_noisy: Whether readings of one design would differ. If not, what the GPs take for noise
+            is their own misfit, and is part of each prediction's uncertainty.
+    """
+
+    def __init__(self, X: Tensor, y: Tensor, yvar: Tensor, penalized: Tensor) -> None:
+        self._region = None
+        if penalized.any():
+            flags, unknown = penalized.to(y), torch.full_like(y, torch.nan)
+            self._region = WarpedGP(X, flags, unknown, NoWarp(flags), _WARPED_ITERATIONS)
+            low, high = y[~penalized].aminmax()
+            room = _PENALTY_ROOM * (high - low)
+            self._penalty = high + room if y[penalized].median() > high else low - room
+        self._X, y, yvar = X[~penalized], y[~penalized], yvar[~penalized]
+        plain = WarpedGP(self._X, y, yvar, NoWarp(y), _ITERATIONS)
+        self._members, self._weights = [plain], y.new_ones(1)
+        self.is_noisy = bool((yvar > 0).any()) or (
+            bool(yvar.isnan().any()) and _looks_noisy(y, plain.leave_one_out())
+        )
+        if len(y.unique()) >= _LEAST_TO_WARP and _error(plain, y) > _GOOD_ENOUGH**2 * y.var():
+            members = [plain, WarpedGP(self._X, y, yvar, Warp(y), _WARPED_ITERATIONS)]
+            weights = (-2 * torch.stack([_error(member, y) for member in members]).log()).softmax(0)
+            kept = weights > _LEAST_SHARE
+            self._members = [member for member, keep in zip(members, kept, strict=True) if keep]
+            self._weights = weights[kept] / weights[kept].sum()
+        mean, variance, noise = self._left_out
+        noise = noise.where(yvar.isnan(), yvar)
+        ratio = ((y - mean).abs() / (variance + noise).sqrt()).quantile(0.95) / _Z_95
+        share = len(y) / (len(y) + _PRIOR_READINGS)
+        self._widening = _OPTIMISM**2 * (share * ratio.square() + 1 - share)
+
+    def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """The mean and variance at each of ``q x d`` points."""
+        moments = self._mix(member(X) for member in self._members)
+        return self._with_penalties(X, moments.mean), self._variance(moments, observation_noise)
+
+    def mean(self, X: Tensor) -> Tensor:
+        means = torch.stack([member.mean(X) for member in self._members])
+        return self._with_penalties(X, self._weights @ means)
+
+    def held_out(
+        self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """The mean and variance at `X` without the measurements at `X_unseen`, with no refit."""
+        unseen = (self._X.unsqueeze(1) == X_unseen).all(dim=-1).any(dim=1)
+        if unseen.sum() == 1 and torch.equal(X, X_unseen):
+            moments = Moments(*(column[unseen] for column in self._left_out))
+            return moments.mean, self._variance(moments, observation_noise)
+        if unseen.all():  # nothing is left to predict from
+            return X.new_full([len(X)], torch.nan), X.new_full([len(X)], torch.nan)
+        return self._on_rows((~unseen).nonzero()[:, 0])(X, observation_noise)
+
+    @cached_property
+    def _left_out(self) -> Moments:
+        return self._mix(member.leave_one_out() for member in self._members)
+
+    def _on_rows(self, rows: Tensor) -> Self:
+        other = copy(self)
+        other._members = [member.on_rows(rows) for member in self._members]
+        return other
+
+    def _mix(self, members: Iterable[Moments]) -> Moments:
+        means, variances, noises = map(torch.stack, zip(*members, strict=True))
+        mean = self._weights @ means
+        variance = self._weights @ (variances + (means - mean).square())
+        return Moments(mean, variance, self._weights @ noises)
+
+    def _variance(self, moments: Moments, observation_noise: bool) -> Tensor:
+        with_noise = observation_noise or not self.is_noisy
+        return self._widening * (moments.variance + with_noise * moments.noise)
+
+    def _with_penalties(self, X: Tensor, mean: Tensor) -> Tensor:
+        if self._region is None:
+            return mean
+        chance, variance, _ = self._region(X)
+        return mean.where(chance - variance.sqrt() < 0.5, self._penalty)
+
+
+def _error(model: WarpedGP, y: Tensor) -> Tensor:
+    return (model.leave_one_out().mean - y).square().mean()
+
+
+def _looks_noisy(y: Tensor, left_out: Moments) -> bool:
+    if len(y.unique()) == 1:
+        return False
+    error, noise = (left_out.mean - y).square().mean(), left_out.noise.mean()
+    is_explained = error < _MOST_UNEXPLAINED * y.var()
+    return bool(is_explained and noise > max(_LEAST_NOISE_SHARE * error, _LEAST_NOISE * y.var()))

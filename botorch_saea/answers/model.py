@@ -1,0 +1,93 @@
+"""The model behind every answer, as a BoTorch model."""
+
+from collections.abc import Sequence
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior, Posterior
+from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
+from linear_operator.operators import DiagLinearOperator
+from torch import Tensor
+from torch.nn import Parameter
+
+from botorch_saea.answers.metric_model import MetricModel
+from botorch_saea.utils.threads import single_thread
+
+# A metric's points, readings, their variances (NaN where unknown), and which are penalties.
+MetricData = tuple[Tensor, Tensor, Tensor, Tensor]
+
+
+class AnswerModel(Model):
+    """One `MetricModel` for each output. Its posterior has no correlation between points.
+
+    Args:
+        metrics: The fitted models, which take points of the unit cube.
+        bounds: The ``2 x d`` box that is mapped to that cube.
+    """
+
+    def __init__(self, metrics: Sequence[MetricModel], bounds: Tensor) -> None:
+        super().__init__()
+        self.metrics = list(metrics)
+        self.bounds = Parameter(bounds, requires_grad=False)  # Ax finds a model's device by these
+
+    @classmethod
+    def fit(cls, data: Sequence[MetricData], bounds: Tensor) -> "AnswerModel":
+        model = cls([], bounds)
+        with single_thread():
+            model.metrics = [MetricModel(model._unit(X), *rest) for X, *rest in data]
+        return model.eval()
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self.metrics)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def subset_output(self, idcs: list[int]) -> "AnswerModel":
+        return AnswerModel([self.metrics[i] for i in idcs], self.bounds)
+
+    def mean_and_variance(
+        self, X: Tensor, observation_noise: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """Both are ``n x m``, for ``n x d`` points."""
+        unit = self._unit(X)
+        return _as_columns([metric(unit, observation_noise) for metric in self.metrics])
+
+    def held_out(
+        self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """`mean_and_variance`, as if the points `X_unseen` had not been measured."""
+        points = self._unit(X_unseen), self._unit(X)
+        return _as_columns([metric.held_out(*points, observation_noise) for metric in self.metrics])
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        model = self if output_indices is None else self.subset_output(output_indices)
+        moments = model.mean_and_variance(X.flatten(0, -2), observation_noise is True)
+        mean, variance = (moment.reshape(*X.shape[:-1], -1) for moment in moments)
+        if isinstance(observation_noise, Tensor):
+            variance = variance + observation_noise
+        covariance = DiagLinearOperator(variance.flatten(-2))
+        posterior = GPyTorchPosterior(
+            MultivariateNormal(mean.squeeze(-1), covariance)
+            if model.num_outputs == 1
+            else MultitaskMultivariateNormal(mean, covariance)
+        )
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _unit(self, X: Tensor) -> Tensor:
+        low, high = self.bounds
+        return (X.to(low) - low) / (high - low).where(high > low, 1)
+
+
+def _as_columns(moments: list[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:
+    means, variances = zip(*moments, strict=True)
+    return torch.stack(means, dim=-1), torch.stack(variances, dim=-1)

@@ -1,0 +1,36 @@
+"""Giving the answers of today to a strategy that release 0.1 stored."""
+
+from ax.api.client import Client
+from ax.exceptions.core import UnsupportedError
+from ax.generation_strategy.generation_node import GenerationNode
+
+from botorch_saea.ax.node import SAEANode
+from botorch_saea.ax.stand_in import StandIn
+from botorch_saea.ax.strategy import SAEAGenerators
+
+
+def attach_model(client: Client) -> None:
+    """Make Ax's answers use our model now, after a load of a strategy that release 0.1 saved.
+
+    Such a strategy consists of Ax's own nodes, which have no model until they generate a trial.
+    Once this is called, later saves need it no more. On any newer strategy it does nothing.
+
+    Example:
+        >>> client = Client.load_from_json_file("old.json")
+        >>> attach_model(client)
+        >>> client.predict([parameters])
+    """
+    if not isinstance(client, Client):
+        raise TypeError(f"`client` must be an Ax Client, but got {client!r}.")
+    strategy = client._maybe_generation_strategy
+    for node in [] if strategy is None else strategy._nodes:
+        if type(node) is GenerationNode and isinstance(
+            node.generator_specs[0].generator_enum, SAEAGenerators
+        ):
+            vars(node)["stand_in"] = StandIn()
+            node.__class__ = SAEANode
+    if strategy is None or not isinstance(strategy.current_node, SAEANode):
+        raise UnsupportedError(
+            "Ax answers from the strategy's current node, which is not one of ours. "
+            "Call `client.set_generation_strategy(botorch_saea.generation_strategy())`."
+        )
