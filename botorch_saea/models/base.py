@@ -106,11 +106,11 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
             noise = torch.as_tensor(observation_noise).expand_as(mean)[..., outputs]
             blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
         transform = getattr(self, "outcome_transform", None)
-        if isinstance(blocks, LinearOperator) and type(transform) is Standardize:
-            # `untransform_posterior` would make each row depend on the whole matrix.
-            mean, scale = transform.untransform(mean, torch.ones_like(mean), X=X)
-            assert scale is not None
-            blocks, transform = ConstantMulLinearOperator(blocks, scale[..., 0, :]), None
+        if type(transform) is Standardize and output_indices is None:
+            # `untransform_posterior` is slower, and makes each row depend on all the others.
+            mean, factor = transform.untransform(mean, torch.ones_like(mean), X=X)
+            assert factor is not None
+            blocks, transform = _rescaled(blocks, factor), None
         posterior: Posterior = GPyTorchPosterior(_normal(mean[..., outputs], blocks))
         if transform is not None:
             if output_indices is not None:
@@ -204,6 +204,14 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
         The covariance runs output by output, and comes as its diagonal blocks: ``m x q x q``
         for independent outputs, and ``1 x mq x mq`` for correlated ones.
         """
+
+
+def _rescaled(blocks: Tensor | LinearOperator, factor: Tensor) -> Tensor | LinearOperator:
+    """The covariance whose ``q x m`` variances are multiplied by one `factor` for each output."""
+    if isinstance(blocks, LinearOperator):
+        return ConstantMulLinearOperator(blocks, factor[..., 0, :])
+    scale = factor.sqrt().mT.reshape(blocks.shape[:-1])
+    return scale.unsqueeze(-1) * blocks * scale.unsqueeze(-2)
 
 
 def _normal(mean: Tensor, blocks: Tensor | LinearOperator) -> MultivariateNormal:

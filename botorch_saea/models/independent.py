@@ -5,6 +5,7 @@ The notation is that of `botorch_saea.models.base`.
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -12,11 +13,10 @@ from botorch.models.transforms.outcome import Standardize
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultitaskMultivariateNormal
 from linear_operator.operators import (
+    CatLinearOperator,
     DenseLinearOperator,
     DiagLinearOperator,
     LinearOperator,
-    MatmulLinearOperator,
-    SumLinearOperator,
 )
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
@@ -24,10 +24,7 @@ from torch import Tensor
 from botorch_saea.models.base import GaussianProcess, PriorSample
 from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.kernels import CUBE_CENTRE, with_gradient
-
-# Linear operators have an overhead. They repay it where each batch has this many points,
-# and an output's covariances have this many entries in all.
-_MANY_POINTS, _MANY_ENTRIES = 16, 20_000
+from botorch_saea.models.repeats import count_shared, evaluate_once
 
 
 class Solution(NamedTuple):
@@ -53,10 +50,6 @@ class IndependentGP(GaussianProcess):
         """The kernel's diagonal, broadcastable to ``... x m x n``."""
         return hyper["log_outputscale"].exp().unsqueeze(-1)
 
-    def _prior_covariance(self, hyper: Hyperparameters, A: Tensor) -> LinearOperator:
-        """The kernel between the rows of `A`. A costly kernel should compute rows on demand."""
-        return DenseLinearOperator(self._kernel(hyper, A, A))
-
     def _features(self, X: Tensor) -> Tensor:
         """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
         return X.unsqueeze(-3) - CUBE_CENTRE
@@ -78,31 +71,40 @@ class IndependentGP(GaussianProcess):
     def _joint(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
     ) -> tuple[Tensor, Tensor | LinearOperator]:
-        if self.batch_shape:
-            mean, factor = self._project(hyper, solution, A := self._features(X))
-        elif _is_large_batch(X) and isinstance(outputs, slice):
-            return self._joint_on_demand(hyper, solution, X)
-        else:  # as one list of points, so that the basis is not copied for each batch
-            A = self._features(X)
-            mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
-            mean, factor = _in_batches(mean, factor, X.shape[:-1])
-        blocks = self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
+        if not self.batch_shape and isinstance(outputs, slice) and (shared := count_shared(X)):
+            return self._joint_with_baseline(hyper, solution, X, shared)
+        _, mean, _, blocks = self._joint_terms(hyper, solution, X)
         return mean, blocks[..., outputs, :, :]
 
-    def _joint_on_demand(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    def _joint_with_baseline(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor, shared: int
     ) -> tuple[Tensor, LinearOperator]:
-        """`_joint`, with a covariance whose rows are computed only when they are read.
+        """`_joint` for a batch whose members all begin with the same `shared` points.
 
-        BoTorch's noisy acquisition functions put the same baseline points before the candidates
-        of every batch, and then read only the candidates' rows.
+        BoTorch's noisy acquisition functions put their baseline there. They read only the other
+        rows of the covariance, so the two are kept apart, and the baseline's need no gradient.
         """
-        points, index = _without_repeats(X)
-        mean, factor = self._project(hyper, solution, A := self._features(points))
-        mean, factor = _in_batches(mean[index], factor[:, index], X.shape[:-1])
-        prior = self._prior_covariance(hyper, A[0, index].unflatten(0, X.shape[:-1]).unsqueeze(-3))
-        signed = MatmulLinearOperator(factor, DiagLinearOperator(solution.sign))
-        return mean, SumLinearOperator(prior, MatmulLinearOperator(signed, factor.mT))
+        baseline, rest = X.split([shared, X.shape[-2] - shared], dim=-2)
+        terms = partial(self._joint_terms, hyper, solution)
+        A, first_mean, first_factor, first_block = evaluate_once(terms, baseline)
+        B, mean, factor, block = terms(rest)
+        cross = self._kernel(hyper, B, A) + (factor * solution.sign) @ first_factor.mT
+        rows = torch.cat([first_block, cross.mT], dim=-1), torch.cat([cross, block], dim=-1)
+        blocks = CatLinearOperator(*map(DenseLinearOperator, rows), dim=-2, output_device=X.device)
+        return torch.cat([first_mean, mean], dim=-2), blocks
+
+    def _joint_terms(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The features, the mean, ``k @ root`` and the covariance."""
+        A, m = self._features(X), self.num_outputs
+        if self.batch_shape:
+            mean, factor = self._project(hyper, solution, A)
+        else:  # as one list of points, so that the basis is not copied for each batch
+            mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
+            mean = mean.reshape(*X.shape[:-1], m)
+            factor = factor.reshape(m, *X.shape[:-1], factor.shape[-1]).movedim(0, -3)
+        return A, mean, factor, self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
 
 
 class ExactGP(IndependentGP):
@@ -179,27 +181,6 @@ def gaussian_log_density(C: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     value = -0.5 * ((alpha.squeeze(-1) * y).sum() + y.numel() * math.log(math.tau))
     value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
     return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
-
-
-def _is_large_batch(X: Tensor) -> bool:
-    q = X.shape[-2]
-    return X.ndim > 2 and q >= _MANY_POINTS and X.shape[:-1].numel() * q >= _MANY_ENTRIES
-
-
-def _in_batches(mean: Tensor, factor: Tensor, shape: torch.Size) -> tuple[Tensor, Tensor]:
-    """Give the projections of a list of points the points' ``batch x q`` shape."""
-    return mean.unflatten(0, shape), factor.unflatten(1, shape).movedim(0, -3)
-
-
-def _without_repeats(X: Tensor) -> tuple[Tensor, Tensor | slice]:
-    """A list of points with those that all batches share once, and the index that undoes it."""
-    X = X.flatten(0, -3)
-    if X.requires_grad:  # each repeat has a gradient of its own
-        return X.flatten(0, 1), slice(None)
-    is_repeat = (X[:1] == X).all(-1).all(0).repeat(len(X), 1)
-    is_repeat[:1] = False
-    index = (~is_repeat).flatten().cumsum(0).view_as(is_repeat) - 1
-    return X[~is_repeat], index[:1].where(is_repeat, index).flatten()
 
 
 def inverse_root(L: Tensor) -> Tensor:

@@ -9,7 +9,6 @@ from botorch.utils.types import DEFAULT
 from gpytorch.kernels import Kernel
 from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.means import Mean
-from linear_operator import LinearOperator
 from torch import Tensor
 
 from botorch_saea.models import priors
@@ -21,7 +20,6 @@ from botorch_saea.models.pooled_kernel import (
     PooledKernel,
     pooled_covariance,
     pooled_features,
-    pooled_operator,
     pooled_scales,
     pooled_terms,
     pooled_variance,
@@ -77,9 +75,6 @@ class PooledGP(ExactGP):
 
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
         return pooled_covariance(pooled_scales(hyper), A, B)
-
-    def _prior_covariance(self, hyper: Hyperparameters, A: Tensor) -> LinearOperator:
-        return pooled_operator(pooled_scales(hyper), A)
 
     def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
         return pooled_variance(pooled_scales(hyper), A)

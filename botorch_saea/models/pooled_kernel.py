@@ -20,7 +20,6 @@ from botorch.sampling.pathwise.features import FeatureMap, gen_kernel_features
 from botorch.sampling.pathwise.features.generators import GenKernelFeatures
 from gpytorch.constraints import Interval
 from gpytorch.kernels import Kernel
-from linear_operator.operators import KernelLinearOperator, LinearOperator
 from torch import Tensor
 from torch.nn import Parameter
 
@@ -66,23 +65,15 @@ def pooled_terms(scales: Scales, A: Tensor, B: Tensor) -> tuple[Tensor, Tensor]:
     """``R`` and ``P``, for all pairs of rows of two sets of features."""
     inverse, d = scales.inverse_lengthscale, scales.inverse_lengthscale.shape[-1]
     (A, left), (B, right) = (T.split([d, T.shape[-1] - d], dim=-1) for T in (A, B))
-    if left.numel() <= right.numel():  # the weights make a copy for each output
-        left = left * scales.basis_weight
-    else:
-        right = right * scales.basis_weight
-    return rbf(A * inverse, B * inverse), left @ right.mT
+    left = left * scales.basis_weight
+    # For a batch, `@` would copy `right` for each output. Otherwise it is the quicker.
+    P = torch.einsum("...ik,...jk->...ij", left, right) if right.ndim > 3 else left @ right.mT
+    return rbf(A * inverse, B * inverse), P
 
 
 def pooled_covariance(scales: Scales, A: Tensor, B: Tensor) -> Tensor:
     R, P = pooled_terms(scales, A, B)
     return P.addcmul(R, scales.a.addcmul(scales.b, P))
-
-
-def pooled_operator(scales: Scales, A: Tensor) -> LinearOperator:
-    """The covariance of the rows of `A`, of which only the entries that are read are computed."""
-    A = A.expand(*A.shape[:-3], len(scales.a), -1, -1).contiguous()  # or it is copied twice
-    by_name: dict[str, Any] = scales._asdict()
-    return KernelLinearOperator(A, A, _covariance_by_name, **by_name)
 
 
 def pooled_variance(scales: Scales, A: Tensor) -> Tensor:
@@ -184,10 +175,6 @@ class PooledFeatureMap(FeatureMap):
 @GenKernelFeatures.register(PooledKernel)
 def _generate_features(kernel: PooledKernel, *, num_inputs: int, num_outputs: int) -> FeatureMap:
     return PooledFeatureMap(kernel, num_outputs)
-
-
-def _covariance_by_name(A: Tensor, B: Tensor, **scales: Tensor) -> Tensor:
-    return pooled_covariance(Scales(**scales), A, B)
 
 
 def _get(name: str, kernel: PooledKernel) -> Tensor:

@@ -10,6 +10,7 @@ from botorch.models.transforms import Log, Normalize
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.low_rank import extract_batch_covar
+from gpytorch.kernels import MaternKernel
 from linear_operator import LinearOperator
 from torch.autograd import gradcheck
 from torch.testing import assert_close
@@ -111,7 +112,11 @@ def test_conditioning_names_bad_data(change, message):
         )
 
 
-@pytest.mark.parametrize("cls", [SparsePseudoInputGP, GroupedGP, PooledGP])
+def with_matern_kernel(X, Y):
+    return SparsePseudoInputGP(X, Y, covar_module=MaternKernel())
+
+
+@pytest.mark.parametrize("cls", [SparsePseudoInputGP, with_matern_kernel, GroupedGP, PooledGP])
 @pytest.mark.parametrize("m", [1, 2])
 @pytest.mark.parametrize("gradient", [False, True])
 def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gradient):
@@ -129,7 +134,9 @@ def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gr
     noisy = (model.posterior(points, observation_noise=True).variance for points in (T, T[1, 2]))
     assert_close(next(noisy)[1, 2], next(noisy))
     if gradient:
-        assert_close(*(torch.autograd.grad(C.square().sum(), T) for C in covariances))
+        for pair in covariances, (whole.mean[1, 2], alone.mean):
+            sums = (tensor.square().sum() for tensor in pair)
+            assert_close(*(torch.autograd.grad(total, T, retain_graph=True) for total in sums))
 
 
 @pytest.mark.parametrize("cache_root", [False, True])
@@ -184,7 +191,7 @@ def test_keeps_single_precision_and_the_random_state(cls):
 @each_model
 def test_posterior_transform(cls):
     model, weights = cls(*training_data()), torch.tensor([1.0, -2.0]).double()
-    for X in uniform(3, 4), uniform(6, 60, 4):
+    for X in uniform(3, 4), uniform(60, 4).expand(6, -1, -1):
         scalar = model.posterior(X, posterior_transform=ScalarizedPosteriorTransform(weights))
         assert_close(scalar.mean[..., 0], model.posterior(X).mean @ weights)
 
