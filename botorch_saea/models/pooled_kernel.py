@@ -28,8 +28,9 @@ from botorch_saea.models.kernels import CUBE_CENTRE, rbf
 from botorch_saea.models.modules import rbf_kernel
 from botorch_saea.utils.validation import check_integer
 
-# The cosines' half-periods in the cube. The line and the parabola stand for the first two.
-_HALF_PERIODS = range(3, 7)
+# The cosines have three to six half-periods in the cube. The line and the parabola stand for one
+# and two.
+_FREQUENCIES = [[math.pi * half_periods] for half_periods in range(3, 7)]
 # The variances of t and of t², for t uniform around zero in a unit interval, are 1/12 and 1/180.
 _LINE_PRECISION, _PARABOLA_PRECISION = 12, 180
 
@@ -54,8 +55,7 @@ def pooled_scales(hyper: Mapping[str, Tensor]) -> Scales:
 def pooled_features(X: Tensor) -> Tensor:
     """The ``n x 7d`` features of ``n x d`` inputs: the centred inputs, then each ``φ_i``."""
     A = X - CUBE_CENTRE
-    frequencies = math.pi * torch.arange(_HALF_PERIODS.start, _HALF_PERIODS.stop).to(A)
-    angles = (frequencies[:, None] * (A.unsqueeze(-2) + CUBE_CENTRE)).flatten(-2)
+    angles = (X.new_tensor(_FREQUENCIES) * X.unsqueeze(-2)).flatten(-2)
     line = math.sqrt(_LINE_PRECISION) * A
     parabola = math.sqrt(_PARABOLA_PRECISION) * (A.square() - 1 / _LINE_PRECISION)
     return torch.cat([A, line, parabola, math.sqrt(2) * angles.cos()], dim=-1)
@@ -64,7 +64,8 @@ def pooled_features(X: Tensor) -> Tensor:
 def pooled_terms(scales: Scales, A: Tensor, B: Tensor) -> tuple[Tensor, Tensor]:
     """``R`` and ``P``, for all pairs of rows of two sets of features."""
     inverse, d = scales.inverse_lengthscale, scales.inverse_lengthscale.shape[-1]
-    (A, left), (B, right) = (T.split([d, T.shape[-1] - d], dim=-1) for T in (A, B))
+    sizes = d, A.shape[-1] - d
+    (A, left), (B, right) = A.split_with_sizes(sizes, -1), B.split_with_sizes(sizes, -1)
     left = left * scales.basis_weight
     # For a batch, `@` would copy `right` for each output. Otherwise it is the quicker.
     P = torch.einsum("...ik,...jk->...ij", left, right) if right.ndim > 3 else left @ right.mT
