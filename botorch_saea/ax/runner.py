@@ -18,10 +18,10 @@ from ax.exceptions.core import UnsupportedError
 from botorch_saea.ax.manual_trials import ManualTrials, put_back
 from botorch_saea.ax.metric import ExecutorMetric, checked
 from botorch_saea.ax.progress_bar import ProgressBar
-from botorch_saea.ax.readings import experiment_of
 from botorch_saea.ax.recovery import Recovery
 from botorch_saea.ax.results_dir import ResultsDir, identity, name_of
 from botorch_saea.ax.run_metadata import ERROR, TASK, recorded_status, set_outcome, short_reason
+from botorch_saea.ax.source import experiment_of
 from botorch_saea.ax.tasks import Backend, Task, wait_for_one
 from botorch_saea.utils.evaluation import evaluate_and_record
 from botorch_saea.utils.interrupts import interrupt_deferred
