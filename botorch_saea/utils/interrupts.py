@@ -15,7 +15,8 @@ def interrupt_deferred() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return
-    process, frames = os.getpid(), []
+    process = os.getpid()
+    frames: list[FrameType | None] = []
 
     def defer(number: int, frame: FrameType | None) -> None:
         if frames or os.getpid() != process:  # A process forked in the block keeps this handler.
