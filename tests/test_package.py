@@ -19,6 +19,7 @@ from botorch.acquisition.cached_cholesky import supports_cache_root
 from botorch.models.ensemble import EnsembleModel
 from botorch.models.model import Model
 from botorch.utils import types
+from linear_operator import LinearOperator
 from torch.nn import Module
 
 import botorch_saea
@@ -53,6 +54,7 @@ PRIVATE_NAMES = [
     ("_apply", Module.to, "models/base.py"),
     ("_load_from_state_dict", Module.load_state_dict, "models/hyperparameters.py"),
     ("_load_state_dict_pre_hooks", Module, "models/data.py"),
+    ("_getitem", LinearOperator.__getitem__, "models/covariances.py"),
     ("_clear_cache", gpytorch.Module, "models/base.py"),
     ("_supports_cache_root", supports_cache_root, "models/multitask.py"),
 ]

@@ -24,12 +24,11 @@ from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import FantasizeMixin
 from botorch.models.transforms.outcome import Standardize
 from botorch.posteriors import GPyTorchPosterior, Posterior
-from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
 from gpytorch.kernels import Kernel
-from linear_operator import LinearOperator, to_dense, to_linear_operator
-from linear_operator.operators import BlockDiagLinearOperator, ConstantMulLinearOperator
+from linear_operator import to_dense
 from torch import Tensor
 
+from botorch_saea.models.covariances import Blocks, normal, rescaled
 from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.interface import GPyTorchInterface
 from botorch_saea.models.kernels import noise_floor
@@ -106,12 +105,12 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
             noise = torch.as_tensor(observation_noise).expand_as(mean)[..., outputs]
             blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
         transform = getattr(self, "outcome_transform", None)
-        if type(transform) is Standardize and output_indices is None:
+        if type(transform) is Standardize:
             # `untransform_posterior` is slower, and makes each row depend on all the others.
             mean, factor = transform.untransform(mean, torch.ones_like(mean), X=X)
             assert factor is not None
-            blocks, transform = _rescaled(blocks, factor), None
-        posterior: Posterior = GPyTorchPosterior(_normal(mean[..., outputs], blocks))
+            blocks, transform = rescaled(blocks, factor[..., outputs]), None
+        posterior: Posterior = GPyTorchPosterior(normal(mean[..., outputs], blocks))
         if transform is not None:
             if output_indices is not None:
                 transform = transform.subset_output(output_indices)
@@ -198,28 +197,5 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
     @abstractmethod
     def _joint(
         self, hyper: Hyperparameters, solution: Any, X: Tensor, outputs: list[int] | slice
-    ) -> tuple[Tensor, Tensor | LinearOperator]:
-        """The ``q x m`` mean, less the prior mean, and the covariance of the chosen `outputs`.
-
-        The covariance runs output by output, and comes as its diagonal blocks: ``m x q x q``
-        for independent outputs, and ``1 x mq x mq`` for correlated ones.
-        """
-
-
-def _rescaled(blocks: Tensor | LinearOperator, factor: Tensor) -> Tensor | LinearOperator:
-    """The covariance whose ``q x m`` variances are multiplied by one `factor` for each output."""
-    if isinstance(blocks, LinearOperator):
-        return ConstantMulLinearOperator(blocks, factor[..., 0, :])
-    scale = factor.sqrt().mT.reshape(blocks.shape[:-1])
-    return scale.unsqueeze(-1) * blocks * scale.unsqueeze(-2)
-
-
-def _normal(mean: Tensor, blocks: Tensor | LinearOperator) -> MultivariateNormal:
-    """A linear operator defers the Cholesky factor, and adds jitter to it where needed."""
-    if blocks.shape[-3] == 1:
-        covariance = to_linear_operator(blocks.squeeze(-3))
-    else:
-        covariance = BlockDiagLinearOperator(to_linear_operator(blocks))
-    if mean.shape[-1] == 1:
-        return MultivariateNormal(mean.squeeze(-1), covariance)
-    return MultitaskMultivariateNormal(mean, covariance, interleaved=False)
+    ) -> tuple[Tensor, Blocks]:
+        """The ``q x m`` mean, less the prior mean, and the covariance of the chosen `outputs`."""

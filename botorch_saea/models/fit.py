@@ -7,7 +7,9 @@ from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood, SingleTaskVariationalGP
 from botorch.models.deterministic import DeterministicModel
+from botorch.models.gpytorch import BatchedMultiOutputGPyTorchModel
 from botorch.models.model import Model, ModelList
+from botorch.optim.closures import ForwardBackwardClosure, get_loss_closure_with_grads
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from botorch.utils.sampling import manual_seed
 from botorch.utils.transforms import is_fully_bayesian
@@ -54,6 +56,7 @@ def fit_model(model: ModelT, max_iterations: int = DEFAULT_MAX_ITERATIONS) -> Mo
             try:
                 fit_gpytorch_mll(
                     mll,
+                    closure=_joint_closure(mll),
                     optimizer=fit_gpytorch_mll_scipy,
                     optimizer_kwargs={"options": {"maxiter": max_iterations}},
                 )
@@ -87,3 +90,14 @@ def _marginal_likelihood(model: Model) -> MarginalLogLikelihood:
         f"`fit_model` fits Gaussian processes, but got a {type(model).__name__}. Fit it in your "
         "own way, and then call its `requires_grad_(False)`, so that it is left as it is."
     )
+
+
+def _joint_closure(mll: MarginalLogLikelihood) -> ForwardBackwardClosure | None:
+    """A loss over all outputs, if they share a module. BoTorch fails to fit those one by one."""
+    if not isinstance(mll.model, BatchedMultiOutputGPyTorchModel):
+        return None
+    batch = mll.model.train_targets.shape[:-1]
+    free = {name: p for name, p in mll.named_parameters() if p.requires_grad}
+    if all(p.shape[: len(batch)] == batch for p in free.values()):
+        return None
+    return get_loss_closure_with_grads(mll, free)

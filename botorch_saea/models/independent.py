@@ -13,15 +13,13 @@ from botorch.models.transforms.outcome import Standardize
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultitaskMultivariateNormal
 from linear_operator.operators import (
-    CatLinearOperator,
-    DenseLinearOperator,
     DiagLinearOperator,
-    LinearOperator,
 )
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models.base import GaussianProcess, PriorSample
+from botorch_saea.models.covariances import Blocks, stacked_rows
 from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.kernels import CUBE_CENTRE, with_gradient
 from botorch_saea.models.repeats import count_shared, evaluate_once
@@ -70,7 +68,7 @@ class IndependentGP(GaussianProcess):
 
     def _joint(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
-    ) -> tuple[Tensor, Tensor | LinearOperator]:
+    ) -> tuple[Tensor, Blocks]:
         if not self.batch_shape and isinstance(outputs, slice) and (shared := count_shared(X)):
             return self._joint_with_baseline(hyper, solution, X, shared)
         _, mean, _, blocks = self._joint_terms(hyper, solution, X)
@@ -78,7 +76,7 @@ class IndependentGP(GaussianProcess):
 
     def _joint_with_baseline(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor, shared: int
-    ) -> tuple[Tensor, LinearOperator]:
+    ) -> tuple[Tensor, Blocks]:
         """`_joint` for a batch whose members all begin with the same `shared` points.
 
         BoTorch's noisy acquisition functions put their baseline there. They read only the other
@@ -89,9 +87,8 @@ class IndependentGP(GaussianProcess):
         A, first_mean, first_factor, first_block = evaluate_once(terms, baseline)
         B, mean, factor, block = terms(rest)
         cross = self._kernel(hyper, B, A) + (factor * solution.sign) @ first_factor.mT
-        rows = torch.cat([first_block, cross.mT], dim=-1), torch.cat([cross, block], dim=-1)
-        blocks = CatLinearOperator(*map(DenseLinearOperator, rows), dim=-2, output_device=X.device)
-        return torch.cat([first_mean, mean], dim=-2), blocks
+        top, bottom = torch.cat([first_block, cross.mT], dim=-1), torch.cat([cross, block], dim=-1)
+        return torch.cat([first_mean, mean], dim=-2), stacked_rows(top, bottom)
 
     def _joint_terms(
         self, hyper: Hyperparameters, solution: Solution, X: Tensor

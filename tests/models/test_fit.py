@@ -3,6 +3,7 @@ import torch
 from botorch.exceptions import ModelFittingError
 from botorch.models import ModelListGP, SingleTaskGP, SingleTaskVariationalGP
 from botorch.models.model import Model
+from gpytorch.kernels import MaternKernel
 
 from botorch_saea.models import SparsePseudoInputGP, fit_model
 from tests.helpers import training_data
@@ -12,10 +13,20 @@ def model_list(X, Y):
     return ModelListGP(*(SingleTaskGP(X, y) for y in Y.split(1, dim=-1)))
 
 
+def shared_kernel(X, Y):
+    return SingleTaskGP(X, Y, covar_module=MaternKernel())
+
+
 @pytest.mark.filterwarnings("error::botorch.exceptions.OptimizationWarning")
 @pytest.mark.parametrize(
     ("build", "m"),
-    [(SingleTaskGP, 1), (SingleTaskGP, 2), (model_list, 2), (SingleTaskVariationalGP, 1)],
+    [
+        (SingleTaskGP, 1),
+        (SingleTaskGP, 2),
+        (model_list, 2),
+        (shared_kernel, 2),
+        (SingleTaskVariationalGP, 1),
+    ],
 )
 def test_fits_botorchs_models_for_as_long_as_it_is_told(build, m):
     X, Y = training_data(n=40, d=3, m=m)

@@ -229,6 +229,18 @@ def test_some_outputs_are_a_marginal_of_all(cls):
     )
 
 
+@pytest.mark.parametrize("m", [1, 2])
+@pytest.mark.parametrize("q", [4, 60])
+def test_slices_of_a_covariance_are_right(m, q):
+    """A `ModelListGP` takes the outputs of its members apart in this way."""
+    model, T = shake(PooledGP(*training_data(m=m))), uniform(q, 4, seed=5).expand(6, -1, -1)
+    operator = model.posterior(T).distribution.lazy_covariance_matrix
+    for part in slice(0, q), slice(2, m * q), slice(-2, None), slice(None, None, 2):
+        assert_close(operator[..., part, part].to_dense(), operator.to_dense()[..., part, part])
+    listed = ModelListGP(model, model).posterior(T).distribution.covariance_matrix
+    assert_close(listed[..., m * q :, m * q :], operator.to_dense())
+
+
 @each_gp
 def test_inputs_of_another_dtype_or_width(cls):
     X, Y = training_data()
