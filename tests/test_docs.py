@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import botorch_saea
+from botorch_saea import models
 from botorch_saea.methods.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +24,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
         exec(compile(block, page.name, "exec"), namespace)
-    assert namespace.keys() & set(botorch_saea.__all__)
+    assert namespace.keys() & {*botorch_saea.__all__, *models.__all__}
 
 
 def test_a_methods_page_lists_all_its_options(method):
