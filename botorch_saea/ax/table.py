@@ -53,7 +53,7 @@ def attach_table(client: Source, frame: pd.DataFrame) -> list[int]:
         warnings.warn(remark, stacklevel=2)
     with _all_or_nothing(experiment):
         indices = _attach(experiment, table.rows)
-        if indices and client is not experiment:
+        if indices and not isinstance(client, Experiment):
             # This is one transaction. Ax's way to save a list of trials takes several.
             client._save_experiment_to_db_if_possible(experiment)
     return indices

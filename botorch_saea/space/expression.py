@@ -130,7 +130,8 @@ class _Parser:
         self._steps: list[float | str | np.ufunc] = []
 
     def inequality(self) -> Inequality:
-        left, comparisons = self._side(), []
+        comparisons: list[tuple[_Formula, _Formula, bool]] = []
+        left = self._side()
         while len(comparisons) < 2 and (sign := self._accept(*_COMPARISONS)):
             right = self._side()
             small, large = (left, right) if "<" in sign else (right, left)

@@ -36,14 +36,14 @@ class Region:
         region = cls(function, np.ones(dim, dtype=bool))
         X, other = np.random.default_rng(0).random((2, _PROBES, dim))
         before = region.margins(X)
-        changes = np.array(
+        changes: Array = np.array(
             [
                 (region.margins(np.where(np.arange(dim) == j, other, X)) != before).any(axis=0)
                 for j in range(dim)
             ]
         )
         # A margin that never changed may depend on any column.
-        return cls(function, changes.any(axis=1)) if changes.any(axis=0).all() else region
+        return cls(function, np.any(changes, axis=1)) if changes.any(axis=0).all() else region
 
     def margins(self, X: Array) -> Array:
         return np.nan_to_num(self.function(X), nan=-_HUGE).clip(-_HUGE, _HUGE)
@@ -57,7 +57,7 @@ class Region:
             # Nearly any direction leads across a boundary, either forwards or backwards.
             nudge = slack * np.cos(np.arange(X.shape[1]) ** 2.0)
             met |= (self.margins(X + nudge) >= 0) | (self.margins(X - nudge) >= 0)
-        return met.all(axis=1)
+        return np.all(met, axis=1)
 
     def project(
         self, X: Array, lower: Array, upper: Array, movable: Array, polytope: Polytope | None

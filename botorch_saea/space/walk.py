@@ -79,7 +79,7 @@ class RandomWalk:
     @cached_property
     def _linear(self) -> Array:
         polytope = self.domain.polytope
-        return np.zeros(self.domain.dim, bool) if polytope is None else polytope.A.any(axis=0)
+        return np.zeros(self.domain.dim, bool) if polytope is None else np.any(polytope.A, axis=0)
 
     @cached_property
     def _variables(self) -> Array:
