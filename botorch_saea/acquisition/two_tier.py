@@ -28,9 +28,10 @@ class TwoTierUtility(AcquisitionFunction):
 
     Args:
         model: Any model.
-        best_f: The best value observed so far.
+        best_f: The best value observed so far. With one for each of ``m`` outputs, and no
+            `output_index`, all outputs are scored.
         gamma: How many standard deviations the first tier subtracts.
-        output_index: Which output to score. Required if the model has several.
+        output_index: Which output to score, if the model has several.
 
     Example:
         >>> utility = TwoTierUtility(model, best_f=train_Y[:, 0].max(), output_index=0)
@@ -48,17 +49,22 @@ class TwoTierUtility(AcquisitionFunction):
     ) -> None:
         super().__init__(model=model)
         check_nonnegative("gamma", gamma)
-        if output_index is None and model.num_outputs > 1:
-            raise ValueError(f"The model has {model.num_outputs} outputs. Pass `output_index`.")
+        best_f, m = torch.as_tensor(best_f, dtype=torch.float64), model.num_outputs
+        self._scores_all = output_index is None and m > 1
+        if self._scores_all and best_f.shape != (m,):
+            raise ValueError(
+                f"The model has {m} outputs. Pass `output_index`, or one `best_f` for each."
+            )
         self.output_index = output_index or 0
-        check_indices("output_index", [self.output_index], model.num_outputs)
-        self.register_buffer("best_f", torch.as_tensor(best_f, dtype=torch.float64))
+        check_indices("output_index", [self.output_index], m)
+        self.register_buffer("best_f", best_f)
         self.gamma = gamma
 
     @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
-        """Map ``batch x 1 x d`` points to ``batch`` utilities."""
-        mean, std = (t[..., self.output_index] for t in mean_and_std(self.model, X.squeeze(-2)))
+        """Map ``batch x 1 x d`` points to ``batch`` utilities, or ``batch x m`` for all outputs."""
+        outputs = slice(None) if self._scores_all else self.output_index
+        mean, std = (t[..., outputs] for t in mean_and_std(self.model, X.squeeze(-2)))
         gain = mean - self.best_f.to(mean)
         cautious = gain - self.gamma * std
         # log|cautious| with its sign would not be monotone, so each sign has its own branch.

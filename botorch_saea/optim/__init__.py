@@ -1,6 +1,6 @@
 """Optimisers of any acquisition function. Each returns its final population."""
 
-from botorch_saea.optim.genetic import optimize_ga, optimize_nsga2
+from botorch_saea.optim.genetic import optimize_each, optimize_ga, optimize_nsga2
 from botorch_saea.optim.gradient import optimize_tchebycheff
 from botorch_saea.optim.rvea import ReferenceVectors, optimize_rvea
 from botorch_saea.utils.types import Population
@@ -8,6 +8,7 @@ from botorch_saea.utils.types import Population
 __all__ = [
     "Population",
     "ReferenceVectors",
+    "optimize_each",
     "optimize_ga",
     "optimize_nsga2",
     "optimize_rvea",

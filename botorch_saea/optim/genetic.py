@@ -1,6 +1,6 @@
 """NSGA-II (Deb et al., 2002), and the elitist genetic algorithm that it is for one objective."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from torch import Tensor
@@ -8,8 +8,10 @@ from torch import Tensor
 from botorch_saea.optim.operators import polynomial_mutation, simulated_binary_crossover
 from botorch_saea.optim.search import Acquisition, Bounds, Search
 from botorch_saea.utils.pareto import best_first
-from botorch_saea.utils.types import Population, Seed, Violation
+from botorch_saea.utils.types import Array, Population, Seed, Violation
 from botorch_saea.utils.validation import check_integer
+
+_CROSSOVER_RATE = 0.9  # as in the NSGA-II paper
 
 
 def optimize_nsga2(
@@ -40,30 +42,8 @@ def optimize_nsga2(
         The final population, best first and without repeats. On a small discrete space it
         may be smaller than `population_size`.
     """
-    check_integer("population_size", population_size, 2)
-    check_integer("num_generations", num_generations, 0)
-    rng = np.random.default_rng(seed)
     search = Search(acq_function, bounds, fixed_features, violation)
-    domain = search.domain
-    fingerprint = rng.random(domain.dim)
-
-    X = search.start(initial_X, population_size, rng)
-    values, violations = search.evaluate(X)
-    for generation in range(num_generations + 1):
-        keep = np.unique((X * fingerprint).sum(axis=1), return_index=True)[1]
-        keep = keep[best_first(values[keep], violations[keep])[:population_size]]
-        X, values, violations = X[keep], values[keep], violations[keep]
-        if generation == num_generations:
-            break
-        # The population is sorted, so the lower number wins a binary tournament.
-        parents = rng.integers(len(X), size=(2, 2, (population_size + 1) // 2)).min(axis=0)
-        children = simulated_binary_crossover(X[parents[0]], X[parents[1]], rng, rate=0.9)
-        children = domain.valid(polynomial_mutation(children, domain, rng))
-        if len(children):
-            new_values, new_violations = search.evaluate(children)
-            X, values = np.vstack([X, children]), np.vstack([values, new_values])
-            violations = np.concatenate([violations, new_violations])
-    return search.population(X, values, violations)
+    return _evolve(search, _by_front, initial_X, population_size, num_generations, seed)[0]
 
 
 def optimize_ga(
@@ -95,3 +75,72 @@ def optimize_ga(
     if population.values.shape[-1] > 1:
         raise ValueError("`acq_function` has several outputs. Use `optimize_nsga2` for it.")
     return population
+
+
+def optimize_each(
+    acq_function: Acquisition,
+    bounds: Bounds,
+    *,
+    population_size: int = 50,
+    num_generations: int = 40,
+    initial_X: Tensor | None = None,
+    fixed_features: Mapping[int, float] | None = None,
+    violation: Violation | None = None,
+    seed: Seed = None,
+) -> list[Population]:
+    """Maximise each output of an acquisition function by itself, with one call a generation.
+
+    This is `optimize_ga` for several related tasks. Each output has its own population of
+    `population_size`, but a child may join any of them. The arguments are those of
+    `optimize_nsga2`.
+
+    Returns:
+        For each output, its final population, best first. Its `values` hold all outputs.
+
+    Example:
+        >>> populations = optimize_each(MultiOutputConfidenceBound(model), bounds)
+        >>> best_X = torch.stack([population.X[0] for population in populations])
+    """
+    search = Search(acq_function, bounds, fixed_features, violation)
+    return _evolve(search, _by_output, initial_X, population_size, num_generations, seed)
+
+
+def _by_front(values: Array, violations: Array) -> Array:
+    return best_first(values, violations)[None]
+
+
+def _by_output(values: Array, violations: Array) -> Array:
+    return np.lexsort(np.broadcast_arrays(-values.T, violations))
+
+
+def _evolve(
+    search: Search,
+    rank: Callable[[Array, Array], Array],
+    initial_X: Tensor | None,
+    population_size: int,
+    num_generations: int,
+    seed: Seed,
+) -> list[Population]:
+    """Breed one population for each of the orders, best first, that `rank` returns as rows."""
+    check_integer("population_size", population_size, 2)
+    check_integer("num_generations", num_generations, 0)
+    rng, domain = np.random.default_rng(seed), search.domain
+    fingerprint = rng.random(domain.dim)
+
+    X = search.start(initial_X, population_size, rng)
+    values, violations = search.evaluate(X)
+    for generation in range(num_generations + 1):
+        distinct = np.unique((X * fingerprint).sum(axis=1), return_index=True)[1]
+        members = distinct[rank(values[distinct], violations[distinct])[:, :population_size]]
+        if generation == num_generations:
+            break
+        # A population is sorted, so the lower place wins a binary tournament.
+        places = rng.integers(members.shape[1], size=(2, 2, (population_size + 1) // 2)).min(axis=0)
+        mothers, fathers = (X[members[:, place].ravel()] for place in places)
+        children = simulated_binary_crossover(mothers, fathers, rng, _CROSSOVER_RATE)
+        children = domain.valid(polynomial_mutation(children, domain, rng))
+        if len(children):
+            keep, (new_values, new_violations) = members.ravel(), search.evaluate(children)
+            X, values = np.vstack([X[keep], children]), np.vstack([values[keep], new_values])
+            violations = np.concatenate([violations[keep], new_violations])
+    return [search.population(X[rows], values[rows], violations[rows]) for rows in members]

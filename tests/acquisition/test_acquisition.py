@@ -66,6 +66,13 @@ def test_the_second_tier_is_botorchs_log_ei_far_into_the_tail(deviations):
     assert_close(log_ei, LogExpectedImprovement(model, best)(X), atol=1e-4, rtol=1e-9)
 
 
+def test_two_tiers_score_all_outputs_at_once():
+    train_X, train_Y = training_data()
+    model, best = PooledGP(train_X, train_Y), train_Y.median(0).values
+    one_by_one = [TwoTierUtility(model, best[i], output_index=i)(X) for i in range(2)]
+    assert_close(TwoTierUtility(model, best)(X), torch.stack(one_by_one, -1))
+
+
 def test_bad_arguments():
     model = PooledGP(*training_data())
     with pytest.raises(ValueError, match="omega"):
