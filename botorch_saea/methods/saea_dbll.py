@@ -13,7 +13,8 @@ from botorch_saea.selection import Selector, select_by_angle
 from botorch_saea.utils import check_boolean, check_callable, check_integer, check_nonnegative
 
 _MAX_TRAIN_SIZE = 800  # an interpolant costs the cube of its points
-_PAPER_ROUND_EVALUATIONS = 220
+_DESIGN_SURPLUS = 50  # the paper's design has this many more points than variables
+_PAPER_ROUND_EVALUATIONS = 220  # what is left of the paper's 300 after its design at 30 variables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +61,7 @@ class SAEADBLL(Method):
         get_model(self.model or MultiquadricRBF)
 
     def initial_size(self, dim: int) -> int:
-        return dim + 50
+        return dim + _DESIGN_SURPLUS
 
     def propose(self, round: Round) -> Tensor:
         # Without a budget, assume as many evaluations after the design as the paper has.

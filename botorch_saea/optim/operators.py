@@ -5,7 +5,7 @@ import numpy as np
 from botorch_saea.space.domain import Domain
 from botorch_saea.utils.types import Array
 
-DISTRIBUTION_INDEX = 20
+DISTRIBUTION_INDEX = 20  # how close children stay to their parents, as in the NSGA-II paper
 
 
 def simulated_binary_crossover(A: Array, B: Array, rng: np.random.Generator, rate: float) -> Array:

@@ -13,7 +13,13 @@ from botorch_saea.optim.operators import (
     simulated_binary_crossover,
 )
 from botorch_saea.optim.search import Acquisition, Bounds, Search
-from botorch_saea.utils.directions import Sectors, best_of_each, simplex_lattice, unit_length
+from botorch_saea.utils.directions import (
+    LEAST_RELATIVE_RANGE,
+    Sectors,
+    best_of_each,
+    simplex_lattice,
+    unit_length,
+)
 from botorch_saea.utils.points import cluster
 from botorch_saea.utils.types import Array, Population, Seed, Violation
 from botorch_saea.utils.validation import check_integer, check_nonnegative
@@ -45,7 +51,7 @@ class ReferenceVectors:
     def adapt(self, values: Array, mean_size: float, rng: np.random.Generator) -> None:
         span = np.ptp(values, axis=0)
         if span.max() > 0:
-            self.scale = span.clip(1e-6 * span.max()).tolist()
+            self.scale = span.clip(LEAST_RELATIVE_RANGE * span.max()).tolist()
         vectors = self.directions(values.shape[1])
         active = np.unique(Sectors(vectors, 0.0).assign(values)[0])
         centres, label = cluster(vectors[active], math.ceil(mean_size / self.thinning), rng)

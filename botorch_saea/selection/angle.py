@@ -5,7 +5,12 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.selection.base import check_population, predict
-from botorch_saea.utils.directions import Sectors, simplex_lattice, unit_length
+from botorch_saea.utils.directions import (
+    LEAST_RELATIVE_RANGE,
+    Sectors,
+    simplex_lattice,
+    unit_length,
+)
 from botorch_saea.utils.points import cluster
 from botorch_saea.utils.types import Seed
 
@@ -36,7 +41,7 @@ def select_by_angle(
     mean, _ = predict(model, X, X_pending)
     span = np.ptp(mean[: len(X)], axis=0)
     lattice = simplex_lattice(len(span), num_vectors)
-    vectors = unit_length(lattice * span.clip(1e-6 * (span.max() or 1.0)))
+    vectors = unit_length(lattice * span.clip(LEAST_RELATIVE_RANGE * (span.max() or 1.0)))
     vectors = vectors[np.unique(Sectors(vectors, penalty).assign(mean)[0])]
     sector, distance = Sectors(vectors, penalty).assign(mean)
     label = cluster(vectors, q, rng)[1][sector]

@@ -13,6 +13,9 @@ from botorch_saea.utils.points import cluster, farthest_first
 from botorch_saea.utils.types import Seed, to_array
 from botorch_saea.utils.validation import check_finite, check_matrix
 
+_SINGULAR = 1e-8  # extremes whose singular values differ by more than this ratio span no plane
+_HEIGHT_DECIMALS = 9  # fewer than solving for the plane leaves exact
+
 
 def select_by_kmeans(
     model: Model,
@@ -59,11 +62,11 @@ def find_knee(Y: Tensor) -> int:
     regret = normalize(-values[front])
     off_axis = (regret**2).sum(axis=1, keepdims=True) - regret**2
     extremes = regret[off_axis.argmin(axis=0)]
-    normal, _, rank, _ = np.linalg.lstsq(extremes, np.ones(m), rcond=1e-8)
+    normal, _, rank, _ = np.linalg.lstsq(extremes, np.ones(m), rcond=_SINGULAR)
     if rank < m or (normal <= 0).any():
         normal = np.ones(m)
     # On a concave front the extremes tie, and rounding errors must not choose among them.
-    height = (regret @ normal).round(9)
+    height = (regret @ normal).round(_HEIGHT_DECIMALS)
     return int(front[np.lexsort((-values[front].sum(axis=1), height))[0]])
 
 

@@ -10,6 +10,8 @@ from botorch_saea.utils.pareto import normalize, pareto_rank
 from botorch_saea.utils.types import Array, Seed
 from botorch_saea.utils.validation import check_nonnegative
 
+_REFERENCE_MARGIN = 0.1  # of each range, beyond the worst value, so that a front's ends contribute
+
 
 def select_by_hypervolume(
     model: Model,
@@ -43,7 +45,7 @@ def select_by_hypervolume(
 def _places(Y: Array, n: int, q: int, rng: np.random.Generator) -> Array:
     """The place of each of the first `n` rows, by front and then by contribution to it."""
     rank, contribution = pareto_rank(Y), np.zeros(len(Y))
-    Y = normalize(Y) + 0.1  # the reference point is at zero
+    Y = normalize(Y) + _REFERENCE_MARGIN  # the reference point is at zero
     for front in np.unique(np.sort(rank[:n])[:q]):
         contribution[rank == front] = contributions(Y[rank == front], rng)
     return np.argsort(np.lexsort((-contribution[:n], rank[:n])))

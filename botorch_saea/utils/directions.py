@@ -8,6 +8,9 @@ from pymoo.util.ref_dirs import get_reference_directions
 
 from botorch_saea.utils.types import Array
 
+# Vectors that are stretched to the objectives' ranges would coincide if one range were zero.
+LEAST_RELATIVE_RANGE = 1e-6
+
 
 @cache
 def simplex_lattice(m: int, size: int) -> Array:
