@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -12,12 +12,18 @@ from torch import Tensor
 from botorch_saea.acquisition import MeanAndConfidenceBound
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.correlation import CorrelationAnalysis
-from botorch_saea.models import GroupedGP
+from botorch_saea.models import PooledGP
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, select_by_hypervolume
 from botorch_saea.utils import check_callable, check_indices, check_integer
 
-_FIT_STEPS = 5  # each round goes on from the last, so few are needed
+_FIT_STEPS = 4  # each round goes on from the last, so few are needed
+_MAX_TRAIN_SIZE = 300  # a fit costs the cube of its points, and a search their square
+_PAPER_BATCH_SIZE = 10  # k
+# For each variable, the least and the most. The paper has five individuals for each at 10 and 20
+# variables, and gives no generations. The upper limits keep a round fast.
+_POPULATION_SIZE = (5, 50, 100)
+_NUM_GENERATIONS = (3, 20, 50)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +34,13 @@ class SAEAME(Method):
         groups: For each objective, the numbers of the variables that it depends on. In Ax,
             names of parameters serve too. By default one probe for each variable finds them.
         population_size: NSGA-II's population. By default five for each variable, from 50 to 100.
-        num_generations: NSGA-II's generations. By default three for each variable, from 20 to 80.
+        num_generations: NSGA-II's generations. By default three for each variable, from 20 to 50.
         selector: Chooses the batch from the final population.
         model: The surrogate: a BoTorch model class, a function that builds a model, or a
-            registered name. By default `GroupedGP`.
+            registered name. By default `PooledGP`. `GroupedGP` has the paper's kernel.
+
+    Example:
+        >>> strategy = generation_strategy("saea-me", groups=[["span"], ["span", "chord"]])
     """
 
     groups: Sequence[Sequence[int | str]] | None = None
@@ -51,11 +60,11 @@ class SAEAME(Method):
         check_integer("population_size", self.population_size, 2, optional=True)
         check_integer("num_generations", self.num_generations, optional=True)
         check_callable("selector", self.selector)
-        get_model(self.model or GroupedGP)
+        get_model(self.model or PooledGP)
 
     @property
     def batch_size(self) -> int:
-        return 10
+        return _PAPER_BATCH_SIZE
 
     def check(self, dim: int, num_objectives: int) -> None:
         if self.groups is not None and len(self.groups) != num_objectives:
@@ -87,12 +96,13 @@ class SAEAME(Method):
 
         model = self._fit(round, columns)
 
-        size = max(self.population_size or min(max(5 * len(variables), 50), 100), 2 * round.q)
+        d = len(variables)
+        size = max(self.population_size or _scaled(d, *_POPULATION_SIZE), 2 * round.q)
         population = optimize_nsga2(
             MeanAndConfidenceBound(model),
             round.domain,
             population_size=size,
-            num_generations=self.num_generations or min(max(3 * len(variables), 20), 80),
+            num_generations=self.num_generations or _scaled(d, *_NUM_GENERATIONS),
             initial_X=round.X[round.best(size)],
             violation=round.violation,
             seed=round.rng,
@@ -100,13 +110,18 @@ class SAEAME(Method):
         return round.select(self.selector, model, population, X_baseline=round.X[round.archive])
 
     def _fit(self, round: Round, groups: list[list[int]]) -> Model:
-        X, Y, Yvar = round.data(round.training_rows())
-        if self.model is None:
-            return round.fit(partial(GroupedGP, groups=groups), X, Y, Yvar, steps=_FIT_STEPS)
-        fit = partial(round.fit, self.model, X, steps=_FIT_STEPS)
-        return ModelList(
-            *(
-                fit(Y[:, [j]], None if Yvar is None else Yvar[:, [j]], columns=g, key=f"model_{j}")
-                for j, g in enumerate(groups)
+        """A model of each objective on its group. Neighbours with one group share the work."""
+        X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
+        members = []
+        for columns, objectives in groupby(range(len(groups)), groups.__getitem__):
+            j = list(objectives)
+            data = X, Y[:, j], None if Yvar is None else Yvar[:, j]
+            key = f"model_{j[0]}"
+            members.append(
+                round.fit(self.model or PooledGP, *data, columns=columns, key=key, steps=_FIT_STEPS)
             )
-        )
+        return ModelList(*members)
+
+
+def _scaled(dim: int, per_variable: int, least: int, most: int) -> int:
+    return min(max(per_variable * dim, least), most)
