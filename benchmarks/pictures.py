@@ -13,7 +13,7 @@ from benchmarks.report import DOCS
 from botorch_saea import Optimizer
 from botorch_saea.methods.registry import METHODS
 
-_SEARCHES = ["optimize_nsga2", "optimize_ga", "optimize_rvea", "optimize_tchebycheff"]
+_SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "optimize_tchebycheff"]
 
 
 def draw(method: str) -> Figure:
@@ -35,7 +35,9 @@ def draw(method: str) -> Figure:
             stack.enter_context(patch.object(module, name, recording(getattr(module, name))))
         batch = optimizer.suggest(X, -f(X), 5)
 
-    population = torch.cat([p.X for p in found])
+    population = torch.cat(
+        [p.X for one in found for p in (one if isinstance(one, list) else [one])]
+    )
     shown = sorted(population.std(0).topk(2).indices.tolist())
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)

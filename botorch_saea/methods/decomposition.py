@@ -14,15 +14,32 @@ _LEAST_WEIGHT = 1e-3  # a zero would leave an objective free to be as bad as it 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Attributes:
-    weights: One Tchebycheff weight vector for each subproblem.
-    tasks: Each task's subproblems, with the central one first.
-    groups: Each group's tasks.
+    """The subproblems, tasks and groups (Algorithm 1, step 1).
+
+    Attributes:
+        weights: One Tchebycheff weight vector for each subproblem.
+        tasks: Each task's subproblems, with the central one first.
+        groups: Each group's tasks.
     """
 
     weights: NDArray
     tasks: list[NDArray]
     groups: list[NDArray]
+
+    def turns(self, seed: int, start: int, count: int) -> list[tuple[int, int]]:
+        """The next different tasks, at most `count`: each one's group, and its place in that.
+
+        A sweep visits every task once, with the groups in a new random order. So the turn
+        follows from the number of points tried, `start`, and needs no storage.
+        """
+        sweep, done = divmod(start, len(self.tasks))
+        order = [
+            (group, place)
+            for number in (sweep, sweep + 1)
+            for group in np.random.default_rng([seed, number]).permutation(len(self.groups))
+            for place in range(len(self.groups[group]))
+        ]
+        return list(dict.fromkeys(order[done:]))[:count]
 
 
 @cache
@@ -30,7 +47,7 @@ def decompose(m: int, num_subproblems: int, task_size: int, group_size: int) -> 
     weights = simplex_lattice(m, num_subproblems)
     tasks = _partition(weights, task_size)
     centres = weights[[task[0] for task in tasks]]
-    return Decomposition(weights, tasks, _partition(centres, group_size))
+    return Decomposition(weights.clip(_LEAST_WEIGHT), tasks, _partition(centres, group_size))
 
 
 def _partition(points: NDArray, size: int) -> list[NDArray]:
@@ -48,8 +65,3 @@ def _partition(points: NDArray, size: int) -> list[NDArray]:
         offset = cdist(points[members], points[members].mean(axis=0)[None])[:, 0]
         sets.append(members[offset.argsort(kind="stable")])
     return sets
-
-
-def tchebycheff(regret: NDArray, weights: NDArray) -> NDArray:
-    """The ``n x k`` costs of ``n x m`` distances from the ideal point, under ``k`` weights."""
-    return (regret[:, None] * weights.clip(_LEAST_WEIGHT)).max(axis=-1)

@@ -5,19 +5,24 @@ from functools import partial
 
 import numpy as np
 import torch
-from botorch.models.model import Model
-from numpy.typing import NDArray
+from botorch.models.model import Model, ModelList
 from torch import Tensor
 
-from botorch_saea.acquisition import TwoTierUtility
+from botorch_saea.acquisition import MultiOutputConfidenceBound, TwoTierUtility
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
-from botorch_saea.methods.decomposition import Decomposition, decompose, tchebycheff
-from botorch_saea.models import LowRankMultiTaskGP
-from botorch_saea.optim import optimize_ga
+from botorch_saea.methods.decomposition import decompose
+from botorch_saea.methods.task_model import TaskModel, Tchebycheff, prior_moments
+from botorch_saea.models import LowRankMultiTaskGP, PooledGP
+from botorch_saea.optim import optimize_each, optimize_nsga2
 from botorch_saea.selection import drop_duplicates
-from botorch_saea.utils import check_integer, check_nonnegative
+from botorch_saea.utils import check_boolean, check_integer, check_nonnegative
 
+_SUBPROBLEMS_FOR_TWO, _SUBPROBLEMS_FOR_MORE = 150, 231  # the paper's, by the number of objectives
 _BEYOND_IDEAL = 0.02  # the target's offset, in ranges of the front, so that its ends can grow
+_LEAST_RANGE = 0.3  # in standard deviations of an objective: a front of one point has no range
+_FIT_STEPS = 4  # each round goes on from the last, so few are needed
+# The preview needs a point near most subproblems. The tasks' own search then refines them.
+_PREVIEW_SIZE, _PREVIEW_GENERATIONS = 100, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,10 +37,18 @@ class GCSMOE(Method):
         rank: The rank of the task covariance, before its diagonal is added.
         max_train_size: The most training points of a group.
         gamma: How many standard deviations the utility's first tier subtracts.
-        population_size: The genetic algorithm's population.
+        population_size: The genetic algorithm's population, for each task.
         num_generations: The genetic algorithm's generations.
-        model: The surrogate: a BoTorch model class, a function that builds a model, or a
-            registered name. By default `LowRankMultiTaskGP`.
+        model: The surrogate of the objectives, which gives the multi-task GPs their prior mean:
+            a BoTorch model class, a function that builds a model, or a registered name. By
+            default `PooledGP`.
+        task_model: A group's surrogate, with one output a task, given in the same way. By default
+            `LowRankMultiTaskGP`.
+        use_objective_model: If false, there is no `model`, and the groups' surrogates have a
+            constant prior mean, as in the paper.
+
+    Example:
+        >>> strategy = generation_strategy("gcs-moe", group_size=5, rank=2)
     """
 
     num_subproblems: int | None = None
@@ -44,9 +57,11 @@ class GCSMOE(Method):
     rank: int = 1
     max_train_size: int = 80
     gamma: float = 0.5
-    population_size: int = 50
-    num_generations: int = 15
+    population_size: int = 30
+    num_generations: int = 20
     model: ModelChoice | None = None
+    task_model: ModelChoice | None = None
+    use_objective_model: bool = True
 
     def __post_init__(self) -> None:
         check_integer("num_subproblems", self.num_subproblems, optional=True)
@@ -59,65 +74,107 @@ class GCSMOE(Method):
         check_integer("max_train_size", self.max_train_size, 2)
         check_nonnegative("gamma", self.gamma)
         check_integer("population_size", self.population_size, 2)
-        get_model(self.model or LowRankMultiTaskGP)
+        check_boolean("use_objective_model", self.use_objective_model)
+        if self.model is not None and not self.use_objective_model:
+            raise ValueError(
+                "`model` has no use when `use_objective_model` is false. To replace the "
+                "multi-task GP, pass `task_model`."
+            )
+        get_model(self.model or PooledGP)
+        get_model(self.task_model or LowRankMultiTaskGP)
 
     def propose(self, round: Round) -> Tensor:
-        Y, m = round.Y.numpy(), round.Y.shape[1]
-        size = self.num_subproblems or (150 if m == 2 else 231)
+        m = round.Y.shape[1]
+        size = self.num_subproblems or (_SUBPROBLEMS_FOR_TWO if m == 2 else _SUBPROBLEMS_FOR_MORE)
         parts = decompose(m, size, self.task_size, self.group_size)
-        group, done = _current_group(parts, round)
-        tasks = [parts.tasks[i] for i in group]
+        turns = parts.turns(round.seed, round.num_tried, round.q)
 
-        feasible = round.feasible.numpy()
-        front = Y[round.archive.numpy()]
-        regret = (Y[feasible].max(axis=0) - Y) / np.ptp(front, axis=0).clip(1) + _BEYOND_IDEAL
-        cost = tchebycheff(regret, parts.weights[np.concatenate(tasks)])
-        rows = self._training_rows(cost, feasible, round.rng)
-        # A random subproblem stands for each task. A fixed one would give the same points again.
-        value = -tchebycheff(regret, parts.weights[[round.rng.choice(task) for task in tasks]])
-        model = self._fit(round, round.X[rows], torch.from_numpy(value[rows]))
+        known_X = torch.cat([round.X[round.feasible], round.X_pending])
+        objectives, start_X = None, round.X[round.best(_PREVIEW_SIZE)]
+        if self.use_objective_model:
+            data = round.data(round.training_rows())
+            objectives = round.fit(self.model or PooledGP, *data, key="means", steps=_FIT_STEPS)
+            preview_X, preview_Y, known_Y = _preview(round, objectives, start_X, known_X)
+            start_X = torch.cat([preview_X, start_X])
+            subproblems = _scalarize(round, parts.weights, torch.cat([preview_Y, known_Y]))
+            promise = (subproblems(preview_Y).amax(0) - subproblems(known_Y).amax(0)).numpy()
+        else:
+            subproblems = _scalarize(round, parts.weights, round.Y[round.feasible])
+            promise = round.rng.random(len(parts.weights))
 
+        # A task's most promising subproblem stands for it. A fixed one would repeat its point.
+        residuals, leading = [], {}
+        for group in dict.fromkeys(group for group, _ in turns):
+            tasks = [parts.tasks[i] for i in parts.groups[group]]
+            leaders = [int(task[promise[task].argmax()]) for task in tasks]
+            leading |= {(group, place): leader for place, leader in enumerate(leaders)}
+            rows = self._training_rows(round, subproblems[np.concatenate(tasks)])
+            X, values = round.X[rows], subproblems[leaders](round.Y[rows])
+            with torch.no_grad():
+                prior_mean, _ = prior_moments(subproblems[leaders], objectives, X)
+            residuals.append(self._fit(round, X, values - prior_mean))
+        model = TaskModel(
+            subproblems[[leading[turn] for turn in turns]],
+            objectives,
+            ModelList(*residuals),
+            outputs=[list(leading).index(turn) for turn in turns],
+        )
+
+        with torch.no_grad():
+            best_f = model.mean_and_variance(known_X)[0].amax(0)
+        populations = optimize_each(
+            TwoTierUtility(model, best_f, self.gamma),
+            round.domain,
+            population_size=self.population_size,
+            num_generations=self.num_generations,
+            initial_X=start_X,
+            violation=round.violation,
+            seed=round.rng,
+        )
         chosen = round.X_tried
-        for task in range(done, min(len(tasks), done + round.q)):
-            leaders = feasible[np.argsort(-value[feasible, task])]
-            population = optimize_ga(
-                TwoTierUtility(model, value[leaders[0], task], self.gamma, task),
-                round.domain,
-                population_size=self.population_size,
-                num_generations=self.num_generations,
-                initial_X=round.X[leaders[: self.population_size // 2]],
-                violation=round.violation,
-                seed=round.rng,
-            )
+        for population in populations:
             new_first = torch.cat([drop_duplicates(population.X, chosen), population.X])
             chosen = torch.cat([chosen, new_first[:1]])
         return chosen[round.num_tried :]
 
     def _fit(self, round: Round, X: Tensor, Y: Tensor) -> Model:
         """The tasks change from round to round, so only the lengthscales carry over."""
-        model = self.model or partial(LowRankMultiTaskGP, rank=min(self.rank, Y.shape[1]))
-        return round.fit(model, X, Y, only="shared_log_lengthscale")
+        model = self.task_model or partial(LowRankMultiTaskGP, rank=min(self.rank, Y.shape[1]))
+        return round.fit(model, X, Y, steps=_FIT_STEPS, only="shared_log_lengthscale")
 
-    def _training_rows(self, cost: NDArray, feasible: NDArray, rng: np.random.Generator) -> NDArray:
+    def _training_rows(self, round: Round, subproblems: Tchebycheff) -> Tensor:
         """Algorithms 2 and 3: the good points, then random common ones.
 
         A point is good if, when it came, it beat all earlier ones on a subproblem of the group.
         """
-        record = np.minimum.accumulate(cost[feasible], axis=0)
-        good = feasible[np.r_[True, (record[1:] < record[:-1]).any(axis=1)]]
-        common = rng.permutation(np.setdiff1d(np.arange(len(cost)), good))
-        return np.r_[good[::-1], common][: self.max_train_size]
+        feasible = round.feasible.numpy()
+        record = np.maximum.accumulate(subproblems(round.Y[feasible]).numpy(), axis=0)
+        good = feasible[np.r_[True, (record[1:] > record[:-1]).any(axis=1)]]
+        common = round.rng.permutation(np.setdiff1d(np.arange(len(round.X)), good))
+        return torch.from_numpy(np.r_[good[::-1], common][: self.max_train_size])
 
 
-def _current_group(parts: Decomposition, round: Round) -> tuple[NDArray, int]:
-    """The group whose turn it is, and how many of its tasks have had their point.
+def _preview(
+    round: Round, objectives: Model, start_X: Tensor, known_X: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """A rough predicted front: its points, their objectives, and those of `known_X`."""
+    means = MultiOutputConfidenceBound(objectives, omega=0.0)
+    front = optimize_nsga2(
+        means,
+        round.domain,
+        population_size=_PREVIEW_SIZE,
+        num_generations=_PREVIEW_GENERATIONS,
+        initial_X=start_X,
+        violation=round.violation,
+        seed=round.rng,
+    )
+    allowed = front.violation <= front.violation.min().clamp_min(0)
+    with torch.no_grad():
+        return front.X[allowed], front.values[allowed], means(known_X.unsqueeze(-2))
 
-    Each sweep visits every task once, with the groups in a new random order. The turn follows
-    from the number of points tried, so it needs no storage.
-    """
-    sweep, done = divmod(round.num_tried, len(parts.tasks))
-    for index in np.random.default_rng([round.seed, sweep]).permutation(len(parts.groups)):
-        if done < len(parts.groups[index]):
-            break
-        done -= len(parts.groups[index])
-    return parts.groups[index], done
+
+def _scalarize(round: Round, weights: np.ndarray, reachable: Tensor) -> Tchebycheff:
+    """The subproblems, scaled to the span from the front's worst values to the best reachable."""
+    ideal = reachable.amax(0)
+    span = (ideal - round.Y[round.archive].amin(0)).clamp_min(_LEAST_RANGE)
+    return Tchebycheff(torch.from_numpy(weights) / span, ideal + _BEYOND_IDEAL * span)

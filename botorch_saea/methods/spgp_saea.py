@@ -19,7 +19,8 @@ from botorch_saea.utils import check_callable, check_integer, check_nonnegative
 # subspace would not visit every variable often enough.
 _SUBSPACE_SIZES = {0: 0, 24: 12, 80: 12, 200: 100, 500: 250}
 _FIT_ITERATIONS = 15  # more fit the noise of the other variables, and gain nothing
-_ROUNDING = 1e-12
+_TRAINING_ROOM = 25  # the paper's training set holds this many points more than its design
+_ROUNDING = 1e-12  # more than averaging equal numbers in the unit cube changes them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +38,9 @@ class SPGPSAEA(Method):
         selector: Chooses the batch from the final population.
         model: The surrogate: a BoTorch model class, a function that builds a model, or a
             registered name. By default `SparsePseudoInputGP`.
+
+    Example:
+        >>> strategy = generation_strategy("spgp-saea", subspace_size=5)
     """
 
     subspace_size: int | None = None
@@ -44,7 +48,7 @@ class SPGPSAEA(Method):
     max_train_size: int | None = None
     omega: float = 2.0
     population_size: int = 50
-    num_generations: int = 15
+    num_generations: int = 40
     selector: Selector = select_by_kmeans
     model: ModelChoice | None = None
 
@@ -64,11 +68,11 @@ class SPGPSAEA(Method):
         d = len(variables)
         usual = np.interp(d, list(_SUBSPACE_SIZES), list(_SUBSPACE_SIZES.values()))
         size = self.subspace_size or math.ceil(usual)
-        subspace = np.sort(
-            np.concatenate([variables[i] for i in rng.permutation(d)[:size]])
-        ).tolist()
+        chosen = _next_variables(round, d, size)
+        subspace = np.sort(np.concatenate([variables[i] for i in chosen])).tolist()
 
-        model = self._fit(round, round.training_rows(self.max_train_size or 11 * d + 24), subspace)
+        rows = round.training_rows(self.max_train_size or self.initial_size(d) + _TRAINING_ROOM)
+        model = self._fit(round, rows, subspace)
 
         # Completing before the search, not after it, lets the search honour constraints.
         knee = self.base_point(round)
@@ -96,3 +100,14 @@ class SPGPSAEA(Method):
         """The knee, moved into the domain if bounds or fixed values have changed."""
         knee = round.X[round.archive[find_knee(round.Y[round.archive])]]
         return torch.from_numpy(round.domain.repair(knee.numpy()[None])[0])
+
+
+def _next_variables(round: Round, count: int, size: int) -> list[int]:
+    """Draw `size` of `count` variables, so that each has its turn before any has another."""
+    waiting = [i for i in round.state.get("waiting", []) if i < count]
+    chosen = list(dict.fromkeys(waiting + (sweep := round.rng.permutation(count).tolist())))[:size]
+    if len(waiting) >= size:
+        round.state["waiting"] = waiting[size:]
+    else:
+        round.state["waiting"] = [i for i in sweep if i not in chosen[len(waiting) :]]
+    return chosen

@@ -1,0 +1,100 @@
+"""GCS-MOE's surrogate: multi-task GPs over Tchebycheff values, around an informed prior mean.
+
+A Tchebycheff value has a kink where two objectives are equally far behind, which is just where
+its optimum lies. A smooth GP rounds the kink off, and then seldom predicts an improvement. The
+objectives themselves have no kink. So their model gives the prior mean, and each group's
+multi-task GP learns what that leaves unexplained.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from botorch.models.model import Model
+from botorch.posteriors import TorchPosterior
+from torch import Tensor
+from torch.distributions import Normal
+
+from botorch_saea.utils.posterior import mean_and_std
+
+_STANDARD_NORMAL = Normal(0.0, 1.0, validate_args=False)
+_LEAST_VARIANCE = 1e-30  # for a model without variance, and for rounding errors
+
+
+@dataclass(frozen=True)
+class Tchebycheff:
+    """The values ``-max_j w_j (z_j - y_j)`` of some subproblems: Eq. 6, to be maximised.
+
+    Attributes:
+        weights: The ``k x m`` weights ``w``.
+        target: The ``m`` values ``z``, which no point reaches.
+    """
+
+    weights: Tensor
+    target: Tensor
+
+    def __getitem__(self, subproblems: Any) -> "Tchebycheff":
+        return Tchebycheff(self.weights[subproblems], self.target)
+
+    def __call__(self, Y: Tensor) -> Tensor:
+        """The ``n x k`` values of ``n x m`` objectives."""
+        return self._terms(Y).amin(-1)
+
+    def moments(self, mean: Tensor, std: Tensor) -> tuple[Tensor, Tensor]:
+        """The ``n x k`` means and variances of the values, for independent normal objectives.
+
+        The least of two normal terms has exact moments (Clark, 1961). It is then taken to be
+        normal itself, and meets the next term.
+        """
+        means, variances = self._terms(mean), (std.unsqueeze(-2) * self.weights).square()
+        (least, variance), *others = zip(means.unbind(-1), variances.unbind(-1), strict=True)
+        for other, other_variance in others:
+            gap = least - other
+            spread = (variance + other_variance).clamp_min(_LEAST_VARIANCE).sqrt()
+            share = _STANDARD_NORMAL.cdf(-gap / spread)  # the chance that `least` stays the least
+            density = spread * _STANDARD_NORMAL.log_prob(gap / spread).exp()
+            shift = gap * share - density
+            square = (gap**2 + variance) * share + other_variance * (1 - share) - gap * density
+            least, variance = other + shift, (square - shift**2).clamp_min(_LEAST_VARIANCE)
+        return least, variance
+
+    def _terms(self, Y: Tensor) -> Tensor:
+        return (Y - self.target).unsqueeze(-2) * self.weights
+
+
+class TaskModel(Model):
+    """Predicts some tasks' values point by point, as the prior's part plus the residual.
+
+    Args:
+        tasks: The subproblem that stands for each task.
+        objectives: The model of the objectives, or None for a prior mean of zero.
+        residuals: The groups' multi-task GPs, as one model.
+        outputs: Each task's output of `residuals`.
+    """
+
+    def __init__(
+        self, tasks: Tchebycheff, objectives: Model | None, residuals: Model, outputs: list[int]
+    ) -> None:
+        super().__init__()
+        self.tasks, self.objectives = tasks, objectives
+        self.residuals, self.outputs = residuals, outputs
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self.outputs)
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        mean, std = (part[..., self.outputs] for part in mean_and_std(self.residuals, X))
+        prior_mean, prior_variance = prior_moments(self.tasks, self.objectives, X)
+        return prior_mean + mean, prior_variance + std.square()
+
+    def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> TorchPosterior:
+        """Independent normals, since the utility needs no covariance."""
+        mean, variance = self.mean_and_variance(X)
+        return TorchPosterior(Normal(mean, variance.sqrt()))
+
+
+def prior_moments(tasks: Tchebycheff, objectives: Model | None, X: Tensor) -> tuple[Tensor, Tensor]:
+    """What the model of the objectives, if there is one, says of the tasks' values at `X`."""
+    if objectives is None:
+        return X.new_zeros(()), X.new_zeros(())
+    return tasks.moments(*mean_and_std(objectives, X))
