@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from benchmarks.job import LONG_RUN_SEED, Job, seeded
 from benchmarks.papers import studies as papers
+from benchmarks.papers.rows import PUBLISHED
 from benchmarks.problems import REPORTED, TUNING
 from benchmarks.real_suite import studies as real_suite
 
@@ -39,6 +40,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
     "synthetic-tuning": lambda: grid(TUNING, ["auto"], 3),
     "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 3, initial=0, total=30, batch=3),
     "constraints": lambda: grid(LIMITED_PROBLEMS, ["auto", "auto+blind"], 3, initial=40, total=120),
+    "papers-synthetic": lambda: grid(REPORTED, PUBLISHED, 3),
     **papers.STUDIES,
 }
 

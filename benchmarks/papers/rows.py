@@ -9,6 +9,13 @@ from benchmarks.job import Job, seeded
 
 PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 
+# The optimiser that runs each paper's rows: the method, with the settings that the paper states.
+AS_PUBLISHED = {name: name for name in PUBLISHED} | {
+    "spgp-saea": "spgp-saea+paper-subspace",
+    "saea-dbll": "saea-dbll+raw-scale",
+}
+SEEDS = 3
+
 _PAPER_BATCH = {"spgp-saea": 5, "saea-me": 10, "gcs-moe": 3, "saea-dbll": 5}
 
 
@@ -29,7 +36,7 @@ def published_rows() -> dict[Job, tuple[float, float]]:
 
 
 def rows_of(
-    method: str, problems: Iterable[str], optimizers: Iterable[str], seeds: int = 3
+    method: str, problems: Iterable[str], optimizers: Iterable[str], seeds: int = SEEDS
 ) -> list[Job]:
     """Some of a paper's rows, run by any optimisers."""
     rows = [job for job in published_rows() if job.optimizer == method and job.problem in problems]

@@ -6,7 +6,7 @@ from functools import cache
 from benchmarks.problems import engineering, real
 from benchmarks.problems.base import Evaluator, Problem
 from benchmarks.problems.standard import standard
-from benchmarks.problems.variants import constrained, embedded, focused, moved, ripple
+from benchmarks.problems.variants import constrained, embedded, focused, moved, ripple, split
 
 __all__ = ["REPORTED", "TUNING", "Evaluator", "Problem", "get_problem"]
 
@@ -50,6 +50,7 @@ _OTHERS = {
     # Ax's default needs thresholds while no trial is feasible.
     "welded-beam-loose-4x2": lambda: replace(engineering.welded_beam(), focused=True),
     "dtlz2-focused-30x3": lambda: focused(moved("DTLZ2", 30, 3), (1.0, 1.0, 2.0)),
+    "dtlz2-split-31x2": lambda: split(31),
     "dtlz2-moved-5x2": lambda: moved("DTLZ2", 5, 2),
     "zdt3-moved-4x2": lambda: moved("ZDT3", 4, 2),
 }

@@ -32,6 +32,18 @@ def moved(name: str, dim: int, m: int, *, coupled: bool = False) -> Problem:
     return replace(problem, function=function)
 
 
+def split(dim: int) -> Problem:
+    """A coupled DTLZ2 whose two objectives share the first variable, and no other."""
+    size = dim // 2 + 1
+    half = moved("DTLZ2", size, 2, coupled=True)
+
+    def function(X: np.ndarray) -> np.ndarray:
+        first, second = X[:, :size], np.hstack([X[:, :1], X[:, size:]])
+        return np.column_stack([half.function(first)[:, 0], half.function(second)[:, 1]])
+
+    return replace(half, dim=dim, function=function)
+
+
 def ripple(dim: int) -> Problem:
     """A front in seven pieces, cut by a fast wave in the first variable."""
     optimum = np.random.default_rng(5).uniform(0.2, 0.8, dim - 1)
