@@ -57,7 +57,7 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
         total = self.log_marginal_likelihood()
         if self.covar_module is None:
             total = total + self._log_prior(dict(self.named_parameters(recurse=False)))
-        for _, module, prior, value_of, _ in self.named_priors():
+        for _, module, prior, value_of, _ in self.named_priors():  # type: ignore[operator]
             total = total + prior.log_prob(value_of(module)).sum()
         return total
 

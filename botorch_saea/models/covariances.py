@@ -4,7 +4,7 @@ They run output by output, and are given as their diagonal blocks: ``m x q x q``
 outputs, and ``1 x mq x mq`` for correlated ones.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
 from linear_operator import LinearOperator, to_linear_operator
@@ -16,7 +16,7 @@ from linear_operator.operators import (
 )
 from torch import Tensor
 
-Blocks = Tensor | LinearOperator
+Blocks: TypeAlias = Tensor | LinearOperator
 
 
 def normal(mean: Tensor, blocks: Blocks) -> MultivariateNormal:

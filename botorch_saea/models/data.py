@@ -77,7 +77,7 @@ class DataModel(GPyTorchModel, GP):
             Y, Yvar = self.outcome_transform(Y, Yvar, X=X)
         return X, Y, Yvar
 
-    def condition_on_observations(  # type: ignore[override]
+    def condition_on_observations(
         self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
     ) -> Self:
         """A copy of the model with more data, and the same hyperparameters and transforms.
@@ -123,7 +123,7 @@ class DataModel(GPyTorchModel, GP):
 
     def train(self, mode: bool = True) -> Self:
         if mode or self.training:
-            self._clear_cache()
+            self._clear_cache()  # type: ignore[operator]
         self.training = mode
         for name, child in self.named_children():
             child.train(mode and not name.endswith("_transform"))
@@ -158,7 +158,7 @@ class DataModel(GPyTorchModel, GP):
         _check_data(X, Y, None)
         self._check_columns(X, Y)
         self.train_X, self.train_Y = X.to(self.train_X), Y.to(self.train_X)
-        self._clear_cache()
+        self._clear_cache()  # type: ignore[operator]
 
     def _check_columns(self, X: Tensor, Y: Tensor) -> None:
         d, m = self.train_X.shape[-1], self.num_outputs

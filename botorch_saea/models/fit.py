@@ -96,7 +96,7 @@ def _joint_closure(mll: MarginalLogLikelihood) -> ForwardBackwardClosure | None:
     """A loss over all outputs, if they share a module. BoTorch fails to fit those one by one."""
     if not isinstance(mll.model, BatchedMultiOutputGPyTorchModel):
         return None
-    batch = mll.model.train_targets.shape[:-1]
+    batch = mll.model.train_targets.shape[:-1]  # type: ignore[index]
     free = {name: p for name, p in mll.named_parameters() if p.requires_grad}
     if all(p.shape[: len(batch)] == batch for p in free.values()):
         return None

@@ -53,7 +53,7 @@ class ParametricModel(DataModel):
         """The interval within which fitting keeps one of `named_parameters`."""
         if name in self._bounds:
             return self._bounds[name]
-        constraint = self.constraint_for_parameter_name(name)
+        constraint = self.constraint_for_parameter_name(name)  # type: ignore[operator]
         if constraint is None or constraint.enforced:
             return -math.inf, math.inf
         return constraint.lower_bound, constraint.upper_bound
@@ -69,7 +69,7 @@ class ParametricModel(DataModel):
         if list(idcs) != list(range(self.num_outputs)):
             self._check_modules_are_shared()
         model = super().subset_output(idcs)
-        rows = (*(slice(None) for _ in self._by_output[:-1]), idcs)
+        rows: tuple[Any, ...] = (*(slice(None) for _ in self._by_output[:-1]), idcs)
         model._by_output = (*self._by_output[:-1], len(idcs))
         for name, parameter in self.named_parameters(recurse=False):
             if not name.startswith("shared_"):  # all others have one row for each output

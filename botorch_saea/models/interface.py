@@ -27,7 +27,7 @@ class GPyTorchInterface(ParametricModel):
     """
 
     @property
-    def likelihood(self) -> GaussianLikelihood:  # type: ignore[override]
+    def likelihood(self) -> GaussianLikelihood:
         """The likelihood that was passed in, or else a view of the model's own noise."""
         return NoiseView(self) if self.noise_module is None else self.noise_module
 

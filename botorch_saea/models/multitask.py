@@ -125,7 +125,8 @@ class LowRankMultiTaskGP(GaussianProcess):
         X, residual, noise = self._training_terms(hyper)
         values = prior_sample(X.unsqueeze(-3)).mT
         values = values + self._noise_by_row(X, noise).sqrt() * torch.randn_like(values)
-        alpha = self._weights(hyper, *solution[:3], residual - values)
+        early, late_X, late_root, _, _ = solution
+        alpha = self._weights(hyper, early, late_X, late_root, residual - values)
         return X.unsqueeze(-3), (alpha @ _task_covariance(hyper)).mT
 
     def _replace_data(self, X: Tensor, Y: Tensor) -> None:
