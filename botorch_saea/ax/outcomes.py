@@ -201,7 +201,7 @@ class Results:
         values = self._sum(constraint.metric_weights)
         name = None if self._status_quo is None else self._status_quo.name
         is_baseline = np.array([arm.name == name for arm in self._arms], dtype=bool)
-        baseline = values[np.isfinite(values) & is_baseline]
+        baseline = values[np.isfinite(values) & is_baseline & (self._is_finished | self._pending)]
         if len(baseline) == 0:
             if self._pending[is_baseline].any():
                 return np.nan  # the bound is left open until the baseline's result is in

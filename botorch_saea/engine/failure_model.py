@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.special import ndtri
+from scipy.stats import mannwhitneyu
 from torch import Tensor
 
 from botorch_saea.engine.history import History
@@ -22,7 +24,8 @@ _MIN_FAILURES = 3  # fewer say nothing about a region
 # Doubtful trials count once so many, from so many requests, lie where the other trials predict a
 # failure. A user who cancels a batch or two, or a trial now and then, stays below that.
 _MIN_DOUBTFUL, _MIN_DOUBTFUL_BATCHES = 8, 3
-_EXTRA_RISK = 0.05  # how much likelier than at a typical success a failure may be
+_SIGNIFICANT = 0.01  # the p-value below which failures are taken to depend on the place
+_EXTRA_RISK = 0.15  # how much likelier than in the safe part of the space a failure may be
 _MOST_RISK = 0.99  # keeps the quantile finite
 _WEIGHT = 4  # brings a label to the scale of a constraint's violation
 
@@ -75,14 +78,23 @@ class _Classifier:
         risk = torch.special.ndtr((held_out - 0.5) / (self._noise / rest).sqrt())
         self.held_out_risk = risk.numpy()
 
-        # Failures that strike at random raise the risk everywhere, and must not stop the search.
-        typical = risk[~labels].median() if (~labels).any() else risk.median()
-        self._margin = -torch.special.ndtri((typical + _EXTRA_RISK).clamp_max(_MOST_RISK))
+        tolerated = _tolerated_risk(self.held_out_risk, bad[self.rows])
+        self._margin = -float(ndtri(min(tolerated, _MOST_RISK)))
 
     def excess_risk(self, X: Tensor) -> Tensor:
         """Zero where the risk is tolerated. Unlike a probability, it keeps a slope far inside."""
         mean, variance = (t[..., 0] for t in self._model.mean_and_variance(X))
         return _WEIGHT * (mean + self._margin * (variance + self._noise).sqrt() - 0.5).clamp_min(0)
+
+
+def _tolerated_risk(held_out: Array, bad: Array) -> float:
+    """Failures that strike at random raise the risk everywhere, and must not stop the search."""
+    if bad.all():
+        return 0.5
+    if mannwhitneyu(held_out[bad], held_out[~bad], alternative="greater").pvalue > _SIGNIFICANT:
+        return max(float(np.median(held_out[~bad])) + _EXTRA_RISK, 0.5)
+    # The background is read off the safer successes, since the others crowd at the region's edge.
+    return float(np.quantile(held_out[~bad], 0.25)) + _EXTRA_RISK
 
 
 def _never_succeeded(history: History, marked: Array) -> Array:

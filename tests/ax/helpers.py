@@ -28,10 +28,11 @@ def make_client(
     objective="-cost, gain",
     outcome_constraints=None,
     client=None,
+    name="test",
     **options,
 ):
     client = client or Client()
-    client.configure_experiment(parameters or floats(3), constraints, name="test")
+    client.configure_experiment(parameters or floats(3), constraints, name=name)
     client.configure_optimization(objective, outcome_constraints)
     options = {"seed": 0, "initialization_budget": 6} | options
     client.set_generation_strategy(generation_strategy(method, **options))
