@@ -52,6 +52,10 @@ def parameterizations(problem: Problem, X: np.ndarray) -> list[dict[str, float]]
 def client_with(problem: Problem, X: np.ndarray, values: np.ndarray) -> Client:
     """A client with these results attached, and no strategy yet."""
     client = make_client(problem, seed=0)
-    trials = {client.attach_trial(point): point for point in parameterizations(problem, X)}
-    complete(client, Evaluator(replace(problem, function=lambda _: values), seed=0), trials)
+    attach(client, problem, X, values)
     return client
+
+
+def attach(client: Client, problem: Problem, X: np.ndarray, values: np.ndarray) -> None:
+    trials = {client.attach_trial(point): point for point in parameterizations(problem, X)}
+    complete(client, Evaluator(replace(problem, function=lambda _: values, noise=0), 0), trials)

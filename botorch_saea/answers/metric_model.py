@@ -81,10 +81,6 @@ class MetricModel:
         moments = self._mix(member(X) for member in self._members)
         return self._with_penalties(X, moments.mean), self._variance(moments, observation_noise)
 
-    def mean(self, X: Tensor) -> Tensor:
-        means = torch.stack([member.mean(X) for member in self._members])
-        return self._with_penalties(X, self._weights @ means)
-
     def held_out(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:

@@ -14,6 +14,8 @@ from torch.nn import Parameter
 from botorch_saea.answers.metric_model import MetricModel
 from botorch_saea.utils.threads import single_thread
 
+_CHUNK = 1024  # points at a time; the kernel's rows for more would not stay in the cache
+
 # A metric's points, readings, their variances (NaN where unknown), and which are penalties.
 MetricData = tuple[Tensor, Tensor, Tensor, Tensor]
 
@@ -53,8 +55,12 @@ class AnswerModel(Model):
         self, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """Both are ``n x m``, for ``n x d`` points."""
-        unit = self._unit(X)
-        return _as_columns([metric(unit, observation_noise) for metric in self.metrics])
+        parts = [
+            _as_columns([metric(points, observation_noise) for metric in self.metrics])
+            for points in self._unit(X).split(_CHUNK)
+        ]
+        mean, variance = map(torch.cat, zip(*parts, strict=True))
+        return mean, variance
 
     def held_out(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False

@@ -69,12 +69,6 @@ class WarpedGP:
         mean, variance = self._gp.mean_and_variance(X)
         return self._unwarped(mean[:, 0], variance[:, 0])
 
-    def mean(self, X: Tensor) -> Tensor:
-        """The mean alone, which costs far less where there is no warp."""
-        if isinstance(self._warp, NoWarp):
-            return self._warp.inverse(self._gp.mean(X)[:, 0])
-        return self(X).mean
-
     def leave_one_out(self) -> Moments:
         """The prediction at each training point from all the others."""
         mean, variance = (column[:, 0] for column in self._gp.leave_one_out())

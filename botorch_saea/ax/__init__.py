@@ -1,5 +1,6 @@
 """The only code that imports Ax. Importing it lets Ax save and load our types."""
 
+from botorch_saea.ax.analyses import FrontProgressPlot, RecommendationPlot
 from botorch_saea.ax.attachment import attach_model
 from botorch_saea.ax.recommendation import recommend
 from botorch_saea.ax.registration import register_with_ax
@@ -14,7 +15,9 @@ register_with_ax()
 __all__ = [
     "ExecutorMetric",
     "ExecutorRunner",
+    "FrontProgressPlot",
     "HypervolumeGlobalStoppingStrategy",
+    "RecommendationPlot",
     "attach_model",
     "attach_table",
     "generation_node",

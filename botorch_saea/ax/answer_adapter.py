@@ -1,6 +1,7 @@
 """The adapter through which Ax's predictions, frontiers and analyses reach our model."""
 
 from copy import deepcopy
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from torch import Tensor
 from botorch_saea.answers.progress import below_all
 from botorch_saea.ax.readings import Readings
 from botorch_saea.ax.surrogate import AnswerSurrogate
+from botorch_saea.ax.training_data import FinalReadings
 
 
 class AnswerAdapter(TorchAdapter):
@@ -65,6 +67,10 @@ class AnswerAdapter(TorchAdapter):
         is_measured = readings.values.isfinite() & ~readings.penalties
         return values.where(is_measured, readings.values), [readings.names[j] for j in noisy]
 
+    def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
+        data = super().get_training_data(filter_in_design)
+        return FinalReadings(data.arm_data, data.observation_data)
+
     def infer_objective_thresholds(self, *args: Any, **kwargs: Any) -> list[OutcomeConstraint]:
         """Values a little worse than every measurement, which cut nothing off a frontier."""
         if not self.is_moo_problem:
@@ -86,9 +92,8 @@ class AnswerAdapter(TorchAdapter):
         if args or kwargs or self.is_moo_problem:
             return super().model_best_point(*args, **kwargs)
         readings = self.readings
-        in_design = self._training_data.arm_data.index[self.training_in_design]
         has_all = readings.values[:, readings.in_goals].isfinite().all(dim=1)
-        names = set(in_design.get_level_values("arm_name"))
+        names = {name for _, name in self._in_design()}
         arms: list[Arm] = [
             arm for arm, ok in zip(readings.arms, has_all, strict=True) if ok and arm.name in names
         ]
@@ -129,8 +134,7 @@ class AnswerAdapter(TorchAdapter):
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
         """A fold keeps the hyperparameters, as in Ax. One arm left out has a closed form."""
-        in_design = self._training_data.arm_data.index[self.training_in_design]
-        left_out = set(in_design) - set(cv_training_data.arm_data.index)
+        left_out = self._in_design() - set(cv_training_data.arm_data.index)
         unseen = self._points[[key in left_out for key in self._point_keys]]
         X = self._array_to_tensor(observation_features_to_array(self.parameters, cv_test_points))
         # Ax transforms a table and a single point by separate code, whose last digits can differ.
@@ -155,6 +159,9 @@ class AnswerAdapter(TorchAdapter):
         if not self.is_moo_problem or tensor.shape != scales.shape:
             return tensor
         return (tensor * scales.abs()).where(~tensor.isnan(), self._loose_thresholds())
+
+    def _in_design(self) -> set[tuple[int, str]]:
+        return set(compress(self._training_data.arm_data.index, self.training_in_design))
 
     def _loose_thresholds(self) -> Tensor:
         return below_all(self.readings.goals.objectives(self.readings.values))

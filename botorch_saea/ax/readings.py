@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import pandas as pd
 import torch
 from ax.core.data import Data
 from ax.core.experiment import Experiment
@@ -81,7 +82,8 @@ class Readings:
         added = {n: p.backfill_value for n, p in space.parameters.items()}
         added = {name: value for name, value in added.items() if value is not None}
         points = [added | arm.parameters for arm in self.arms]
-        inside = torch.tensor([space.check_membership(p) for p in points], dtype=torch.bool)
+        table = pd.DataFrame(points, columns=list(space.parameters), dtype=object)
+        inside = torch.tensor(space.check_membership_df(table), dtype=torch.bool)
         met = meets(self._nonlinear_constraints, space.parameters, points)
         return inside & torch.from_numpy(met)
 

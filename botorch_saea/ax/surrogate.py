@@ -13,8 +13,6 @@ from torch import Tensor
 from botorch_saea.answers.model import AnswerModel, MetricData
 from botorch_saea.ax.outcomes import as_stored
 
-_CHUNK = 4096  # points in one prediction, which holds a row of the kernel for each
-
 
 class AnswerSurrogate(Surrogate):
     """Takes note of the data in `fit`, and fits when the model is first needed.
@@ -45,8 +43,7 @@ class AnswerSurrogate(Surrogate):
 
     @torch.no_grad()
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
-        parts = [self.model.mean_and_variance(x, use_posterior_predictive) for x in X.split(_CHUNK)]
-        mean, variance = map(torch.cat, zip(*parts, strict=True))
+        mean, variance = self.model.mean_and_variance(X, use_posterior_predictive)
         return mean, variance.diag_embed()
 
     def _unpack(self, dataset: SupervisedDataset) -> MetricData:

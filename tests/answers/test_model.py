@@ -1,0 +1,43 @@
+import pytest
+import torch
+
+from botorch_saea.answers.metric_model import MetricModel
+from botorch_saea.answers.warp import Warp
+
+
+def fitted(X, y):
+    return MetricModel(X, y, torch.full_like(y, torch.nan), torch.zeros(len(y), dtype=torch.bool))
+
+
+def test_the_warp_has_its_slope_and_its_inverse():
+    y = torch.randn(20, dtype=torch.float64).exp()
+    warp, points = Warp(y), y.clone().requires_grad_()
+    z, slope = warp(points)
+    torch.testing.assert_close(torch.autograd.grad(z.sum(), points)[0], slope)
+    torch.testing.assert_close(warp.inverse(z), y)
+
+
+def test_a_heavy_tail_spoils_neither_the_small_values_nor_the_intervals():
+    X = torch.rand(240, 3, dtype=torch.float64)
+    y = (4 * X[:, 0] + 3 * X[:, 1] * X[:, 2]).exp()
+    mean, variance = fitted(X[:40], y[:40])(X[40:])
+    error = (mean - y[40:]).abs()
+    assert (error / y[40:]).median() < 0.1
+    assert (error <= 1.96 * variance.sqrt()).double().mean() > 0.85
+
+
+def test_leaving_one_out_agrees_with_conditioning_on_the_rest():
+    X = torch.rand(12, 2, dtype=torch.float64)
+    model = fitted(X, (9 * X[:, 0]).sin() + X[:, 1])
+    closed_form, anew = model.held_out(X[:1], X[:1]), model.held_out(X[:1], X[:2])
+    for fast, slow in zip(closed_form, anew, strict=True):
+        assert fast[0].item() == pytest.approx(slow[0].item(), rel=1e-3)
+
+
+@pytest.mark.parametrize("n", [1, 5])
+@pytest.mark.parametrize("value", [0.0, -3e8])
+def test_a_constant_metric(n, value):
+    X = torch.rand(n + 1, 2, dtype=torch.float64)
+    mean, variance = fitted(X[1:], X.new_full([n], value))(X)
+    assert mean.tolist() == pytest.approx([value] * (n + 1))
+    assert variance.isfinite().all()
