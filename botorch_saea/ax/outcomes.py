@@ -114,28 +114,15 @@ class Results:
 
         readings = np.stack([self._metric(metric) for metric in self._used_metrics(config)])
         reported = readings[..., 2] == 1
-        failed = self._failed | (reported & ~np.isfinite(readings[..., 0])).any(axis=0)
         # Whoever fails or abandons a trial that has all its readings does not trust them.
-        disowned = ~self._is_finished & ~self._pending & reported.all(axis=0)
-        Y[disowned], C[disowned] = np.nan, np.nan
-        pending = self._pending & ~failed & np.isnan(Y).any(axis=1)
-
-        # An objective is missed only from its first reading on, since it may be a late addition.
-        missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
-        ruled_out = (C > 0).any(axis=1)  # explains why the objectives were not measured
-        doubtful = (self._given_up & np.isnan(Y).any(axis=1)) | (self._is_finished & missed)
-        outage = _outages(failed, self._batch) & self._failed & ~reported.any(axis=0)
-        doubtful, failed = (doubtful & ~ruled_out & ~failed) | outage, failed & ~outage
+        withdrawn = ~self._is_finished & ~self._pending & reported.all(axis=0)
+        Y[withdrawn], C[withdrawn] = np.nan, np.nan
+        marks = self._marks(Y, C, readings[..., 0], reported) | {"batch": self._batch}
 
         X = encoding.encode([arm.parameters for arm in self._arms])
         known = np.isfinite(X).all(axis=1)
-        return replace(
-            History.of(X[known], Y[known], Yvar[known], C[known], thresholds),
-            batch=self._batch[known],
-            pending=pending[known],
-            failed=failed[known],
-            doubtful=doubtful[known],
-        )
+        history = History.of(X[known], Y[known], Yvar[known], C[known], thresholds)
+        return replace(history, **{name: rows[known] for name, rows in marks.items()})
 
     def finished(self, signatures: Sequence[str]) -> tuple[list[tuple[int, Arm]], Array]:
         """The finished arms with their trials, and their ``n x k x 2`` means and errors."""
@@ -179,6 +166,21 @@ class Results:
                     "digits. Report the metric in smaller units.",
                     stacklevel=2,
                 )
+
+    def _marks(self, Y: Array, C: Array, means: Array, reported: Array) -> dict[str, Array]:
+        """The marks of a `History`. The last two arguments have one row for each metric."""
+        failed = self._failed | (reported & ~np.isfinite(means)).any(axis=0)
+        outage = _outages(failed, self._batch) & self._failed & ~reported.any(axis=0)
+        incomplete = np.isnan(Y).any(axis=1)
+        # An objective is missed only from its first reading on, since it may be a late addition.
+        missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
+        fruitless = (self._given_up & incomplete) | (self._is_finished & missed)
+        ruled_out = (C > 0).any(axis=1)  # explains why the objectives were not measured
+        return {
+            "pending": self._pending & ~failed & incomplete,
+            "failed": failed & ~outage,
+            "doubtful": (fruitless & ~ruled_out & ~failed) | outage,
+        }
 
     @staticmethod
     def _used_metrics(config: OptimizationConfig) -> set[str]:

@@ -7,8 +7,8 @@ from ax.exceptions.core import SearchSpaceExhausted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.ax.databases import reloaded
 from tests.ax.helpers import all_differ, all_points, evaluate, make_client
-from tests.ax.test_storage import reloaded
 
 KINDS = {
     "float": lambda name: RangeParameterConfig(name, (-1.0, 2.0), "float"),
