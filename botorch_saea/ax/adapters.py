@@ -33,6 +33,7 @@ class _OnDemandAdapter(Adapter):
 
     _ax_attributes: frozenset[str] | None = frozenset()  # None until `_set_up` has run
     _arm_source: type[ArmSource]
+    _is_read: bool
 
     def __init__(
         self,

@@ -71,7 +71,9 @@ class AnswerAdapter(TorchAdapter):
         data = super().get_training_data(filter_in_design)
         return FinalReadings(data.arm_data, data.observation_data)
 
-    def infer_objective_thresholds(self, *args: Any, **kwargs: Any) -> list[OutcomeConstraint]:
+    def infer_objective_thresholds(  # type: ignore[override]
+        self, *args: Any, **kwargs: Any
+    ) -> list[OutcomeConstraint]:
         """Values a little worse than every measurement, which cut nothing off a frontier."""
         if not self.is_moo_problem:
             raise UnsupportedError("Objective thresholds need several objectives.")

@@ -117,7 +117,7 @@ def _intended_objective(now: Objective, expression: str, stored: Any, row: int |
         metric_name_to_signature=now.metric_name_to_signature,
         _parsed=(list(weights), sums),
     )
-    objective.db_id = now.db_id
+    objective.db_id = now.db_id  # type: ignore[assignment]
     return objective
 
 
@@ -136,7 +136,7 @@ def _intended_constraint(
             return now
         signatures = {name: name for name in names} | signatures
         constraint = OutcomeConstraint(_checked(expression), metric_name_to_signature=signatures)
-        constraint.db_id = now.db_id
+        constraint.db_id = now.db_id  # type: ignore[assignment]
         return constraint
     return now
 

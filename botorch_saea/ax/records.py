@@ -85,7 +85,7 @@ def record_of(run: GeneratorRun) -> Record:
     """A run's record, which is empty if the run is not ours."""
     by_arm = (run.candidate_metadata_by_arm_signature or {}).values()
     places = [*by_arm, run.gen_metadata]  # format 1 has it in the latter
-    record = next((p[METADATA_KEY] for p in places if p and METADATA_KEY in p), {})
+    record: Record = next((p[METADATA_KEY] for p in places if p and METADATA_KEY in p), {})
     check_format("experiment", record.get("format_version", 1), FORMAT_VERSION)
     return record
 

@@ -79,7 +79,8 @@ class SAEASettings:
         if fields["options"].startswith(_PACKED):
             options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
             fields["options"] = json.dumps(options)
-        settings = cls(**fields | {"format_version": FORMAT_VERSION})  # format 1 lacks `problem`
+        fields["format_version"] = FORMAT_VERSION
+        settings = cls(**fields)  # format 1 lacks `problem`
         if settings.options and "model" in (options := settings.method_options):
             make_method(settings.method, options)  # refuses a model that is not registered
         return settings

@@ -33,8 +33,9 @@ class StandIn:
         if self.adapter is None or self.experiment is not experiment:
             settings = spec.generator_kwargs["settings"]
             self.experiment = experiment
+            generator = Generator()  # type: ignore[abstract]
             self.adapter = AnsweringDesignAdapter(
-                experiment=experiment, generator=Generator(), settings=settings
+                experiment=experiment, generator=generator, settings=settings
             )
         return self.adapter if self.adapter.can_predict else None
 

@@ -36,7 +36,7 @@ class AnswerSurrogate(Surrogate):
         vars(self).pop("model", None)
 
     @cached_property
-    def model(self) -> AnswerModel:  # type: ignore[override]
+    def model(self) -> AnswerModel:
         assert self._last_search_space_digest is not None
         bounds = torch.tensor(self._last_search_space_digest.bounds, dtype=torch.float64).T
         return AnswerModel.fit([self._unpack(dataset) for dataset in self.training_data], bounds)

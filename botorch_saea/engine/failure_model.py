@@ -5,10 +5,11 @@ is taken to fail if its label comes out above one half. With the GP's mean ``μ`
 ``σ`` of a new label, that has the probability ``Φ((μ - 1/2) / σ)``.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
+from botorch.posteriors import GPyTorchPosterior
 from scipy.special import ndtri
 from scipy.stats import mannwhitneyu
 from torch import Tensor
@@ -69,8 +70,8 @@ class _Classifier:
         self._model = fit_warm(PooledGP(X, labels.double()[:, None]), state, key)
         with torch.no_grad():
             mean, variance = (t[:, 0] for t in self._model.mean_and_variance(X))
-            noisy = self._model.posterior(X[:1], observation_noise=True).variance
-        self._noise = (noisy[0, 0] - variance[0]).clamp_min(torch.finfo(X.dtype).eps)
+            noisy = cast(GPyTorchPosterior, self._model.posterior(X[:1], observation_noise=True))
+        self._noise = (noisy.variance[0, 0] - variance[0]).clamp_min(torch.finfo(X.dtype).eps)
 
         # Leaving a point out divides its residual, and the noise, by one minus its leverage.
         rest = (1 - variance / self._noise).clamp_min(torch.finfo(X.dtype).eps)

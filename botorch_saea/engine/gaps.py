@@ -32,7 +32,7 @@ def estimate_gaps(history: History, state: dict[str, Any]) -> History:
         values = tame_outliers(Y[known, j, None])
         low, width = values.min(), np.ptp(values)
         model = PooledGP(X[known], torch.from_numpy((values - low) / (width or 1.0)))
-        mean = fit_warm(model, state, f"gap_model_{j}").mean(X[gaps])
+        mean = fit_warm(model, state, f"gap_model_{j}").mean(torch.from_numpy(history.X[gaps]))
         Y[gaps, j] = low + width * to_array(mean)[:, 0].clip(0, 1)  # an estimate sets no record
         Yvar[gaps, j] = Yvar[known, j].max()
     return replace(history, Y=Y, Yvar=Yvar, estimated=partial)

@@ -153,13 +153,14 @@ class Round:
         pool = torch.from_numpy(candidates.pool(population, self.q))
         if len(pool) == 0:
             return pool
+        infeasible = torch.from_numpy(self._constraints.infeasibility > 0)
         return selector(
             model,
             pool,
             self.q,
             X_baseline=X_baseline,
             X_pending=self.X_pending,
-            X_infeasible=self.X[self._constraints.infeasibility > 0][-MAX_EXACT_POINTS:],
+            X_infeasible=self.X[infeasible][-MAX_EXACT_POINTS:],
             seed=self.rng,
         )
 

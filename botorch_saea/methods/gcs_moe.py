@@ -103,7 +103,7 @@ class GCSMOE(Method):
             promise = round.rng.random(len(parts.weights))
 
         # A task's most promising subproblem stands for it. A fixed one would repeat its point.
-        residuals, leading = [], {}
+        residuals, leading = [], dict[tuple[int, int], int]()
         for group in dict.fromkeys(group for group, _ in turns):
             tasks = [parts.tasks[i] for i in parts.groups[group]]
             leaders = [int(task[promise[task].argmax()]) for task in tasks]
