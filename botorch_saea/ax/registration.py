@@ -10,7 +10,7 @@ from ax.adapter.registry import GENERATOR_KEY_TO_GENERATOR_SETUP, GeneratorSetup
 from ax.generators.random.base import RandomGenerator
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.utils import fit_botorch_model
-from ax.storage.botorch_modular_registry import register_model
+from ax.storage.botorch_modular_registry import register_kernel, register_model
 from ax.storage.json_store import encoders
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 from ax.storage.metric_registry import CORE_METRIC_REGISTRY
@@ -52,9 +52,10 @@ def register_with_ax() -> None:
     CORE_RUNNER_REGISTRY[ExecutorRunner] = CORE_METRIC_REGISTRY[ExecutorMetric] = _SQL_TYPE
 
     for cls in (getattr(models, name) for name in models.__all__):
-        if isinstance(cls, type):
+        if isinstance(cls, type) and issubclass(cls, Model):
             register_model(cls)
             fit_botorch_model.register(cls)(_fit_for_ax)
+    register_kernel(models.PooledKernel)
 
 
 def _attributes_to_dict(value: object) -> dict[str, Any]:

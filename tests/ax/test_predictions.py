@@ -9,6 +9,8 @@ from ax.generators.torch.botorch_modular.surrogate import ModelConfig, Surrogate
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 from botorch.acquisition import qSimpleRegret
+from botorch.models import SingleTaskGP
+from botorch.models.model import Model
 
 from botorch_saea import models
 from tests.ax.helpers import evaluate, floats, make_client, run
@@ -57,11 +59,24 @@ def test_the_analysis_that_generates_its_own_points():
     assert len(run(client, 2)) == 2
 
 
-@pytest.mark.parametrize("name", [name for name in models.__all__ if name != "fit_model"])
+CONFIGS = {
+    name: ModelConfig(botorch_model_class=cls)
+    for name in models.__all__
+    if isinstance(cls := getattr(models, name), type) and issubclass(cls, Model)
+} | {
+    "PooledKernel": ModelConfig(
+        SingleTaskGP,
+        covar_module_class=models.PooledKernel,
+        covar_module_options={"ard_num_dims": 2, "batch_shape": [2]},
+    )
+}
+
+
+@pytest.mark.parametrize("name", CONFIGS)
 def test_our_models_serve_axs_modular_generator(name):
     client = make_client("auto", floats(2), objective="gain", initialization_budget=20)
     run(client, 20)
-    spec = SurrogateSpec([ModelConfig(botorch_model_class=getattr(models, name))])
+    spec = SurrogateSpec([CONFIGS[name]])
     adapter = Generators.BOTORCH_MODULAR(
         client._experiment,
         surrogate_spec=object_from_json(object_to_json(spec)),

@@ -22,9 +22,12 @@ DESIGN = "LatinHypercube"
 
 
 def test_gives_the_trials_that_the_tensor_interface_gives(method):
-    points = run(make_client(method), 6, 5, 5)
+    def function(point):  # with no more digits than storage keeps, since the rest are not read
+        return {name: round(value, 8) for name, value in evaluate(point).items()}
+
+    points = run(make_client(method), 6, 5, 5, function=function)
     X = torch.tensor([list(point.values()) for point in points], dtype=torch.float64)
-    results = [evaluate(point) for point in points]
+    results = [function(point) for point in points]
     Y = X.new_tensor([[-result["cost"], result["gain"]] for result in results])
     optimizer = Optimizer(unit_bounds(3), method, seed=0)
     expected = [optimizer.initial_design(6), *(optimizer.suggest(X[:n], Y[:n], 5) for n in (6, 11))]
