@@ -11,7 +11,7 @@ from ax.adapter.adapter_utils import get_pareto_frontier_and_configs
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase
 from ax.api.client import Client
-from ax.core import Experiment, Objective
+from ax.core import Experiment, Objective, OutcomeConstraint
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
@@ -46,6 +46,7 @@ PRIVATE_NAMES = [
     ("_set_transformed_inputs", Model.eval, "models/data.py"),
     ("_parsed", Objective, "ax/problem.py"),
     ("_optimization_config", Experiment, "ax/problem.py"),
+    ("_parsed", OutcomeConstraint, "ax/clashes.py"),
     ("_generation_strategy", GenerationStrategy, "ax/node.py"),
     ("_generator_runs", GenerationStrategy, "ax/node.py"),
     ("_nodes", GenerationStrategy, "ax/node.py"),

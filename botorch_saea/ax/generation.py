@@ -16,9 +16,10 @@ from ax.core.optimization_config import OptimizationConfig
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError
 
+from botorch_saea.ax.clashes import avoid_clashes
 from botorch_saea.ax.encoding import Encoding
 from botorch_saea.ax.outcomes import Results, objectives
-from botorch_saea.ax.problem import check_loadable, describe, restore
+from botorch_saea.ax.problem import describe, restore
 from botorch_saea.ax.records import (
     FORMAT_VERSION,
     METADATA_KEY,
@@ -119,7 +120,7 @@ class ArmSource(ABC):
             check_size(self._method, len(encoding.names), len(objectives(config)))
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
-        check_loadable(config)
+        avoid_clashes(self._experiment.optimization_config or config)
         self._results.check(config, self._settings.warned_metrics)
 
     @abstractmethod

@@ -5,6 +5,7 @@ there four times. We write them once, and compressed if they are long.
 """
 
 import json
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.storage.json_store.encoder import object_to_json
 from ax.storage.json_store.encoders import generation_node_to_dict, generator_spec_to_dict
 
+from botorch_saea.ax.clashes import avoid_clashes, find_clash
 from botorch_saea.ax.criteria import SAEAPointsLeft
 from botorch_saea.ax.problem import describe, intended, restore
 from botorch_saea.ax.records import drop_old_checkpoints
@@ -65,8 +67,11 @@ class SAEANode(GenerationNode):
     def to_dict(self) -> dict[str, Any]:
         """What Ax's JSON and SQL storage write."""
         strategy = self._generation_strategy
-        if strategy and strategy._experiment and strategy._experiment.db_id is not None:
-            _check_width(strategy)
+        if strategy and (experiment := strategy._experiment):
+            if experiment.db_id is not None:
+                _check_width(strategy)
+            else:
+                _warn_of_clash(experiment)
         return self.stored_fields()
 
     def stored_fields(self) -> dict[str, Any]:
@@ -136,6 +141,18 @@ def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
     ):
         start -= 1
     return nodes[start : end + 1]
+
+
+def _warn_of_clash(experiment: Experiment) -> None:
+    """Ax has written the experiment by now, so only the next save can be mended."""
+    if (config := experiment.optimization_config) is None or find_clash(config) is None:
+        return
+    try:
+        avoid_clashes(config)
+        cure = "Ax cut two constraints down to bounds on one metric. That is mended: save again."
+    except UnsupportedError as error:  # raising it would leave an empty file
+        cure = str(error)
+    warnings.warn(f"This snapshot will not load. {cure}", stacklevel=2)
 
 
 def _check_width(strategy: GenerationStrategy) -> None:

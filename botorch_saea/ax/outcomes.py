@@ -93,6 +93,8 @@ class Results:
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
         goals = objectives(config)
+        if len(goals) == len(goals[0]) == 1:  # SQL keeps only the sign, which is all that matters
+            goals = [[(metric, np.sign(weight)) for metric, weight in goals[0]]]
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack(
             [

@@ -10,7 +10,6 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 from ax.core.experiment import Experiment
@@ -19,9 +18,9 @@ from ax.core.metric import Metric
 from ax.core.objective import MultiObjective, Objective, ScalarizedObjective
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
-from ax.core.types import ComparisonOp
 from ax.exceptions.core import UnsupportedError
 
+from botorch_saea.ax.clashes import put_first
 from botorch_saea.ax.metric import ExecutorMetric
 from botorch_saea.ax.records import pack, records_of, unpack
 
@@ -41,7 +40,8 @@ def describe(config: OptimizationConfig | None) -> str | None:
     sums = objective._parsed[1]  # the public `metric_weights` has no commas
     # SQL also turns a minimised `ScalarizedObjective` into a maximised one.
     flips = isinstance(objective, ScalarizedObjective) and max(w for _, w in sums[0]) < 0
-    if flips or 1 < len(sums) < len(objective.metric_names):
+    has_weights = any(len(terms) > 1 or abs(terms[0][1]) != 1 for terms in sums)
+    if flips or (len(sums) > 1 and has_weights):
         parts["objective"] = [objective.expression, sums, objective.db_id]
     for constraint in config.outcome_constraints:
         if len(constraint.metric_names) > 1:
@@ -49,19 +49,6 @@ def describe(config: OptimizationConfig | None) -> str | None:
             parts.setdefault("constraints", []).append(entry)
             parts["rows"] = [c.db_id for c in config.outcome_constraints if c.db_id is not None]
     return pack(json.dumps(parts)) if parts else None
-
-
-def check_loadable(config: OptimizationConfig) -> None:
-    """Refuse constraints that storage would turn into a pair that Ax then refuses to load."""
-    for pair in combinations(config.outcome_constraints, 2):
-        low, high = sorted(pair, key=lambda constraint: constraint.op is ComparisonOp.LEQ)
-        name = low.metric_names[0]
-        if name == high.metric_names[0] and (low.op is high.op or low.bound >= high.bound):
-            raise UnsupportedError(
-                f"Ax could not load this experiment once it is saved. It stores both "
-                f"{low.expression!r} and {high.expression!r} as bounds on {name!r} alone, and "
-                "then refuses them. Report a sum as a metric of its own, and put the bound on that."
-            )
 
 
 def intended(experiment: Experiment, saved: Saved) -> OptimizationConfig | None:
@@ -136,6 +123,7 @@ def _intended_constraint(
             return now
         signatures = {name: name for name in names} | signatures
         constraint = OutcomeConstraint(_checked(expression), metric_name_to_signature=signatures)
+        put_first(constraint, names[0])
         constraint.db_id = now.db_id  # type: ignore[assignment]
         return constraint
     return now

@@ -82,12 +82,38 @@ def test_a_minimised_sum_of_the_older_class_stays_minimised(tmp_path):
     assert solves(client) == solves(reloaded(client, tmp_path)) == ([-6.5], [])
 
 
-def test_constraints_that_would_make_a_snapshot_unloadable_are_refused(tmp_path):
+CLASHING = ["m + k <= 4", "k <= 4", "k + mass <= 1", "k + m >= 1"]
+SOLVES_CLASHING = [-1, 2], [-0.5, -1, 12, -2.5]
+
+
+def test_sums_that_storage_would_cut_down_to_clashing_bounds_are_kept(tmp_path):
+    client = make_client("auto", outcome_constraints=CLASHING)
+    for _ in range(3):
+        assert solves(client) == SOLVES_CLASHING
+        client = reloaded(reloaded(client, tmp_path), tmp_path)
+
+
+def test_a_save_that_comes_too_early_for_that_asks_to_be_repeated(tmp_path):
+    client = make_client("auto")
+    run(client, 1, function=lambda _: READINGS)
+    client.configure_optimization("-cost, gain", CLASHING)
+    with pytest.warns(UserWarning, match="save again"), pytest.raises(ValueError, match="Dupl"):
+        reloaded(client, tmp_path)
+    assert solves(reloaded(client, tmp_path)) == SOLVES_CLASHING
+
+
+def test_constraints_that_would_make_any_snapshot_unloadable_are_refused(tmp_path):
     client = make_client("auto", outcome_constraints=["m + k <= 1", "m + 2*k <= 3", "m - k <= 3"])
     with pytest.raises(UnsupportedError, match="metric of its own"):
         client.get_next_trials(1)
-    with pytest.raises(ValueError, match="Duplicate outcome constraints"):
+    with pytest.warns(UserWarning, match="of its own"), pytest.raises(ValueError, match="Dupl"):
         reloaded(client, tmp_path)
+
+
+@pytest.mark.parametrize(("objective", "seen"), [("-2*cost, gain", [-2, 2]), ("-2*cost", [-1])])
+def test_the_search_sees_a_scaled_objective_alike_before_and_after_sql(objective, seen, tmp_path):
+    client = make_client("auto", client=new_client("sql", tmp_path), objective=objective)
+    assert solves(client) == solves(reloaded(client, tmp_path)) == (seen, [])
 
 
 def test_nothing_that_a_snapshot_names_is_imported_or_run(tmp_path, monkeypatch):

@@ -1,0 +1,79 @@
+"""Constraints that would leave a snapshot which Ax refuses to load.
+
+Storage cuts ``k + m <= 9`` down to a bound on its first metric. Beside ``k <= 4`` that is a second
+upper bound on ``k``, which Ax does not accept. With ``m`` as its first metric, there is no clash.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.types import ComparisonOp
+from ax.exceptions.core import UnsupportedError
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+Clash = tuple[OutcomeConstraint, OutcomeConstraint]
+
+
+def find_clash(config: OptimizationConfig) -> Clash | None:
+    """Two constraints that storage would cut down to bounds that Ax does not accept together."""
+    constraints = config.outcome_constraints
+    return _first_clash(constraints, [constraint.metric_names[0] for constraint in constraints])
+
+
+def avoid_clashes(config: OptimizationConfig) -> None:
+    """Reorder the terms of the sums so that none clash. Refuse the problem if no order will do."""
+    if (clash := find_clash(config)) is None:
+        return
+    constraints = config.outcome_constraints
+    if (names := _first_metrics(constraints)) is None:
+        one, other = clash
+        raise UnsupportedError(
+            f"Ax could not load this experiment once it is saved. It stores both "
+            f"{one.expression!r} and {other.expression!r} as bounds on {one.metric_names[0]!r} "
+            "alone, and then refuses them. Report a sum as a metric of its own, and put the bound "
+            "on that."
+        )
+    for constraint, name in zip(constraints, names, strict=True):
+        put_first(constraint, name)
+
+
+def put_first(constraint: OutcomeConstraint, name: str) -> None:
+    """Make a metric the one that storage keeps. Ax ignores the order of an expression's terms."""
+    terms, *rest = constraint._parsed
+    vars(constraint)["_parsed"] = sorted(terms, key=lambda term: term[0] != name), *rest
+
+
+def _first_metrics(constraints: Sequence[OutcomeConstraint]) -> list[str] | None:
+    """A first metric for each constraint, by a matching of constraints to metrics.
+
+    A metric takes one upper and one lower bound. If those two contradict each other somewhere,
+    the matching is tried again with one bound for each metric.
+    """
+    metrics = sorted({name for constraint in constraints for name in constraint.metric_names})
+    for sides in (2, 1):
+        allowed = np.zeros((len(constraints), len(metrics), sides), dtype=bool)
+        for row, constraint in zip(allowed, constraints, strict=True):
+            side = int(sides == 2 and constraint.op is ComparisonOp.LEQ)
+            row[np.isin(metrics, constraint.metric_names), side] = True
+        graph = csr_array(allowed.reshape(len(constraints), -1))
+        places = maximum_bipartite_matching(graph, perm_type="column")
+        names = [metrics[place // sides] for place in places]
+        if (places >= 0).all() and _first_clash(constraints, names) is None:
+            return names
+    return None
+
+
+def _first_clash(constraints: Sequence[OutcomeConstraint], names: Sequence[str]) -> Clash | None:
+    for (one, name), (other, its_name) in combinations(zip(constraints, names, strict=True), 2):
+        if name == its_name and _cannot_share(one, other):
+            return one, other
+    return None
+
+
+def _cannot_share(one: OutcomeConstraint, other: OutcomeConstraint) -> bool:
+    low, high = (other, one) if one.op is ComparisonOp.LEQ else (one, other)
+    return low.op is high.op or low.bound >= high.bound
