@@ -116,7 +116,7 @@ def test_a_constraint_added_in_mid_run_keeps_the_earlier_trials():
 
 def test_one_objective(method):
     client = make_client(method, objective="-cost", initialization_budget=12)
-    points = run(client, 12, 4, 4, 4, function=lambda p: {"cost": evaluate(p)["cost"]})
+    points = run(client, 12, *[2] * 6, function=lambda p: {"cost": evaluate(p)["cost"]})
     best = client.get_best_parameterization()[0]
     assert evaluate(best)["cost"] < min(evaluate(point)["cost"] for point in points[:12])
 
