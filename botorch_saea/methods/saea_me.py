@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
+import torch
 from botorch.models.model import Model, ModelList
 from torch import Tensor
 
 from botorch_saea.acquisition import MeanAndConfidenceBound
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.correlation import CorrelationAnalysis
-from botorch_saea.models import PooledGP
+from botorch_saea.models import GroupedGP, PooledGP
+from botorch_saea.models.independent import ExactGP
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, select_by_hypervolume
 from botorch_saea.utils import check_callable, check_indices, check_integer
@@ -20,6 +23,10 @@ from botorch_saea.utils import check_callable, check_indices, check_integer
 _FIT_STEPS = 4  # each round goes on from the last, so few are needed
 _MAX_TRAIN_SIZE = 300  # a fit costs the cube of its points, and a search their square
 _PAPER_BATCH_SIZE = 10  # k
+# The pooled kernel extrapolates trends, and NSGA-II follows them far from the trials, where a false
+# one wastes the batch. So while there are fewer trials than a full design, it replaces the paper's
+# kernel only if it has at most this share of that kernel's squared leave-one-out error.
+_POOLED_ERROR_SHARE = 0.5
 # For each variable, the least and the most. The paper has five individuals for each at 10 and 20
 # variables, and gives no generations. The upper limits keep a round fast.
 _POPULATION_SIZE = (5, 50, 100)
@@ -37,7 +44,8 @@ class SAEAME(Method):
         num_generations: NSGA-II's generations. By default three for each variable, from 20 to 50.
         selector: Chooses the batch from the final population.
         model: The surrogate: a BoTorch model class, a function that builds a model, or a
-            registered name. By default `PooledGP`. `GroupedGP` has the paper's kernel.
+            registered name. By default `PooledGP`, or else `GroupedGP`, which has the paper's
+            kernel, while there are few trials and it predicts them nearly as well.
 
     Example:
         >>> strategy = generation_strategy("saea-me", groups=[["span"], ["span", "chord"]])
@@ -112,15 +120,26 @@ class SAEAME(Method):
     def _fit(self, round: Round, groups: list[list[int]]) -> Model:
         """A model of each objective on its group. Neighbours with one group share the work."""
         X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
+        is_scarce = len(round.X) < self.initial_size(len(round.domain.variables))
         members = []
         for columns, objectives in groupby(range(len(groups)), groups.__getitem__):
             j = list(objectives)
             data = X, Y[:, j], None if Yvar is None else Yvar[:, j]
-            key = f"model_{j[0]}"
-            members.append(
-                round.fit(self.model or PooledGP, *data, columns=columns, key=key, steps=_FIT_STEPS)
-            )
+            fit = partial(round.fit, columns=columns, steps=_FIT_STEPS)
+            member = fit(self.model or PooledGP, *data, key=f"model_{j[0]}")
+            if self.model is None and is_scarce:
+                plain = fit(GroupedGP, *data, key=f"plain_model_{j[0]}")
+                if _left_out_error(member) > _POOLED_ERROR_SHARE * _left_out_error(plain):
+                    member = plain
+            members.append(member)
         return ModelList(*members)
+
+
+def _left_out_error(member: Model) -> float:
+    """The mean squared leave-one-out error of an exact GP on some of the columns."""
+    model = cast(ExactGP, member.model)
+    with torch.no_grad():
+        return float((model.leave_one_out()[0] - model.train_Y).square().mean())
 
 
 def _scaled(dim: int, per_variable: int, least: int, most: int) -> int:

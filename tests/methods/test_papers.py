@@ -13,7 +13,7 @@ from botorch_saea.methods import GCSMOE, SAEAME
 from botorch_saea.methods.correlation import CorrelationAnalysis
 from botorch_saea.methods.decomposition import decompose
 from botorch_saea.methods.task_model import TaskModel, Tchebycheff, prior_moments
-from botorch_saea.models import LowRankMultiTaskGP, MultiquadricRBF, fit_model
+from botorch_saea.models import GroupedGP, LowRankMultiTaskGP, MultiquadricRBF, PooledGP, fit_model
 from botorch_saea.selection import find_knee
 from tests.helpers import two_peaks, uniform, unit_bounds
 
@@ -67,6 +67,31 @@ def test_saea_me_keeps_the_variable_of_a_failed_probe_everywhere():
 
 def test_saea_me_reads_the_groups_from_the_data_when_probes_cost_too_much():
     assert groups_found(split, 8, initial=40, total_budget=45) == ([[0, 1], [2, 3]], 0)
+
+
+def bowl(X):
+    return -(X - 0.3).square().sum(1, keepdim=True) * torch.arange(1, 3)
+
+
+def bump(X):
+    return (5 * bowl(X - 0.2)).exp()
+
+
+@pytest.mark.parametrize(
+    ("function", "size", "kind"),
+    [(bowl, 30, PooledGP), (bump, 30, GroupedGP), (bump, 70, PooledGP)],
+)
+def test_saea_me_extrapolates_from_few_trials_only_where_that_predicts_them(function, size, kind):
+    used = []
+
+    def selector(model, X, q, **_):
+        used.extend(type(member.model) for member in model.models)
+        return X[:q]
+
+    X = uniform(size, 6)
+    method = SAEAME(groups=[range(6)] * 2, num_generations=1, selector=selector)
+    Optimizer(unit_bounds(6), method, seed=0).suggest(X, function(X))
+    assert used == [kind]
 
 
 @pytest.mark.parametrize("m", [1, 2, 3, 8])
