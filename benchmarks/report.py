@@ -10,6 +10,7 @@ import pandas as pd
 
 from benchmarks import other_tables
 from benchmarks.papers import tables as papers
+from benchmarks.papers.defaults import paper_defaults
 from benchmarks.problems import real
 from benchmarks.real_suite import tables as real_suite
 from benchmarks.real_suite.losses import RealLosses
@@ -29,6 +30,7 @@ def _on(table: Callable, *sources: Callable) -> Callable[[], pd.DataFrame]:
 TABLES = (
     {name: _on(table, _real_losses) for name, table in real_suite.TABLES.items()}
     | {table.__name__: _on(table, _losses) for table in [*other_tables.TABLES, *papers.TABLES]}
+    | {"paper_defaults": _on(paper_defaults, _real_losses)}
     | {"targets": _on(targets, _real_losses, _losses)}
 )
 
