@@ -1,6 +1,7 @@
 """From Ax's request for trials to the arms of a design or a method."""
 
 import hashlib
+import json
 import time
 from abc import ABC, abstractmethod
 from typing import Any
@@ -21,11 +22,14 @@ from botorch_saea.ax.encoding import Encoding
 from botorch_saea.ax.outcomes import Results, objectives
 from botorch_saea.ax.problem import describe, restore
 from botorch_saea.ax.records import (
+    CONSTRAINTS_KEY,
     FORMAT_VERSION,
     METADATA_KEY,
     Checkpoint,
     Record,
     drop_old_checkpoints,
+    pack,
+    recorded_constraints,
     records_of,
     runs_of,
 )
@@ -62,6 +66,7 @@ class ArmSource(ABC):
     def read(self, experiment: Experiment, data: Data | None) -> None:
         """Take note of the experiment's trials and results."""
         self._experiment, self._results, self._asked = experiment, Results(experiment, data), None
+        self._recorded_constraints = recorded_constraints(experiment)
 
     def generate(
         self,
@@ -94,6 +99,8 @@ class ArmSource(ABC):
         record = about | {"batch": max(self._experiment.trials, default=-1) + 1}
         if (problem := describe(self._experiment.optimization_config)) is not None:
             record["problem"] = problem
+        if (texts := self._settings.nonlinear_constraints) != self._recorded_constraints:
+            record[CONSTRAINTS_KEY] = pack(json.dumps(texts))
         X = self._candidates(encoding, unattached[np.isfinite(unattached).all(axis=1)], n, record)
         if len(X) == 0:
             raise SearchSpaceExhausted(
@@ -171,7 +178,7 @@ class MethodArms(ArmSource):
         X = proposer.take(history, domain, n)
         if proposer.num_rounds != self._saved_rounds:
             checkpoint = Checkpoint(proposer.state, proposer.queue, self._basis(history, domain))
-            room = None if self._experiment.db_id is None else _ROOM_IN_SQL
+            room = None if self._experiment.db_id is None else _ROOM_IN_SQL - len(str(record))
             record["checkpoint"] = checkpoint.packed(room)
             self._saved_rounds = proposer.num_rounds
         return X

@@ -22,7 +22,7 @@ from ax.storage.json_store.encoders import generation_node_to_dict, generator_sp
 from botorch_saea.ax.clashes import avoid_clashes, find_clash
 from botorch_saea.ax.criteria import SAEAPointsLeft
 from botorch_saea.ax.problem import describe, intended, restore
-from botorch_saea.ax.records import drop_old_checkpoints
+from botorch_saea.ax.records import drop_old_checkpoints, recorded_constraints
 from botorch_saea.ax.settings import SAEASettings
 from botorch_saea.ax.stand_in import StandIn
 
@@ -45,10 +45,10 @@ class SAEANode(GenerationNode):
     def _fitted_adapter(self) -> Adapter | None:
         """What the strategy's answers come from."""
         own, strategy = super()._fitted_adapter, self._generation_strategy
-        if strategy is None or strategy._experiment is None or (own and own.can_predict):
+        if (experiment := _experiment_of(strategy)) is None or (own and own.can_predict):
             return own
-        restore_problem(strategy._experiment, strategy)
-        return self.stand_in.adapter_for(self.generator_specs[0], strategy._experiment) or own
+        restore_problem(experiment, strategy)
+        return self.stand_in.adapter_for(self.generator_specs[0], experiment) or own
 
     @classmethod
     def load(
@@ -67,7 +67,7 @@ class SAEANode(GenerationNode):
     def to_dict(self) -> dict[str, Any]:
         """What Ax's JSON and SQL storage write."""
         strategy = self._generation_strategy
-        if strategy and (experiment := strategy._experiment):
+        if strategy and (experiment := _experiment_of(strategy)):
             if experiment.db_id is not None:
                 _check_width(strategy)
             else:
@@ -80,7 +80,7 @@ class SAEANode(GenerationNode):
         settings = self.settings.stored()
         if sharers and sharers[0] is not self:
             settings = replace(settings, options="", problem=None)
-        elif strategy is not None and (experiment := strategy._experiment) is not None:
+        elif (experiment := _experiment_of(strategy)) is not None:
             description = describe(intended(experiment, settings.problem))
             settings = replace(settings, problem=[len(experiment.trials), description])
 
@@ -122,10 +122,19 @@ def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None)
     restore(experiment, nodes[0].settings.problem if nodes else None)
 
 
-def nonlinear_constraints_of(strategy: GenerationStrategy | None) -> list[str]:
-    """Those of the strategy's last node of ours, under which the run ends."""
+def nonlinear_constraints_of(
+    experiment: Experiment, strategy: GenerationStrategy | None
+) -> list[str]:
+    """Those of the strategy's last node of ours, or else those of our latest trial."""
     nodes = [] if strategy is None else _our_nodes(strategy)
-    return nodes[-1].settings.nonlinear_constraints if nodes else []
+    return nodes[-1].settings.nonlinear_constraints if nodes else recorded_constraints(experiment)
+
+
+def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
+    try:
+        return None if strategy is None else strategy.experiment
+    except ValueError:  # it has not been given one yet
+        return None
 
 
 def _our_nodes(strategy: GenerationStrategy) -> list[SAEANode]:

@@ -7,6 +7,8 @@ keys are:
 - ``format_version``, ``method`` and ``seed``.
 - ``batch``: the number of trials that the experiment had when this one was asked for.
 - ``problem``: the objectives and constraints, if Ax's storage would change them.
+- ``nonlinear_constraints``: their packed list, where it differs from that of the earlier trials.
+  Ax gives a stopping strategy the experiment alone, so it cannot ask the generation strategy.
 - ``checkpoint``: a packed `Checkpoint`. Only the latest records have one.
 """
 
@@ -28,6 +30,7 @@ from botorch_saea.utils.versions import check_format
 
 FORMAT_VERSION = 2
 METADATA_KEY = "botorch_saea"
+CONSTRAINTS_KEY = "nonlinear_constraints"
 
 Record = dict[str, Any]
 
@@ -97,6 +100,12 @@ def runs_of(experiment: Experiment) -> list[GeneratorRun]:
 def records_of(experiment: Experiment) -> list[Record]:
     """The records of an experiment's trials, the latest first."""
     return [record for run in reversed(runs_of(experiment)) if (record := record_of(run))]
+
+
+def recorded_constraints(experiment: Experiment) -> list[str]:
+    """The nonlinear constraints under which the latest of our trials was generated."""
+    packed = (r[CONSTRAINTS_KEY] for r in records_of(experiment) if CONSTRAINTS_KEY in r)
+    return next((json.loads(unpack(text)) for text in packed), [])
 
 
 def batch_of(trial: BaseTrial) -> int:

@@ -31,7 +31,8 @@ class Run:
 
     @cached_property
     def readings(self) -> Readings:
-        return Readings(self.experiment, None, nonlinear_constraints_of(self._strategy))
+        constraints = nonlinear_constraints_of(self.experiment, self._strategy)
+        return Readings(self.experiment, None, constraints)
 
     @cached_property
     def adapter(self) -> AnswerAdapter:

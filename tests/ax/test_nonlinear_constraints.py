@@ -3,8 +3,11 @@ import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
+from ax.storage.json_store.decoder import object_from_json
+from ax.storage.json_store.encoder import object_to_json
 
 from botorch_saea import attach_table, generation_strategy, progress, recommend
+from botorch_saea.ax import HypervolumeGlobalStoppingStrategy
 from tests.ax.helpers import all_differ, floats, make_client, nodes, run
 
 
@@ -50,6 +53,23 @@ def test_an_old_result_that_breaks_one_is_not_recommended():
     attach_table(client, pd.DataFrame({"x0": [0.9, 0.2], "x1": 0.9, "cost": [0, 1], "gain": 1}))
     assert recommend(client)["trial_index"].tolist() == [1]
     assert progress(client)["front_size"].tolist() == [0, 1]
+    for predicted in (False, True):
+        assert [index for _, _, index, _ in client.get_pareto_frontier(predicted)] == [1]
+
+
+def test_the_experiment_alone_knows_the_constraints_of_its_latest_trial():
+    """Ax's orchestrator and `AxClient` give a stopping strategy no more than that."""
+    client = make_client(
+        "auto", floats(2), initialization_budget=0, nonlinear_constraints=["x0 * x1 <= 0.3"]
+    )
+    run(client, 1, 1, function=lambda _: {"cost": 1.0, "gain": 1.0})
+    attach_table(client, pd.DataFrame({"x0": [0.9], "x1": 0.9, "cost": 0, "gain": 2}))
+    stopping = HypervolumeGlobalStoppingStrategy(window_size=1)
+    experiment = object_from_json(object_to_json(client._experiment))
+    assert stopping.should_stop_optimization(experiment)[0]
+    client.set_generation_strategy(generation_strategy(seed=0))
+    client.get_next_trials(1)
+    assert not stopping.should_stop_optimization(client._experiment)[0]
 
 
 def test_a_small_space_is_used_up_to_its_last_point():
