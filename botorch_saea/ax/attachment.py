@@ -1,19 +1,21 @@
-"""Giving the answers of today to a strategy that release 0.1 stored."""
+"""Readying a loaded client for answers, where Ax gives no way in during the load."""
 
 from ax.api.client import Client
 from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 
-from botorch_saea.ax.node import SAEANode
+from botorch_saea.ax.node import SAEANode, restore_problem
 from botorch_saea.ax.stand_in import StandIn
 from botorch_saea.ax.strategy import SAEAGenerators
 
 
 def attach_model(client: Client) -> None:
-    """Make Ax's answers use our model now, after a load of a strategy that release 0.1 saved.
+    """Make Ax's answers use our model, and the problem as it was saved, now.
 
-    Such a strategy consists of Ax's own nodes, which have no model until they generate a trial.
-    Once this is called, later saves need it no more. On any newer strategy it does nothing.
+    Two kinds of load need this before the next trial is generated. A strategy that release 0.1
+    saved consists of Ax's own nodes, which have no model until then. And Ax's storage changes a
+    weighted sum of metrics, which Ax may read before it asks the strategy. Otherwise the call
+    changes nothing.
 
     Example:
         >>> client = Client.load_from_json_file("old.json")
@@ -34,3 +36,4 @@ def attach_model(client: Client) -> None:
             "Ax answers from the strategy's current node, which is not one of ours. "
             "Call `client.set_generation_strategy(botorch_saea.generation_strategy())`."
         )
+    restore_problem(client._experiment, strategy)

@@ -12,6 +12,7 @@ from plotly.colors import qualitative
 from botorch_saea.utils.types import Array
 
 _MARKED, _FRONT, _FAINT = "#d55e00", "#0072b2", "#c4c9d0"
+_FAINT_LINE = "#e0e3e8"  # parallel coordinates give all lines one width, so only colour stands out
 _LAYOUT = {"template": "plotly_white", "margin": {"t": 50, "b": 60}}
 _LEGEND = {"orientation": "h", "yanchor": "bottom", "y": 1.02}
 _CROWDED_AXES = 6  # more parallel axes leave no room for level labels
@@ -75,8 +76,9 @@ def front_scatter(
         best.marker.update(color=values[front, 2].tolist(), colorscale="Viridis", colorbar=bar)
     ring = {"symbol": "circle-open", "size": 17, "line": {"width": 2}}
     marked = add(front[:count], "Recommended", color=_MARKED, **ring)
-    labels = _labels(trials[front[:count]])
+    labels = [f"<b>{label}</b>" for label in _labels(trials[front[:count]])]
     marked.update(mode="markers+text", text=labels, textposition="top center", cliponaxis=False)
+    marked.textfont.color = _MARKED
     return figure.update_layout(xaxis_title=titles[0], yaxis_title=titles[1])
 
 
@@ -87,7 +89,7 @@ def front_parallel_coordinates(
     count = min(count, len(front))
     rows = front[::-1]  # the last line is drawn on top
     palette = [qualitative.D3[i % len(qualitative.D3)] for i in range(count)]
-    colors = [_FAINT, *palette[::-1]]
+    colors = [_FAINT_LINE, *palette[::-1]]
     dimensions = [
         {
             "label": as_text(name),

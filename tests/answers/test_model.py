@@ -3,6 +3,7 @@ import torch
 
 from botorch_saea.answers.metric_model import MetricModel
 from botorch_saea.answers.warp import Warp
+from botorch_saea.models import PooledGP, fit_model
 
 
 def fitted(X, y):
@@ -15,6 +16,14 @@ def test_the_warp_has_its_slope_and_its_inverse():
     z, slope = warp(points)
     torch.testing.assert_close(torch.autograd.grad(z.sum(), points)[0], slope)
     torch.testing.assert_close(warp.inverse(z), y)
+
+
+def test_a_smooth_metric_is_predicted_as_well_as_by_a_pooled_gp():
+    X = torch.rand(100, 20, dtype=torch.float64)
+    y = (X[1:] - X[0]).square().sum(dim=1)
+    X, X_new, y, y_new = X[1:61], X[61:], y[:60], y[60:]
+    pooled = fit_model(PooledGP(X, y[:, None])).mean(X_new)[:, 0]
+    assert (fitted(X, y)(X_new)[0] - y_new).norm() < 1.3 * (pooled - y_new).norm()
 
 
 def test_a_heavy_tail_spoils_neither_the_small_values_nor_the_intervals():

@@ -129,6 +129,18 @@ def test_the_best_of_one_trial_and_under_a_constraint():
     assert client.get_best_parameterization()[2] == min(costs, key=costs.get)
 
 
+def test_a_constraint_on_a_sum_is_back_once_the_model_is_attached(tmp_path):
+    def measure(p):
+        return evaluate(p) | {"m": (0.5, 0.0), "k": (p["x0"] / 2, 0.0)}
+
+    client, points = designed(12, function=measure, outcome_constraints=["m + 2*k <= 1"])
+    attach_model(loaded := reloaded(client, tmp_path))
+    (constraint,) = loaded._experiment.optimization_config.outcome_constraints
+    assert constraint.metric_weights == [("m", 1), ("k", 2)]
+    front = brute_force({i: evaluate(p) for i, p in enumerate(points) if p["x0"] <= 0.5})
+    assert set(recommend(loaded, 12).trial_index) == front
+
+
 def test_a_strategy_of_release_0_1_answers_once_the_model_is_attached(tmp_path):
     client = Client.load_from_json_file(str(SNAPSHOTS / "auto.json"))
     point = client._experiment.trials[0].arm.parameters

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from ax.exceptions.core import OptimizationShouldStop
+from ax.service.ax_client import AxClient, ObjectiveProperties
 from ax.service.utils.best_point import get_trace
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
@@ -60,6 +62,19 @@ def test_stopping_waits_for_a_stalled_front():
         client.complete_trial(index, row)
         decisions.append(stopping.should_stop_optimization(client)[0])
     assert decisions == [False] * 8 + [True]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_stopping_ends_a_run_of_ax_client():
+    client = AxClient(global_stopping_strategy=HypervolumeGlobalStoppingStrategy(window_size=2))
+    client.create_experiment(
+        [{"name": "x", "type": "range", "bounds": [0.0, 1.0]}],
+        objectives={name: ObjectiveProperties(minimize=False, threshold=0) for name in "ab"},
+    )
+    for _ in range(3):
+        client.complete_trial(client.get_next_trial()[1], {"a": 1.0, "b": 1.0})
+    with pytest.raises(OptimizationShouldStop, match=r"added 0\.00%"):
+        client.get_next_trial()
 
 
 def test_stopping_lets_the_initial_design_finish():
