@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import other_tables
+from benchmarks.answer_studies import results as answers
 from benchmarks.papers import tables as papers
 from benchmarks.papers.defaults import paper_defaults
 from benchmarks.problems import real
@@ -31,6 +32,7 @@ TABLES = (
     {name: _on(table, _real_losses) for name, table in real_suite.TABLES.items()}
     | {table.__name__: _on(table, _losses) for table in [*other_tables.TABLES, *papers.TABLES]}
     | {"paper_defaults": _on(paper_defaults, _real_losses)}
+    | {table.__name__: table for table in answers.TABLES}
     | {"targets": _on(targets, _real_losses, _losses)}
 )
 
@@ -51,17 +53,21 @@ def pages() -> list[Path]:
     return [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
-def write() -> None:
-    from benchmarks.real_suite import plots
-
+def fill_tables(page: Path) -> None:
     def fill(match: re.Match) -> str:
         if match[1] not in TABLES:
             print(f"No code makes the table {match[1]!r}, so it is left as it is.", file=sys.stderr)
             return match[0]
         return f"<!-- table: {match[1]} -->\n\n{markdown(match[1])}\n<!-- end -->"
 
+    page.write_text(MARKED.sub(fill, page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+def write() -> None:
+    from benchmarks.real_suite import plots
+
     for page in pages():
-        page.write_text(MARKED.sub(fill, page.read_text(encoding="utf-8")), encoding="utf-8")
+        fill_tables(page)
     losses = _real_losses()
     plots.convergence(losses, real.REPORTED).savefig(DOCS / "images/convergence.png", dpi=80)
     if len(losses.of(real.REPORTED, ["auto"])):

@@ -42,28 +42,47 @@ def _predict(client: Client) -> np.ndarray:
     return np.array([[row[f"f{j}"][0] for j in range(4)] for row in said])
 
 
-def _error(mean: np.ndarray) -> float:
-    truth = PROBLEM.function(_NEW)
+def _error(mean: np.ndarray, truth: np.ndarray) -> float:
     return np.sqrt(np.mean((mean - truth) ** 2 / truth.var(axis=0)))
 
 
-def measure(model: str) -> dict[str, float]:
-    """The analyses reuse the fit of the first prediction, so their cost from cold is the sum."""
-    X, Y = trials()
-    client, row = client_with(PROBLEM, X, Y), {}
-    if model == "ours":
-        gp, row["pooled_gp_fit"] = _timed(lambda: fit_model(PooledGP(*map(torch.tensor, (X, Y)))))
-        row["pooled_gp_error"] = _error(gp.mean(torch.tensor(_NEW)).detach().numpy())
-        client.set_generation_strategy(generation_strategy())
-        mean, row["predict"] = _timed(lambda: _predict(client))
-    else:
-        node = GenerationNode("default", [GeneratorSpec(Generators.BOTORCH_MODULAR)])
-        client.set_generation_strategy(strategy := GenerationStrategy(nodes=[node]))
-        with manual_seed(0):
-            (_, mean), row["predict"] = _timed(
-                lambda: (strategy.fit(client._experiment), _predict(client))
-            )
-    cards, row["analyses"] = _timed(lambda: client.compute_analyses(display=False))
+def _analyses(client: Client) -> dict[str, float]:
+    """They reuse the fit of the first prediction, so their cost from cold is the sum."""
+    cards, seconds = _timed(lambda: client.compute_analyses(display=False))
     leaves = [leaf for card in cards for leaf in card.flatten()]
     failed = sum(isinstance(leaf, ErrorAnalysisCard) for leaf in leaves)
-    return row | {"error": _error(mean), "cards": len(leaves), "failed_cards": failed}
+    return {"analyses": seconds, "cards": len(leaves), "failed_cards": failed}
+
+
+def _ours(X: np.ndarray, Y: np.ndarray, truth: np.ndarray) -> tuple[Client, dict[str, float]]:
+    client = client_with(PROBLEM, X, Y)
+    client.set_generation_strategy(generation_strategy())
+    gp, fit = _timed(lambda: fit_model(PooledGP(*map(torch.tensor, (X, Y)))))
+    mean, seconds = _timed(lambda: _predict(client))
+    return client, {
+        "pooled_gp_fit": fit,
+        "pooled_gp_error": _error(gp.mean(torch.tensor(_NEW)).detach().numpy(), truth),
+        "predict": seconds,
+        "error": _error(mean, truth),
+    }
+
+
+def _ax_default(X: np.ndarray, Y: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    client = client_with(PROBLEM, X, Y)
+    node = GenerationNode("default", [GeneratorSpec(Generators.BOTORCH_MODULAR)])
+    client.set_generation_strategy(strategy := GenerationStrategy(nodes=[node]))
+    with manual_seed(0):
+        (_, mean), seconds = _timed(lambda: (strategy.fit(client._experiment), _predict(client)))
+    return {"predict": seconds, "error": _error(mean, truth)} | _analyses(client)
+
+
+def measure() -> dict[str, float]:
+    """All times come from one process. The heavy tail makes our model fit a second GP."""
+    (X, Y), truth = trials(), PROBLEM.function(_NEW)
+    client, ours = _ours(X, Y, truth)
+    rows = {
+        "ours": ours | _analyses(client),
+        "heavy_tail": _ours(X, np.exp(Y), np.exp(truth))[1],
+        "ax": _ax_default(X, Y, truth),
+    }
+    return {f"{case}/{name}": value for case, row in rows.items() for name, value in row.items()}

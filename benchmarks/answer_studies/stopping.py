@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.answer_studies.samples import attach
 from benchmarks.job import Job
 from benchmarks.ours import optimize
-from benchmarks.problems import Evaluator, get_problem
+from benchmarks.problems import Evaluator, Problem, get_problem
 from benchmarks.through_ax import make_client
 from botorch_saea.ax import HypervolumeGlobalStoppingStrategy
 
@@ -20,6 +20,7 @@ PROBLEMS = [
     "truss-50x2",
 ]
 INITIAL, TOTAL, BATCH = 40, 300, 10
+SETTINGS = [(50, 0.01), (30, 0.02), (20, 0.05)]  # windows and bars; the first is the default
 
 
 def measure(name: str) -> dict[str, float]:
@@ -30,19 +31,28 @@ def measure(name: str) -> dict[str, float]:
         optimize(job, evaluate)
         np.savez(file, X=evaluate.points, values=evaluate.values, seen=np.vstack(evaluate.seen))
     X, values, seen = np.load(file).values()
-    client = make_client(problem, job.seed)
-    stopping = HypervolumeGlobalStoppingStrategy()
-    # Attached trials are not known to be an initial design, so it is waited for in this way.
-    stopping.min_trials = INITIAL + stopping.window_size
-    for done in range(BATCH, TOTAL + 1, BATCH):
-        attach(client, problem, X[done - BATCH : done], seen[done - BATCH : done])
-        if stopping.should_stop_optimization(client)[0]:
-            break
     if problem.make_front is not None:
         nadir, extent = problem.front.max(axis=0), np.ptp(problem.front, axis=0)
         problem = replace(problem, make_front=None, reference=tuple(nadir + 0.1 * extent))
-    kept = problem.score(values[:done]) / problem.score(values)
-    return {"trials_saved": TOTAL - done, "hypervolume_lost": 1 - kept}
+    row = {}
+    for (window, bar), done in _stops(problem, X, seen).items():
+        kept = problem.score(values[:done]) / problem.score(values)
+        row[f"{window}/{bar}/trials_saved"] = TOTAL - done
+        row[f"{window}/{bar}/hypervolume_lost"] = 1 - kept
+    return row
+
+
+def _stops(problem: Problem, X: np.ndarray, seen: np.ndarray) -> dict[tuple[int, float], int]:
+    """After how many trials each of the `SETTINGS` ends the run."""
+    client, stops = make_client(problem, seed=0), dict.fromkeys(SETTINGS, TOTAL)
+    for done in range(BATCH, TOTAL, BATCH):
+        attach(client, problem, X[done - BATCH : done], seen[done - BATCH : done])
+        for window, bar in SETTINGS:
+            # Attached trials are not known to be an initial design, so `min_trials` waits for it.
+            stopping = HypervolumeGlobalStoppingStrategy(INITIAL + window, window, bar)
+            if stops[window, bar] == TOTAL and stopping.should_stop_optimization(client)[0]:
+                stops[window, bar] = done
+    return stops
 
 
 class _Recording(Evaluator):

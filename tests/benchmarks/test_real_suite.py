@@ -137,7 +137,7 @@ def test_a_paused_run_resumes_as_the_same_run(monkeypatch):
 
 
 def test_the_tables_of_the_benchmark_pages_have_code():
-    for page in ("benchmarks.md", "problems.md"):
+    for page in ("answers.md", "benchmarks.md", "problems.md"):
         names = report.MARKED.findall((report.DOCS / page).read_text(encoding="utf-8"))
         assert names
         assert set(names) <= set(report.TABLES)
