@@ -4,7 +4,8 @@ from ax.api.client import Client
 from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 
-from botorch_saea.ax.node import SAEANode, restore_problem
+from botorch_saea.ax.node import SAEANode
+from botorch_saea.ax.source import Run
 from botorch_saea.ax.stand_in import StandIn
 from botorch_saea.ax.strategy import SAEAGenerators
 
@@ -36,4 +37,4 @@ def attach_model(client: Client) -> None:
             "Ax answers from the strategy's current node, which is not one of ours. "
             "Call `client.set_generation_strategy(botorch_saea.generation_strategy())`."
         )
-    restore_problem(client._experiment, strategy)
+    Run.of(client)  # puts back what storage has changed of the problem
