@@ -1,56 +1,42 @@
-"""`auto` without one of its ideas.
+"""`auto` without one of its parts, built from public names."""
 
-An entry takes the problem, and gives a context in which the method is changed.
-"""
-
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
 from functools import partial
-from unittest.mock import patch
 
-from botorch_saea.methods import Auto, Method
-from botorch_saea.models import PooledGP
-from botorch_saea.optim import optimize_nsga2
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_saea.methods import Auto, Method, Round
+from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP
 from botorch_saea.selection import select_by_improvement
 
-
-def _no_gradient_steps(acq_function, bounds, initial_X, **options):
-    return optimize_nsga2(
-        acq_function, bounds, population_size=2, num_generations=0, initial_X=initial_X[:2]
-    )
+_ROUGH_GP = partial(PooledGP, rough=True)
 
 
-def _no_evolution(*arguments, **options):
-    return optimize_nsga2(*arguments, **options | {"num_generations": 0})
+class _NoWarp(Auto):
+    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        return ReconciledGP(X, Y, Yvar, partial(round.fit, _ROUGH_GP, steps=5))
 
 
-class _PlainKernel(PooledGP):
-    """Only the ARD RBF term."""
-
-    def _scales(self, hyper):
-        scale, weight, a, b = super()._scales(hyper)
-        return scale, 0 * weight, a, b
-
-
-@contextmanager
-def _patched(method: Method, target: str, replacement: object) -> Iterator[Method]:
-    with patch(f"botorch_saea.{target}", replacement):
-        yield method
+class _NoRoughTerm(Auto):
+    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        fit = partial(ReconciledGP, fit=partial(round.fit, PooledGP, steps=5))
+        model = RankWarpedModel(X, Y, Yvar, fit, round.state.get("warp"))
+        round.state["warp"] = model.best_strength()
+        return model
 
 
-ABLATIONS = {
-    "auto+plain-kernel": lambda _: _patched(Auto(), "methods.auto.PooledGP", _PlainKernel),
-    "auto+no-gradient-steps": lambda _: _patched(
-        Auto(), "methods.auto.optimize_tchebycheff", _no_gradient_steps
-    ),
-    "auto+no-evolution": lambda _: _patched(Auto(), "methods.auto.optimize_nsga2", _no_evolution),
-    "auto+no-distance": lambda _: _patched(
-        Auto(), "methods.auto.ReconciledGP", lambda X, Y, Yvar, fit: fit(X, Y, Yvar)
-    ),
-    "auto+no-screening": lambda _: _patched(
-        Auto(), "methods.auto.try_short_lengthscales", lambda _: None
-    ),
-    "auto+no-coverage": lambda _: nullcontext(
-        Auto(selector=partial(select_by_improvement, coverage=0))
-    ),
+class _NoFocus(Auto):
+    def reference_point(self, round: Round) -> Tensor:
+        return round.ref_point
+
+
+ABLATIONS: dict[str, Callable[[], Method]] = {
+    "auto+no-warp": _NoWarp,
+    "auto+no-rough-term": _NoRoughTerm,
+    "auto+no-distance": partial(Auto, model=_ROUGH_GP),
+    "auto+no-recombination": partial(Auto, num_parents=1),
+    "auto+no-mutants": partial(Auto, num_mutants=0),
+    "auto+no-focus": _NoFocus,
+    "auto+no-cover": partial(Auto, selector=partial(select_by_improvement, coverage=0)),
 }

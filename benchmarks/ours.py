@@ -57,8 +57,7 @@ def optimize(job: Job, evaluate: Evaluator) -> None:
     elif job.optimizer in VARIANTS:
         on_tensors(VARIANTS[job.optimizer](job), job, evaluate)
     else:
-        with ABLATIONS[job.optimizer](evaluate.problem) as method:
-            on_tensors(method, job, evaluate)
+        on_tensors(ABLATIONS[job.optimizer](), job, evaluate)
 
 
 def on_tensors(method: str | Method, job: Job, evaluate: Evaluator, blind: bool = False) -> None:

@@ -6,12 +6,14 @@ from botorch.models.model import Model
 from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
-from botorch_saea.utils.posterior import mean_and_std, mean_only
+from botorch_saea.utils.posterior import mean_and_std, quantile
 from botorch_saea.utils.validation import check_nonnegative
 
 
 class MultiOutputConfidenceBound(MultiOutputAcquisitionFunction):
     """``mean + omega * std`` of each output: the papers' lower bound, for maximisation.
+
+    Over a `RankWarpedModel` it is that bound on the warped scale, mapped back.
 
     Args:
         model: Any model, with ``m`` outputs.
@@ -29,10 +31,7 @@ class MultiOutputConfidenceBound(MultiOutputAcquisitionFunction):
     @t_batch_mode_transform(expected_q=1, assert_output_shape=False)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """Map ``batch x 1 x d`` points to ``batch x m`` bounds."""
-        if self.omega == 0:
-            return mean_only(self.model, X.squeeze(-2))
-        mean, std = mean_and_std(self.model, X.squeeze(-2))
-        return mean + self.omega * std
+        return quantile(self.model, X.squeeze(-2), float(self.omega))
 
 
 class MeanAndConfidenceBound(MultiOutputConfidenceBound):

@@ -26,11 +26,13 @@ class Objectives:
         Y: ``n x m`` values, with NaN in the rows that are not complete.
         Yvar: Their noise variances, with NaN where unknown.
         scale: What each objective was divided by.
+        thresholds: The ``m`` thresholds on the same scale, with NaN where there is none.
     """
 
     Y: Array
     Yvar: Array
     scale: Array
+    thresholds: Array
 
     @classmethod
     def of(cls, history: History) -> "Objectives":
@@ -38,7 +40,8 @@ class Objectives:
         scale = spread(tamed)
         Y = np.full_like(history.Y, np.nan)
         Y[history.complete] = (tamed - tamed.mean(axis=0)) / scale
-        return cls(Y, history.Yvar / scale**2, scale)
+        thresholds = (history.thresholds - tamed.mean(axis=0)) / scale
+        return cls(Y, history.Yvar / scale**2, scale, thresholds)
 
 
 def tame_outliers(Y: Array) -> Array:

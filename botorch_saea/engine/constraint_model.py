@@ -4,12 +4,20 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from botorch_saea.engine.constraints import Constraints
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
+from botorch_saea.utils.posterior import quantile
 from botorch_saea.utils.types import Violation
+
+# A point counts as feasible if each constraint holds by so many predicted standard deviations, or
+# three times in four. Optima lie on the boundary, where the mean alone is wrong half of the time.
+_MARGIN = 0.7
+# With fewer variables the margin shrinks: there a trial beyond the boundary helps to locate it.
+_MANY_VARIABLES = 20
 
 
 def constraint_violation(
@@ -20,6 +28,12 @@ def constraint_violation(
         return None
     nearest_to_a_bound = np.argsort(np.abs(constraints.C.max(axis=1)))
     rows = best_and_random(nearest_to_a_bound, MAX_EXACT_POINTS, rng)
-    model = PooledGP(torch.from_numpy(constraints.X[rows]), torch.from_numpy(constraints.C[rows]))
-    mean = fit_warm(model, state, "constraint_model").mean
-    return lambda X: (mean(X).clamp_min(0).sum(-1) - constraints.tolerance).clamp_min(0)
+    data = torch.from_numpy(constraints.X[rows]), torch.from_numpy(constraints.C[rows])
+    model = fit_warm(PooledGP(*data, rough=True), state, "constraint_model")
+    margin = _MARGIN * min(constraints.X.shape[1] / _MANY_VARIABLES, 1)
+
+    def violation(X: Tensor) -> Tensor:
+        excess = quantile(model, X, margin).clamp_min(0).sum(-1)
+        return (excess - constraints.tolerance).clamp_min(0)
+
+    return violation

@@ -24,6 +24,11 @@ class Method(ABC):
         """How many candidates a round prepares when Ax asks for them one at a time."""
         return 5
 
+    @property
+    def aims_at_thresholds(self) -> bool:
+        """Whether the method reads `Round.ref_point`. If not, thresholds become constraints."""
+        return False
+
     def initial_size(self, dim: int) -> int:
         """The default size of the initial design, for `dim` variables."""
         return 11 * dim - 1

@@ -103,7 +103,10 @@ class Proposer:
                 if filled.complete.sum() < MIN_OBSERVATIONS:
                     X = blind_points(history, domain, q, state, rng)
                 else:
-                    round = Round(filled, domain, q, self.seed, attempt, self.total_budget, state)
+                    aims = self.method.aims_at_thresholds
+                    round = Round(
+                        filled, domain, q, self.seed, attempt, self.total_budget, state, aims
+                    )
                     X = self._propose(round)
             except _NUMERICAL_FAILURES as error:
                 cause = error

@@ -1,7 +1,9 @@
 """What a method is given in one round."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,7 @@ class Round:
         Y: Their ``n x m`` objectives. Those that a trial did not report are estimates.
         Yvar: Their noise variances, if all are known.
         Y_scale: What each objective was divided by.
+        ref_point: The objective thresholds, on the scale of `Y`, with NaN where there is none.
         X_pending: The points that are being evaluated.
         X_tried: All points in the order tried, pending and failed ones included.
         Y_tried: Their objectives, with NaN in the rows that lack one.
@@ -56,13 +59,17 @@ class Round:
         attempt: int,
         total_budget: int | None,
         state: dict[str, Any],
+        aims_at_thresholds: bool = False,
     ) -> None:
         self.domain, self.q, self.total_budget, self.state = domain, q, total_budget, state
         self.seed, self.num_tried = seed, len(history.X)
         self.rng = np.random.default_rng([seed, self.num_tried, attempt])
+        objectives, complete = Objectives.of(history), history.complete
+        self.ref_point = torch.from_numpy(objectives.thresholds)
+        if aims_at_thresholds:
+            history = replace(history, thresholds=np.full_like(history.thresholds, np.nan))
         self._history, self._constraints = history, Constraints.of(history, domain, state)
 
-        objectives, complete = Objectives.of(history), history.complete
         self.X_tried, self.Y_tried = torch.from_numpy(history.X), torch.from_numpy(objectives.Y)
         self.X, self.Y = self.X_tried[complete], self.Y_tried[complete]
         self.Y_tried[history.estimated] = torch.nan
@@ -144,10 +151,12 @@ class Round:
         model: Model,
         population: Population,
         X_baseline: Tensor | None = None,
+        **hints: Any,
     ) -> Tensor:
         """Choose the batch among those of a population that are new and predicted feasible.
 
-        Where too few are new, their neighbours make up the number.
+        Where too few are new, their neighbours make up the number. Each of the `hints` goes to
+        a selector that has an argument of its name.
         """
         candidates = Candidates(self.domain, self._history.X, self.rng, lambda: self.violation)
         pool = torch.from_numpy(candidates.pool(population, self.q))
@@ -162,6 +171,7 @@ class Round:
             X_pending=self.X_pending,
             X_infeasible=self.X[infeasible][-MAX_EXACT_POINTS:],
             seed=self.rng,
+            **{name: hints[name] for name in hints if name in signature(selector).parameters},
         )
 
     @cached_property

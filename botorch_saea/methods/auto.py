@@ -1,76 +1,124 @@
 """The default method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import torch
+from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.engine import Method, Round
-from botorch_saea.engine.warm_start import fit_warm, hyperparameters
-from botorch_saea.models import PooledGP
-from botorch_saea.models.reconciled import ReconciledGP
-from botorch_saea.models.roughness import try_short_lengthscales
-from botorch_saea.optim import Population, optimize_nsga2, optimize_tchebycheff
-from botorch_saea.selection import Selector, select_by_improvement
-from botorch_saea.utils import check_callable, check_nonnegative
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
+from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP
+from botorch_saea.optim import add_mutants, optimize_tchebycheff
+from botorch_saea.selection import Selector, select_by_improvement, tight_reference_point
+from botorch_saea.utils import check_callable, check_integer, check_nonnegative
+
+_FIT_STEPS = 5  # each round goes on from the last, so the steps add up
+_CLIMB_STEPS = 8  # enough to cross a box
+_CLIMBS_PER_PICK = 5  # so that the selector has a choice
+_LEAST_CLIMBS = 24
+_COVERAGE = 0.2  # enough to find every piece of a broken front; more slows the convergence
+_BROAD_SHARE = 0.4  # of the rounds; without them, the front never grows beyond its middle
+_MANY_VARIABLES = 20  # the radius suits so many or more
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """A pooled GP, explored by a short evolution and then exploited by gradient steps.
+    """Recombines the best points, climbs a robust GP from there, and mutates the results.
 
     Args:
-        omega: How many standard deviations the evolution adds to the mean.
-        radius: The furthest that gradient steps move a variable, as a share of its range.
-        selector: Chooses the batch from the candidates of both searches.
+        omega: How many standard deviations the climbs add to the mean.
+        radius: The furthest that a climb moves a variable, as a share of its range. Below 20
+            variables it grows, so that a climb can cover the same distance.
+        selector: Chooses the batch from the climbs' ends and their mutants.
+        model: The surrogate: a BoTorch model class, a function that builds a model, or a
+            registered name. By default a rough `PooledGP` in a `ReconciledGP`.
+        num_parents: The most points whose mean is the start of a climb. The number of variables
+            limits it too.
+        num_mutants: How many mutants each climb's end has.
+
+    Example:
+        >>> strategy = generation_strategy("auto", radius=0.1)
     """
 
-    omega: float = 1.5
-    radius: float = 0.3
+    omega: float = 0.5
+    radius: float = 0.18
     selector: Selector = select_by_improvement
+    model: ModelChoice | None = None
+    num_parents: int = 30
+    num_mutants: int = 4
 
     def __post_init__(self) -> None:
         check_nonnegative("omega", self.omega)
         check_nonnegative("radius", self.radius)
         check_callable("selector", self.selector)
+        if self.model is not None:
+            get_model(self.model)
+        check_integer("num_parents", self.num_parents)
+        check_integer("num_mutants", self.num_mutants, 0)
+
+    @property
+    def aims_at_thresholds(self) -> bool:
+        return True
 
     def initial_size(self, dim: int) -> int:
         return dim // 2 + 10
 
     def propose(self, round: Round) -> Tensor:
         rows = round.training_rows()
-        data, fit = round.data(rows), partial(_fit, round)
-        model = ReconciledGP(*data, fit) if round.Y.shape[1] > 1 else fit(*data)
-        known = round.X[rows[torch.isin(rows, round.feasible)]]
+        X, Y, Yvar = round.data(rows)
+        dim = max(int(round.domain.free.sum()), 1)
+        model, ref_point = self.surrogate(round, X, Y, Yvar), self.reference_point(round)
+        # Where readings are known to be noisy, the model judges them better.
+        exact = Yvar is None or not Yvar.any()
 
-        size = max(50, 2 * round.q)
-        evolved = optimize_nsga2(
-            MultiOutputConfidenceBound(model, self.omega),
-            round.domain,
-            population_size=size,
-            num_generations=10,
-            initial_X=round.X[round.best(size)],
-            violation=round.violation,
-            seed=round.rng,
-        )
+        acquisition = MultiOutputConfidenceBound(model, self.omega)
         climbed = optimize_tchebycheff(
-            MultiOutputConfidenceBound(model, omega=0.0),
+            acquisition,
             round.domain,
-            num_directions=max(40, 2 * round.q),
-            radius=self.radius,
-            initial_X=torch.cat([evolved.X, round.X[rows]]),
+            num_directions=max(_LEAST_CLIMBS, _CLIMBS_PER_PICK * round.q),
+            num_steps=_CLIMB_STEPS,
+            radius=self.radius * max(1, _MANY_VARIABLES / dim) ** 0.5,
+            initial_X=X,
+            initial_values=Y if exact else None,
+            num_parents=min(self.num_parents, dim),
+            ref_point=ref_point,
             violation=round.violation,
             seed=round.rng,
         )
-        both = Population(*(torch.cat(pair) for pair in zip(evolved, climbed, strict=True)))
-        return round.select(self.selector, model, both, X_baseline=known)
+        population = add_mutants(
+            acquisition,
+            round.domain,
+            climbed.X,
+            num_mutants=self.num_mutants * len(climbed.X),
+            violation=round.violation,
+            seed=round.rng,
+        )
+        feasible = torch.isin(rows, round.feasible)
+        hints: dict[str, Any] = {
+            "Y_baseline": Y[feasible] if exact else None,
+            "ref_point": ref_point,
+        }
+        if self.selector is select_by_improvement:
+            hints["coverage"] = _COVERAGE
+        return round.select(self.selector, model, population, X_baseline=X[feasible], **hints)
 
+    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        """The fitted model of the objectives."""
+        fit: Callable[..., Model]
+        fit = partial(round.fit, self.model or partial(PooledGP, rough=True), steps=_FIT_STEPS)
+        if self.model is None and Y.shape[1] > 1:
+            fit = partial(ReconciledGP, fit=fit)
+        stored = round.state.get("warp", [])
+        model = RankWarpedModel(X, Y, Yvar, fit, stored if len(stored) == Y.shape[1] else None)
+        round.state["warp"] = model.best_strength()
+        return model
 
-def _fit(round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> PooledGP:
-    model = fit_warm(PooledGP(X, Y, Yvar), round.state, "model", steps=5)
-    if len(round.X) >= 1.15 * round.state.get("screened_at", 0):
-        try_short_lengthscales(model)
-        round.state.update(screened_at=len(round.X), model=hyperparameters(model))
-    return model
+    def reference_point(self, round: Round) -> Tensor:
+        """The corner of the part of the front that this round works on, or NaN for all of it."""
+        if round.rng.random() < _BROAD_SHARE:
+            return round.ref_point
+        return round.ref_point.where(round.ref_point.isfinite(), tight_reference_point(round.Y))

@@ -14,7 +14,7 @@ from botorch.posteriors import TorchPosterior
 from torch import Tensor
 from torch.distributions import Normal
 
-from botorch_saea.utils.posterior import mean_and_std
+from botorch_saea.utils import mean_and_std
 
 _STANDARD_NORMAL = Normal(0.0, 1.0, validate_args=False)
 _LEAST_VARIANCE = 1e-30  # for a model without variance, and for rounding errors

@@ -7,8 +7,10 @@ from botorch_saea.models.pathwise import register_pathwise_sampling
 from botorch_saea.models.pooled import PooledGP
 from botorch_saea.models.pooled_kernel import PooledKernel
 from botorch_saea.models.rbf import MultiquadricRBF
+from botorch_saea.models.reconciled import ReconciledGP
 from botorch_saea.models.registry import register_model
 from botorch_saea.models.sparse import SparsePseudoInputGP
+from botorch_saea.models.warped import RankWarpedModel
 
 register_pathwise_sampling()
 
@@ -18,6 +20,8 @@ __all__ = [
     "MultiquadricRBF",
     "PooledGP",
     "PooledKernel",
+    "RankWarpedModel",
+    "ReconciledGP",
     "SparsePseudoInputGP",
     "fit_model",
     "register_model",

@@ -136,6 +136,14 @@ class ExactGP(IndependentGP):
         posterior = transform.untransform_posterior(GPyTorchPosterior(normal), X=self.train_X)
         return posterior.mean, posterior.variance
 
+    def leave_one_out_errors(self, Y: Tensor) -> Tensor:
+        """The errors of `leave_one_out` if the first ``k`` outputs had the ``n x k`` values `Y`.
+
+        The covariance stays as it is, and each prior mean becomes that of its column.
+        """
+        root = self._solution()[1].root[: Y.shape[-1]]
+        return (times(root, times(root.mT, (Y - Y.mean(0)).mT)) / root.square().sum(-1)).mT
+
     def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
         """Matheron's rule: ``v = C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
         hyper, (_, weights, root, _) = self._solution()

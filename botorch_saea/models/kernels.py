@@ -8,7 +8,7 @@ CUBE_CENTRE = 0.5
 
 # exp(-40) is below double precision's resolution at 1, and far above the subnormal numbers,
 # which slow later products many times over.
-_LEAST_EXPONENT = -40
+LEAST_EXPONENT = -40
 # The jitter is near the square root of the dtype's resolution.
 _DOUBLE_JITTER, _SINGLE_JITTER = 1e-8, 1e-4
 # Rounding errors add up over the rows of a covariance, of which there are hundreds.
@@ -17,11 +17,16 @@ _NOISE_FLOOR_IN_JITTERS = 100
 
 def rbf(A: Tensor, B: Tensor) -> Tensor:
     """``exp(-|a - b|² / 2)`` for all pairs of rows, which are already divided by lengthscales."""
+    return rbf_exponent(A, B).clamp_min_(LEAST_EXPONENT).exp_()
+
+
+def rbf_exponent(A: Tensor, B: Tensor) -> Tensor:
+    """``-|a - b|² / 2`` for all pairs of rows."""
     half_A, half_B = (-0.5 * T.square().sum(-1, keepdim=True) for T in (A, B))
     # With the norms as two more columns, one product gives the whole exponent.
     left = torch.cat([A, half_A, torch.ones_like(half_A)], dim=-1)
     right = torch.cat([B, torch.ones_like(half_B), half_B], dim=-1)
-    return (left @ right.mT).clamp_min_(_LEAST_EXPONENT).exp_()
+    return left @ right.mT
 
 
 def with_gradient(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:

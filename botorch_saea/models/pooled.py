@@ -17,6 +17,7 @@ from botorch_saea.models.hyperparameters import Hyperparameters
 from botorch_saea.models.independent import ExactGP, gaussian_log_density
 from botorch_saea.models.kernels import with_gradient
 from botorch_saea.models.pooled_kernel import (
+    LEAST_DISTANCE,
     PooledKernel,
     pooled_covariance,
     pooled_features,
@@ -44,6 +45,8 @@ class PooledGP(ExactGP):
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
         mean_module: The prior mean. By default, a constant for each output.
         likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
+        rough: Whether to add a Matérn 1/2 term with the lengthscales of ``R``. It takes up the
+            kinks and steps of a simulator, which otherwise pass for noise or bend the trend.
 
     Example:
         >>> model = fit_model(PooledGP(train_X, train_Y))
@@ -64,9 +67,10 @@ class PooledGP(ExactGP):
         outcome_transform: OutcomeTransformArgument = DEFAULT,
         mean_module: Mean | None = None,
         likelihood: GaussianLikelihood | None = None,
+        rough: bool = False,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        for name, (start, prior) in priors.pooled_hyperparameters(self._dim).items():
+        for name, (start, prior) in priors.pooled_hyperparameters(self._dim, rough).items():
             self._add_hyperparameter(name, start.expand(*self._by_output, -1), prior)
         self._add_mean_and_noise(priors.POOLED_LOG_NOISE, mean_module, likelihood)
 
@@ -80,7 +84,9 @@ class PooledGP(ExactGP):
         return pooled_variance(pooled_scales(hyper), A)
 
     def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
-        kernel = PooledKernel(self._dim, self._by_output).to(self.train_X)
+        kernel = PooledKernel(self._dim, self._by_output, rough="log_roughness" in hyper).to(
+            self.train_X
+        )
         kernel.initialize(**{name: hyper[name] for name, _ in kernel.named_parameters()})
         return kernel.requires_grad_(False)
 
@@ -96,25 +102,33 @@ class PooledGP(ExactGP):
 
             by_a = Σ G R                 by_(c_i r_j) = Σ G (1 + b R) φ_i(x_j) φ_i(z_j)
             by_b = Σ G R P               by_s_j = -s_j Σ G R (a + b P) (x_j - z_j)²
+
+        A rough kernel has ``by_g = Σ G E``, and adds ``g E / D`` to ``R (a + b P)`` in ``by_s_j``.
         """
         if X.requires_grad or self.batch_shape:  # a learned input transform needs autograd
             return super()._log_likelihood(hyper, X, residual, noise)
         y, scales = residual.mT, pooled_scales(hyper)
-        noise, (inverse, _, a, b) = noise.mT.expand_as(y), scales
+        noise, (inverse, weight, a, b, g) = noise.mT.expand_as(y), scales
         with torch.no_grad():
             features = pooled_features(X)
             A, basis = features.tensor_split([self._dim], dim=-1)
-            R, P = pooled_terms(scales, features, features)
+            R, P, D = pooled_terms(scales, features, features)
             factor = a.addcmul(b, P)
             C = P.addcmul(R, factor)
+            if D is not None and g is not None:
+                E = D.neg().exp_()
+                C.addcmul_(g, E)
             C.diagonal(dim1=-2, dim2=-1).add_(noise)
             value, by_C, alpha = gaussian_log_density(C, y)
             by_noise = by_C.diagonal(dim1=-2, dim2=-1).clone()
             by_factor = R.mul_(by_C)
             by_a, by_b = by_factor.sum((1, 2)), P.mul_(by_factor).sum((1, 2))
-            by_weight = (by_C.addcmul_(b, by_factor) @ basis * basis).sum(1)
             by_log_R = factor.mul_(by_factor)
+            gradients = [(a, by_a), (b, by_b), (noise, by_noise), (y, -alpha)]
+            if D is not None and g is not None:
+                gradients.append((g, E.mul_(by_C).sum((1, 2))))
+                by_log_R.addcmul_(g, E.div_(D).masked_fill_(D <= LEAST_DISTANCE, 0))
+            by_weight = (by_C.addcmul_(b, by_factor) @ basis * basis).sum(1)
             spread = (by_log_R @ A * A).sum(1) - by_log_R.sum(1) @ A.square()
             by_inverse = 2 * inverse[:, 0] * spread
-        gradients = (by_inverse, by_weight, by_a, by_b, by_noise, -alpha)
-        return with_gradient(value, *zip((*scales, noise, y), gradients, strict=True))
+        return with_gradient(value, (inverse, by_inverse), (weight, by_weight), *gradients)

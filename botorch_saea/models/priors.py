@@ -52,6 +52,8 @@ OFFSET_DEGREES_OF_FREEDOM = 3
 # each higher frequency, so that a ripple needs evidence. The data can move each by a factor of 50.
 TERM_WEIGHT_CENTRES = (-1.0, -1.0, -1.5, -2.0, -5.0, -5.5, -6.0, -6.5)
 TERM_WEIGHT = Hyperprior(scale=2.0, low=-14, high=8)
+# The rough term starts with a third of the smooth one's weight, and fades on smooth data.
+ROUGHNESS = TERM_WEIGHT._replace(centre=-2.0)
 
 # GroupedGP has one lengthscale an output, which the data decide well, so its priors are wide.
 GROUPED_LENGTHSCALE = Hyperprior(scale=2.0, low=-5, high=8)
@@ -110,30 +112,33 @@ def pooled_log_prior(hyper: Mapping[str, Tensor]) -> Tensor:
     width = LENGTHSCALE_OFFSET.scale * math.sqrt(degrees)
     typical = typical_log_lengthscale(offsets.shape[-1])
     centres = offsets.new_tensor(TERM_WEIGHT_CENTRES)
-    return (
+    total = (
         -(degrees + 1) / 2 * (offsets / width).square().log1p().sum()
         + normal_log_prior(hyper["log_lengthscale"], POOLED_LENGTHSCALE, typical)
         + normal_log_prior(hyper["log_weights"], TERM_WEIGHT, centres)
     )
+    if "log_roughness" in hyper:
+        total = total + normal_log_prior(hyper["log_roughness"], ROUGHNESS)
+    return total
 
 
-def pooled_hyperparameters(dim: int) -> dict[str, tuple[Tensor, Hyperprior]]:
+def pooled_hyperparameters(dim: int, rough: bool) -> dict[str, tuple[Tensor, Hyperprior]]:
     """The pooled kernel's hyperparameters for one output: each one's start, and its prior."""
     return {
         "log_lengthscale": (torch.tensor([typical_log_lengthscale(dim)]), POOLED_LENGTHSCALE),
         "lengthscale_offsets": (torch.zeros(dim), LENGTHSCALE_OFFSET),
         "relevance_offsets": (torch.zeros(dim), RELEVANCE_OFFSET),
         "log_weights": (torch.tensor(TERM_WEIGHT_CENTRES), TERM_WEIGHT),
-    }
+    } | ({"log_roughness": (torch.tensor([ROUGHNESS.centre]), ROUGHNESS)} if rough else {})
 
 
-def pooled_priors(dim: int) -> dict[str, Prior]:
+def pooled_priors(dim: int, rough: bool) -> dict[str, Prior]:
     """The pooled kernel's priors, as GPyTorch modules."""
     return {
         name: StudentTPrior(OFFSET_DEGREES_OF_FREEDOM, prior.scale)
         if name.endswith("offsets")
         else NormalPrior(start, prior.scale)
-        for name, (start, prior) in pooled_hyperparameters(dim).items()
+        for name, (start, prior) in pooled_hyperparameters(dim, rough).items()
     }
 
 

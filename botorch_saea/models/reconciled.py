@@ -26,7 +26,14 @@ class ReconciledGP(Model):
     the predicted distance, as far as that helps in leave-one-out errors.
 
     Args:
-        fit: Returns a fitted GP, given ``(X, Y, Yvar)`` with the extra output.
+        train_X: ``n x d`` inputs.
+        train_Y: ``n x m`` objectives, all maximised.
+        train_Yvar: ``n x m`` noise variances, or None.
+        fit: Returns a fitted `PooledGP` or `GroupedGP`, given ``(X, Y, Yvar)`` with the extra
+            output.
+
+    Example:
+        >>> model = ReconciledGP(train_X, train_Y, None, lambda *data: fit_model(PooledGP(*data)))
     """
 
     ideal: Tensor
@@ -38,7 +45,7 @@ class ReconciledGP(Model):
         train_X: Tensor,
         train_Y: Tensor,
         train_Yvar: Tensor | None,
-        fit: Callable[[Tensor, Tensor, Tensor | None], ExactGP],
+        fit: Callable[[Tensor, Tensor, Tensor | None], Model],
     ) -> None:
         super().__init__()
         self.register_buffer("ideal", train_Y.amax(0))
@@ -48,7 +55,13 @@ class ReconciledGP(Model):
         if train_Yvar is not None:
             slope = (self.ideal - train_Y) / self.span.square() / distance
             train_Yvar = torch.cat([train_Yvar, (slope.square() * train_Yvar).sum(-1, True)], -1)
-        self.gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
+        gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
+        if not isinstance(gp, ExactGP):
+            raise TypeError(
+                "`fit` must return a PooledGP or a GroupedGP, which have leave-one-out errors, "
+                f"but returned a {type(gp).__name__}."
+            )
+        self.gp = gp
 
         left_out, _ = self.gp.leave_one_out()
         errors, own_error = (self.gp.train_Y - left_out).tensor_split([-1], dim=-1)
@@ -70,6 +83,10 @@ class ReconciledGP(Model):
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
         means, variances = self.gp.mean_and_variance(X)
         return means[..., :-1] + self._shift(means), variances[..., :-1]
+
+    def leave_one_out_errors(self, Y: Tensor) -> Tensor:
+        """As in the GP, without the correction."""
+        return self.gp.leave_one_out_errors(Y)
 
     def posterior(
         self,

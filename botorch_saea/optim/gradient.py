@@ -10,13 +10,21 @@ from botorch_saea.optim.adam import Adam
 from botorch_saea.optim.search import Acquisition, Bounds, Search
 from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
-from botorch_saea.utils.types import Array, Population, Seed, Violation
-from botorch_saea.utils.validation import check_integer, check_nonnegative
+from botorch_saea.utils.types import Array, Population, Seed, Violation, to_array
+from botorch_saea.utils.validation import (
+    check_finite,
+    check_integer,
+    check_matrix,
+    check_nonnegative,
+)
 
-_SHARPNESS = 20  # of the soft minimum over objectives
-_AUGMENTATION = 0.005  # the weight that every objective keeps
-_PENALTY = 3.0
-_MOMENTUM, _MEMORY = 0.6, 0.9  # Adam's two decay rates
+_SHARPNESS = 20  # of the soft minimum over objectives: gaps of 5% of the front's span count
+_AUGMENTATION = 0.005  # the weight that every objective keeps, so that none drifts
+_PENALTY = 3.0  # a violation of one standard deviation outweighs the front's whole span
+_MOMENTUM, _MEMORY = 0.6, 0.9  # Adam's two decay rates, which are short because a climb is
+_WIDTHS = 10  # the widest box over the narrowest; no one size suits smooth and rough problems
+_PARENT_COUNTS = 6  # the most parents of a start, over the fewest
+_RANDOM_STARTS = 10  # for each direction, where none are given
 
 
 def optimize_tchebycheff(
@@ -27,14 +35,17 @@ def optimize_tchebycheff(
     num_steps: int = 15,
     radius: float = 0.3,
     initial_X: Tensor | None = None,
+    initial_values: Tensor | None = None,
+    num_parents: int = 1,
+    ref_point: Tensor | None = None,
     fixed_features: Mapping[int, float] | None = None,
     violation: Violation | None = None,
     seed: Seed = None,
 ) -> Population:
     """Improve a differentiable, vector-valued acquisition function near its best points.
 
-    Each random direction in objective space takes the starting point that is best along it,
-    and climbs its Tchebycheff scalarisation with Adam, inside a box around that point.
+    Each random direction in objective space starts from the points that are best along it, and
+    climbs its Tchebycheff scalarisation with Adam, inside a box around that start.
 
     Args:
         acq_function: Maps ``n x 1 x d`` points to ``n x k`` values.
@@ -43,24 +54,47 @@ def optimize_tchebycheff(
         num_steps: How many steps to take.
         radius: The greatest half-width of a box, as a share of the bounds. Each is random.
         initial_X: The points to choose starts from. By default, random ones.
+        initial_values: The ``n x k`` values that were observed at `initial_X`. They then rank
+            those points, in place of `acq_function`.
+        num_parents: A start is a weighted mean of up to so many of the best points, as in CMA-ES.
+            The mean keeps what they share, and cancels what is chance in each.
+        ref_point: The ``k`` least useful values, from which the directions leave. NaN leaves one
+            to be inferred.
         fixed_features: For a column that is held still, its value.
         violation: As in `optimize_nsga2`, but differentiable. It acts as a penalty.
         seed: A seed or a NumPy generator.
+
+    Example:
+        >>> acquisition = MultiOutputConfidenceBound(model, omega=0.5)
+        >>> population = optimize_tchebycheff(acquisition, bounds, initial_X=train_X)
     """
     check_integer("num_directions", num_directions)
     check_integer("num_steps", num_steps)
+    check_integer("num_parents", num_parents)
     check_nonnegative("radius", radius)
     rng = np.random.default_rng(seed)
     search = Search(acq_function, bounds, fixed_features, violation)
     domain = search.domain
 
-    X = search.start(initial_X, 10 * num_directions if initial_X is None else 1, rng)
-    values, violations = search.evaluate(X)
+    if initial_values is None:
+        X = search.start(
+            initial_X, _RANDOM_STARTS * num_directions if initial_X is None else 1, rng
+        )
+        values, violations = search.evaluate(X)
+    elif initial_X is None or len(initial_X) == 0:
+        raise ValueError("`initial_values` needs the points that they belong to, as `initial_X`.")
+    else:
+        X, values = domain.repair(search.to_unit(initial_X)), to_array(initial_values)
+        check_matrix("initial_values", initial_values, len(X), None)
+        check_finite("initial_values", initial_values)
+        violations = search.violations(X)
     feasible = least_violating(violations)
-    scaling = ObjectiveScaling.around(values)
+    scaling = ObjectiveScaling.around(values, ref_point, values[feasible])
     rays = random_rays(num_directions, values.shape[1], rng)
-    X = start = X[feasible[ray_reach(scaling(values[feasible]), rays).argmax(axis=0)]]
-    width = radius * rng.random((num_directions, 1))
+    reach = ray_reach(scaling(values[feasible]), rays)
+    best_parents = X[feasible[reach.argmax(axis=0)]]
+    X = _recombine(X[feasible], reach, num_parents, rng)
+    width = radius * _WIDTHS ** -rng.random((num_directions, 1))
     lower, upper = np.maximum(X - width, domain.lower), np.minimum(X + width, domain.upper)
 
     def weights(Y: Array) -> Array:
@@ -76,5 +110,13 @@ def optimize_tchebycheff(
         rate = 4 * (num_steps - step) / num_steps**2
         X = domain.project((X + rate * width * direction).clip(lower, upper))
     X = domain.repair(X)
-    X = np.where(domain.satisfies_constraints(X)[:, None], X, start)
+    X = np.where(domain.satisfies_constraints(X)[:, None], X, best_parents)
     return search.population(X, *search.evaluate(X))
+
+
+def _recombine(X: Array, reach: Array, most: int, rng: np.random.Generator) -> Array:
+    """For each ray, the mean of the rows that reach furthest, with weights that fall by rank."""
+    best = np.argsort(-reach, axis=0, kind="stable")[:most]
+    counts = np.ceil(most * _PARENT_COUNTS ** -rng.random(reach.shape[1])).clip(max=len(best))
+    weights = np.log((counts + 0.5) / np.arange(1, len(best) + 1)[:, None]).clip(0)
+    return np.einsum("kj,kjd->jd", weights / weights.sum(axis=0), X[best])

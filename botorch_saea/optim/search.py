@@ -47,14 +47,17 @@ class Search:
         X = unit if self._space is None else self._space.from_unit(unit)
         return torch.from_numpy(X).to(self._like)
 
+    def to_unit(self, initial_X: Tensor) -> Array:
+        check_matrix("initial_X", initial_X, None, self.domain.dim)
+        check_finite("initial_X", initial_X)
+        X = to_array(initial_X)
+        return X if self._space is None else self._space.to_unit(X)
+
     def start(self, initial_X: Tensor | None, size: int, rng: np.random.Generator) -> Array:
         """The starting points, with random ones added until there are `size`."""
         X = np.empty((0, self.domain.dim))
         if initial_X is not None:
-            check_matrix("initial_X", initial_X, None, self.domain.dim)
-            check_finite("initial_X", initial_X)
-            X = to_array(initial_X)
-            X = self.domain.valid(X if self._space is None else self._space.to_unit(X))
+            X = self.domain.valid(self.to_unit(initial_X))
         if len(X) < size:
             X = np.vstack([X, self.domain.sample(size - len(X), rng)])
         if len(X) == 0:
@@ -70,7 +73,13 @@ class Search:
             if np.isnan(values).any():
                 raise FloatingPointError("The acquisition function returned NaN. Check its model.")
             values = values.clip(-1e150, 1e150)
-        return values, np.zeros(len(X)) if self._violation is None else to_array(self._violation(X))
+        return values, self.violations(unit)
+
+    @torch.no_grad()
+    def violations(self, unit: Array) -> Array:
+        if self._violation is None:
+            return np.zeros(len(unit))
+        return to_array(self._violation(self.to_tensor(unit)))
 
     @torch.enable_grad()
     def gradient(self, unit: Array, weights: Callable[[Array], Array], penalty: float) -> Array:

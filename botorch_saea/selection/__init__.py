@@ -10,6 +10,7 @@ from botorch_saea.selection.base import Selector, drop_duplicates
 from botorch_saea.selection.cluster import complete_from, find_knee, select_by_kmeans
 from botorch_saea.selection.hypervolume import select_by_hypervolume
 from botorch_saea.selection.improvement import select_by_improvement
+from botorch_saea.selection.reference import tight_reference_point
 
 __all__ = [
     "Selector",
@@ -20,4 +21,5 @@ __all__ = [
     "select_by_hypervolume",
     "select_by_improvement",
     "select_by_kmeans",
+    "tight_reference_point",
 ]

@@ -1,18 +1,23 @@
 """The default method's selection: push the front forward, and fill its gaps."""
 
 import numpy as np
+import torch
 from botorch.models.model import Model
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
-from botorch_saea.selection.base import check_population, or_empty, predict
+from botorch_saea.selection.base import check_population, or_empty
 from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
 from botorch_saea.utils.pareto import on_tradeoff_front
-from botorch_saea.utils.types import Array, Seed
+from botorch_saea.utils.posterior import quantile
+from botorch_saea.utils.types import Array, Seed, to_array
+from botorch_saea.utils.validation import check_matrix
 
+# Enough to rank candidates, since all share the same rays and draws, and few enough to be quick.
 _NUM_RAYS, _NUM_DRAWS = 300, 12
 
 
+@torch.no_grad()
 def select_by_improvement(
     model: Model,
     X: Tensor,
@@ -23,6 +28,8 @@ def select_by_improvement(
     X_infeasible: Tensor | None = None,
     seed: Seed = None,
     coverage: float = 0.4,
+    Y_baseline: Tensor | None = None,
+    ref_point: Tensor | None = None,
 ) -> Tensor:
     """Pick points greedily, by expected hypervolume gain or by cover of the predicted front.
 
@@ -32,29 +39,46 @@ def select_by_improvement(
 
     Args:
         coverage: The share of the picks that are made for cover, from 0 to 1.
+        Y_baseline: The values that were observed at `X_baseline`. By default they are predicted,
+            which suits noisy data.
+        ref_point: The least useful value of each objective. NaN leaves one to be inferred. While
+            hardly any point reaches it, a looser one stands in.
+
+    Example:
+        >>> batch = select_by_improvement(model, population.X, 5, X_baseline=train_X)
     """
     check_population(X, q)
     if not 0 <= coverage <= 1:
         raise ValueError(f"`coverage` must be from 0 to 1, but got {coverage!r}.")
     rng = np.random.default_rng(seed)
-    mean, std = predict(model, X, X_baseline, X_pending)
-    n, m = len(X), mean.shape[1]
-    seen = mean[n : n + len(or_empty(X_baseline, X))]
-    if len(or_empty(X_infeasible, X)):
-        # The first feasible points often huddle in one corner, whose ranges would hide the rest.
-        seen = np.vstack([seen, predict(model, or_empty(X_infeasible, X))[0]])
-    scaling = ObjectiveScaling.around(seen if len(seen) else mean)
+    n, m = len(X), model.num_outputs
+
+    def median(points: Tensor | None) -> Array:
+        points = or_empty(points, X)
+        return to_array(quantile(model, points, 0.0)) if len(points) else np.empty((0, m))
+
+    if Y_baseline is not None:
+        check_matrix("Y_baseline", Y_baseline, len(or_empty(X_baseline, X)), m)
+    baseline = median(X_baseline) if Y_baseline is None else to_array(Y_baseline)
+    # All points share their draws, so a point gains little once a similar one is chosen.
+    normal = rng.standard_normal((_NUM_DRAWS // 2, 1, m))
+    z = X.new_tensor(np.vstack([np.zeros((1, 1, m)), normal, -normal]))
+    centre, *draws = to_array(quantile(model, X, z))
+    mean = np.vstack([centre, baseline, median(X_pending)])
+    # The first feasible points often huddle in one corner, whose ranges would hide the rest.
+    seen = np.vstack([baseline, median(X_infeasible)])
+    scaling = ObjectiveScaling.around(seen if len(seen) else mean, ref_point, baseline)
     rays = random_rays(_NUM_RAYS if m > 1 else 1, m, rng)
 
     def volume_of(Y: Array) -> Array:
         return ray_reach(scaling(Y), rays).clip(0) ** m
 
-    # All points share their draws, so a point gains little once a similar one is chosen.
-    normal = rng.standard_normal((_NUM_DRAWS // 2, m))
-    volume = np.array([volume_of(mean[:n] + z * std[:n]) for z in [*normal, *-normal]])
+    volume = np.array([volume_of(draw) for draw in draws])
     covered = volume_of(mean[n:]).max(axis=0, initial=0)  # then draws x 1 x rays
 
     on_front = on_tradeoff_front(scaling(mean))[:n]
+    if ref_point is not None:
+        on_front &= (scaling(centre) > 0)[:, np.isfinite(to_array(ref_point))].all(axis=1)
     distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))
 

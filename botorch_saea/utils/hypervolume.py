@@ -5,13 +5,22 @@ from dataclasses import dataclass
 
 import moocore
 import numpy as np
+from torch import Tensor
 
 from botorch_saea.utils.directions import unit_length
 from botorch_saea.utils.pareto import normalize, on_tradeoff_front
-from botorch_saea.utils.types import Array
+from botorch_saea.utils.types import Array, to_array
 
 # The most points whose exact contributions take a few milliseconds, by number of objectives.
 _MAX_EXACT = {2: np.inf, 3: np.inf, 4: 300, 5: 60}
+_MAX_EXACT_BEYOND = 12
+
+_LEAST_EXTENT = 0.5  # in standard deviations: a front that has shrunk must be able to grow again
+_ROOM = 1.3  # the span over the front's extent; a tight reference point loses the front's ends
+_TOP = 5  # a limit is taken to be as far above the best value as this one is below it
+_LEAST_INSIDE = 3  # a given reference point moves back until so many points lie beyond it
+_MARGIN = 0.05  # and then by this share of the span, so that they have some volume
+_LOOSEST = 2.0  # in spans; beyond that, only the front's ends would count
 
 
 @dataclass(frozen=True)
@@ -27,16 +36,32 @@ class ObjectiveScaling:
     ceiling: Array
 
     @classmethod
-    def around(cls, Y: Array) -> "ObjectiveScaling":
-        # A front that has shrunk to a point must be able to grow again.
-        extent = np.maximum(np.ptp(Y[on_tradeoff_front(normalize(Y))], axis=0), 0.5 * Y.std(axis=0))
-        # The reference point lies beyond the nadir: a tight one loses the ends of the front.
-        span = 1.3 * np.where(extent > 0, extent, 1.0)
-        top = np.sort(Y, axis=0)[-5:]
-        # The limit is taken to be as far above the best value as the fifth best is below it.
-        bounded = len(top) == 5 and Y.shape[1] > 1
+    def around(
+        cls, Y: Array, ref_point: Tensor | None = None, feasible: Array | None = None
+    ) -> "ObjectiveScaling":
+        """The scaling for the front of `Y`. The finite entries of `ref_point` set the origin.
+
+        It moves back until a few rows of `feasible` lie beyond it, or of `Y` if there are none.
+        """
+        front = Y[on_tradeoff_front(normalize(Y))]
+        extent = np.maximum(np.ptp(front, axis=0), _LEAST_EXTENT * Y.std(axis=0))
+        span = _ROOM * np.where(extent > 0, extent, 1.0)
+        top = np.sort(Y, axis=0)[-_TOP:]
+        bounded = len(top) == _TOP and Y.shape[1] > 1
         ceiling = np.where(bounded & (extent > 0), 2 * top[-1] - top[0], np.inf)
-        return cls(top[-1] - span, span, ceiling)
+        origin = top[-1] - span
+        if ref_point is not None:
+            if ref_point.shape != origin.shape:
+                raise ValueError(
+                    f"`ref_point` must have {len(origin)} values, but got {ref_point.tolist()}."
+                )
+            given = np.isfinite(wanted := to_array(ref_point))
+            wanted = np.maximum(wanted, top[-1] - _LOOSEST * span)
+            rows = Y if feasible is None or len(feasible) == 0 else feasible
+            shortfall = ((wanted - rows) / span)[:, given].max(axis=1, initial=-np.inf)
+            retreat = max(np.sort(shortfall)[:_LEAST_INSIDE][-1] + _MARGIN, 0)
+            origin = np.where(given, wanted - retreat * span, origin)
+        return cls(origin, top[-1] - origin, ceiling)
 
     def __call__(self, Y: Array) -> Array:
         return (np.minimum(Y, self.ceiling) - self.origin) / self.span
@@ -47,7 +72,7 @@ def contributions(Y: Array, rng: np.random.Generator, num_rays: int = 2048) -> A
     n, m = Y.shape
     if n == 1 or m == 1:
         return Y.prod(axis=1)
-    if n <= _MAX_EXACT.get(m, 12):
+    if n <= _MAX_EXACT.get(m, _MAX_EXACT_BEYOND):
         return moocore.hv_contributions(Y, ref=np.zeros(m), maximise=True)
     reach = ray_reach(Y, random_rays(num_rays, m, rng))
     second, first = np.partition(reach, -2, axis=0)[-2:] ** m

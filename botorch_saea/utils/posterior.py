@@ -31,6 +31,19 @@ def mean_only(model: Model, X: Tensor) -> Tensor:
     return mean_and_std(model, X)[0]
 
 
+def quantile(model: Model, X: Tensor, z: Tensor | float) -> Tensor:
+    """The ``... x m`` posterior quantiles that match the standard normal's value `z`.
+
+    That is ``mean + z * std``, unless the model has a method `quantile`.
+    """
+    if hasattr(model, "quantile"):
+        return model.quantile(X, z)  # type: ignore[operator]
+    if isinstance(z, float) and z == 0:
+        return mean_only(model, X)
+    mean, std = mean_and_std(model, X)
+    return mean + z * std
+
+
 def _has_fast_path(model: Model) -> bool:
     """Our models have one, unless they are a batch of fantasies."""
     is_batch = hasattr(model, "train_Y") and model.train_Y.ndim != 2

@@ -17,11 +17,12 @@ from botorch_saea.models import (
     LowRankMultiTaskGP,
     MultiquadricRBF,
     PooledGP,
+    RankWarpedModel,
+    ReconciledGP,
     SparsePseudoInputGP,
     fit_model,
 )
 from botorch_saea.models.columns import ColumnSubset
-from botorch_saea.models.reconciled import ReconciledGP
 from tests.helpers import shake, training_data, uniform
 from tests.models.twins import GPS, WithPooledKernel
 
@@ -38,6 +39,8 @@ def moments(model):
 # Each builds two models on the same data, which differ in all that is not a tensor's shape.
 BUILDERS = {
     "pooled": lambda i: PooledGP(X, Y, input_transform=Normalize(4, center=0.5 * i)),
+    "rough": lambda i: PooledGP(X, Y, rough=True),
+    "warped": lambda i: RankWarpedModel(X, Y, None, PooledGP, [0.0, 1.0]),
     "sparse": lambda i: SparsePseudoInputGP(X, Y, active_dims=[i, 3], seed=i),
     "grouped": lambda i: GroupedGP(X, Y, groups=[[i], [1, 2 + i]]),
     "multitask": lambda i: LowRankMultiTaskGP(X, Y, covar_module=MaternKernel()),

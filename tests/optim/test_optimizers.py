@@ -9,6 +9,7 @@ from torch.testing import assert_close
 from botorch_saea import SearchSpace
 from botorch_saea.optim import (
     ReferenceVectors,
+    add_mutants,
     optimize_ga,
     optimize_nsga2,
     optimize_rvea,
@@ -97,6 +98,36 @@ def test_gradient_steps_stay_within_the_radius():
     X = optimize_tchebycheff(acquisition, unit_bounds(4), radius=0.1, initial_X=start, seed=0).X
     assert 0.8 <= X[:, 1:].min() < 0.82
     assert X[:, 1:].max() < 0.9
+
+
+def test_a_start_is_a_mean_of_the_points_that_were_observed_to_be_best():
+    X = torch.cat([0.7 + 0.2 * (uniform(30, 6) - 0.5), uniform(30, 6, seed=1) / 2])
+    observed = torch.cat([1 + uniform(30, 2, seed=2), -uniform(30, 2, seed=3)])
+
+    def starts(num_parents):
+        options = {"initial_X": X, "initial_values": observed, "num_parents": num_parents}
+        return optimize_tchebycheff(acquisition, unit_bounds(6), radius=0, seed=0, **options).X
+
+    assert torch.cdist(starts(1), X[:30]).amin(1).max() < 1e-6
+    assert (starts(30) - 0.7).std() < 0.5 * (starts(1) - 0.7).std()
+
+
+def test_directions_leave_from_the_reference_point():
+    ref_point = torch.tensor([-0.04, torch.nan])
+    options = {"initial_X": uniform(300, 2), "ref_point": ref_point, "seed": 0}
+    X = optimize_tchebycheff(acquisition, unit_bounds(2), **options).X
+    assert X[:, 0].max() < 0.42  # the first objective reaches -0.04 at 0.4
+
+
+def test_a_mutant_differs_from_its_parent_in_one_free_variable():
+    space = SearchSpace(unit_bounds(6), fixed_features={1: 0.5}, one_hot_features=[[3, 4, 5]])
+    parent = torch.tensor([[0.2, 0.5, 0.9, 0, 1, 0]], dtype=torch.float64)
+    X = add_mutants(acquisition, space, parent, num_mutants=200, seed=0).X
+    changed = torch.stack([(parent != X)[:, j].any(1) for j in ([0], [1], [2], [3, 4, 5])], dim=1)
+    assert changed.sum(1).max() == 1
+    assert changed.any(0).tolist() == [True, False, True, True]
+    assert X[:, 0].max() > 0.9
+    assert X[:, 3:].unique(dim=0).tolist() == [[0, 0, 1], [0, 1, 0], [1, 0, 0]]
 
 
 def test_reference_vectors_adapt_to_the_objectives_ranges():

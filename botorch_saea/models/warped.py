@@ -1,0 +1,152 @@
+"""A model of outputs that were first moved towards their ranks."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from botorch.posteriors.transformed import TransformedPosterior
+from torch import Tensor
+from torch.nn import Module
+
+from botorch_saea.utils.posterior import quantile
+
+_KNOTS = 9  # enough to follow a tail, and too few to follow the chance gaps between values
+_LEAST_STEP = 1e-7  # between knots, in standard deviations, so that ties can be inverted
+_MOST_NOISE = 100.0  # warped values have a variance near one, so such a reading says nothing
+_STRENGTHS = (0.0, 0.5, 1.0)
+_UNKNOWN_STRENGTH = 0.5
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+
+
+class RankWarp(Module):
+    """An increasing, piecewise linear map of each output, continued straight at both ends.
+
+    It blends the standardised value with the normal quantile of the value's rank.
+
+    Args:
+        Y: ``n x m`` values, with ``n`` at least two.
+        strength: The share of the rank in each of the ``m`` blends, from 0 to 1.
+    """
+
+    raw: Tensor
+    warped: Tensor
+
+    def __init__(self, Y: Tensor, strength: Tensor) -> None:
+        super().__init__()
+        n, spread = len(Y), Y.std(0).where(Y.amax(0) > Y.amin(0), 1.0)
+        steps = torch.arange(min(n, _KNOTS)).to(Y)
+        scores = (2 * steps / steps[-1] - 1) * torch.special.ndtri(Y.new_tensor(1 - 0.5 / n))
+        levels = ((torch.special.ndtr(scores) * n - 0.5) / (n - 1)).clamp(0, 1)
+        step = _LEAST_STEP * spread + _KNOTS * torch.finfo(Y.dtype).eps * Y.abs().amax(0)
+        raw = Y.quantile(levels, dim=0) + step * steps[:, None]
+        warped = torch.lerp((raw - Y.mean(0)) / spread, scores[:, None], strength)
+        self.register_buffer("raw", raw.T.contiguous())
+        self.register_buffer("warped", warped.T.contiguous())
+
+    def forward(self, Y: Tensor) -> tuple[Tensor, Tensor]:
+        """The warped ``... x m`` values, and the slope at each."""
+        return _interpolate(Y, self.raw, self.warped)
+
+    def inverse(self, Z: Tensor, outputs: list[int] | slice = slice(None)) -> Tensor:
+        return _interpolate(Z, self.warped[outputs], self.raw[outputs])[0]
+
+
+class RankWarpedModel(Model):
+    """Fits any model to outputs whose long tails are drawn in, and predicts in their own units.
+
+    A few huge values, such as those of steep penalties, bend a whole GP. Their ranks do not.
+
+    Args:
+        train_X: ``n x d`` inputs.
+        train_Y: ``n x m`` outputs.
+        train_Yvar: ``n x m`` noise variances, or None.
+        fit: Returns a fitted model, given ``(X, Y, Yvar)`` on the warped scale.
+        strength: For each output, from 0 for its values to 1 for its ranks. By default 0.5.
+
+    Example:
+        >>> model = RankWarpedModel(X, Y, None, lambda *data: fit_model(PooledGP(*data)))
+        >>> median = model.quantile(test_X, 0.0)
+    """
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None,
+        fit: Callable[[Tensor, Tensor, Tensor | None], Model],
+        strength: list[float] | None = None,
+    ) -> None:
+        super().__init__()
+        m = train_Y.shape[-1]
+        self._Y, self._strength = train_Y, strength or [_UNKNOWN_STRENGTH] * m
+        if len(self._strength) != m or not all(0 <= s <= 1 for s in self._strength):
+            raise ValueError(f"`strength` must hold {m} numbers from 0 to 1, but got {strength!r}.")
+        self.warp = RankWarp(train_Y, train_Y.new_tensor(self._strength))
+        Z, slope = self.warp(train_Y)
+        if train_Yvar is not None:  # ties make the warp nearly vertical
+            train_Yvar = (train_Yvar * slope.square()).clamp_max(_MOST_NOISE)
+        self.model = fit(train_X, Z, train_Yvar)
+
+    @property
+    def num_outputs(self) -> int:
+        return self._Y.shape[-1]
+
+    def quantile(self, X: Tensor, z: Tensor | float) -> Tensor:
+        """The ``... x m`` values that lie `z` deviations above the mean on the warped scale."""
+        return self.warp.inverse(quantile(self.model, X, z))
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        """Samples are exact. The mean and the variance come from Gauss-Hermite quadrature."""
+        outputs = slice(None) if output_indices is None else output_indices
+
+        def moments(mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+            nodes = torch.stack([mean + z * variance.sqrt() for z in _NODES.tolist()])
+            values = self.warp.inverse(nodes, outputs).movedim(0, -1)
+            weights = mean.new_tensor(_WEIGHTS / _WEIGHTS.sum())
+            centre = values @ weights
+            return centre, (values - centre.unsqueeze(-1)).square() @ weights
+
+        posterior = TransformedPosterior(
+            self.model.posterior(X, output_indices, observation_noise=observation_noise),
+            sample_transform=lambda samples: self.warp.inverse(samples, outputs),
+            mean_transform=lambda *normal: moments(*normal)[0],
+            variance_transform=lambda *normal: moments(*normal)[1],
+        )
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    @torch.no_grad()
+    def best_strength(self) -> list[float]:
+        """For each output, the strength under which left-out values are ranked best.
+
+        The model is not fitted again. One without `leave_one_out_errors` keeps its strength.
+        """
+        errors_of = getattr(self.model, "leave_one_out_errors", None)
+        if errors_of is None:
+            return list(self._strength)
+        losses = []
+        for strength in _STRENGTHS:
+            Z = RankWarp(self._Y, self._Y.new_tensor(strength))(self._Y)[0]
+            ordered = Z.T.contiguous().sort().values.cpu().numpy()
+            ranks = np.linspace(0, 1, len(Z))
+            both = torch.stack([Z.T, (Z - errors_of(Z)).T], dim=1).cpu().numpy()
+            ranked = np.array([np.interp(v, o, ranks) for v, o in zip(both, ordered, strict=True)])
+            losses.append(np.abs(ranked[:, 0] - ranked[:, 1]).mean(axis=1))
+        return [_STRENGTHS[i] for i in np.argmin(losses, axis=0)]
+
+
+def _interpolate(values: Tensor, source: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
+    """Map ``... x m`` values along the lines through ``m x k`` knots. Also give the slopes."""
+    rows = values.reshape(-1, values.shape[-1]).T.contiguous()
+    piece = (torch.searchsorted(source, rows.detach()) - 1).clamp(0, source.shape[1] - 2)
+    slope = (target.diff() / source.diff()).gather(1, piece)
+    result = target.gather(1, piece) + slope * (rows - source.gather(1, piece))
+    return result.T.reshape(values.shape), slope.T.reshape(values.shape)

@@ -1,0 +1,48 @@
+"""Jumps in single variables, which reach what small steps cannot."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from torch import Tensor
+
+from botorch_saea.optim.search import Acquisition, Bounds, Search
+from botorch_saea.utils.types import Population, Seed, Violation
+from botorch_saea.utils.validation import check_integer
+
+
+def add_mutants(
+    acq_function: Acquisition,
+    bounds: Bounds,
+    X: Tensor,
+    *,
+    num_mutants: int = 100,
+    fixed_features: Mapping[int, float] | None = None,
+    violation: Violation | None = None,
+    seed: Seed = None,
+) -> Population:
+    """The points `X`, followed by copies of them in which one variable is drawn anew.
+
+    Args:
+        acq_function: Maps ``n x 1 x d`` points to ``n x k`` values.
+        bounds: ``2 x d`` bounds, a `SearchSpace`, or a round's `domain`.
+        X: The ``n x d`` parents, which take turns.
+        num_mutants: How many copies to make. Those that cannot be made valid are dropped.
+        fixed_features: For a column that is held still, its value.
+        violation: As in `optimize_nsga2`.
+        seed: A seed or a NumPy generator.
+
+    Example:
+        >>> population = add_mutants(MultiOutputConfidenceBound(model), bounds, best_X)
+    """
+    check_integer("num_mutants", num_mutants, 0)
+    rng = np.random.default_rng(seed)
+    search = Search(acq_function, bounds, fixed_features, violation)
+    domain, parents = search.domain, search.start(X, 1, rng)
+    variables = [columns for columns in domain.variables if domain.free[columns].any()]
+    mutants = np.resize(parents, (num_mutants if variables else 0, domain.dim))
+    draws = rng.uniform(domain.lower, domain.upper, mutants.shape)
+    for mutant, draw in zip(mutants, draws, strict=True):
+        columns = variables[rng.integers(len(variables))]
+        mutant[columns] = draw[columns]
+    points = np.vstack([parents, domain.valid(mutants)])
+    return search.population(points, *search.evaluate(points))

@@ -1,0 +1,73 @@
+"""The rules that keep the parts apart."""
+
+import ast
+import importlib
+from pathlib import Path
+
+import pytest
+
+import botorch_saea
+
+PACKAGE = Path(botorch_saea.__file__).parent
+TREES = {file: ast.parse(file.read_text()) for file in sorted(PACKAGE.rglob("*.py"))}
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def private_definitions(tree):
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            if isinstance(node, ast.Name):
+                names.add(node.id)
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
+                names.add(node.attr)
+    return set(filter(is_private, names))
+
+
+def imports_of_ours(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and (node.level or "botorch_saea" in node.module):
+            yield from ((node.module, alias.name) for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from ((a.name, "*") for a in node.names if a.name.startswith("botorch_saea."))
+
+
+def trespasses(tree, private_elsewhere):
+    """Uses of other modules' underscore names. A subclass may use those of `self`."""
+    foreign = private_elsewhere - private_definitions(tree)
+    attributes = [
+        ast.unparse(node)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and node.attr in foreign
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    return attributes + [name for _, name in imports_of_ours(tree) if is_private(name)]
+
+
+def test_no_module_reaches_into_anothers_underscore_names():
+    private = set().union(*map(private_definitions, TREES.values()))
+    private.remove("_experiment")  # it is Ax's own, and test_package.py watches those
+    culprit = ast.parse("from botorch_saea.a import _b\nround._history")
+    assert trespasses(culprit, private) == ["round._history", "_b"]
+    found = {
+        file.name: names for file, tree in TREES.items() if (names := trespasses(tree, private))
+    }
+    assert found == {}
+
+
+@pytest.mark.parametrize(
+    "file",
+    [f for f in TREES if f.parent.name == "methods" and f.stem not in ("__init__", "registry")],
+    ids=lambda file: file.name,
+)
+def test_a_method_uses_only_what_a_users_own_method_can(file):
+    for module, name in imports_of_ours(TREES[file]):
+        if not module.startswith("botorch_saea.methods."):
+            assert module.count(".") == 1, f"Import {name} from a package, and not from {module}."
+            assert name in importlib.import_module(module).__all__
