@@ -52,8 +52,9 @@ def draw(method: str) -> Figure:
         left.scatter(*points[:, shown].T, **style)
         right.scatter(*f(points).T, label=label, **style)
     xlabel, ylabel = (f"Variable {i + 1}" for i in shown)
-    left.set(xlabel=xlabel, ylabel=ylabel, title="The two most varied of eight")
+    left.set(xlabel=xlabel, ylabel=ylabel, title="The two most varied of 8 variables")
     right.set(xlabel="Objective 1", ylabel="Objective 2", title="True values, both minimised")
+    figure.suptitle(f"One round of {method} on DTLZ2 with a moved optimum, after 50 trials")
     figure.legend(loc="outside right upper")
     return figure
 

@@ -1,8 +1,9 @@
-"""Speed and memory, as ratios from one run: ``python -m benchmarks.speed``.
+"""Speed and memory, as ratios from one run: ``python -m benchmarks.speed [measure ...]``.
 
 Times are processor seconds on one thread, apart from the comparison of thread counts.
 """
 
+import argparse
 import csv
 import multiprocessing
 import resource
@@ -29,6 +30,7 @@ from botorch_saea.models import SparsePseudoInputGP, fit_model
 
 SPEEDUPS = {"auto": 300, "spgp-saea": 200, "saea-me": 100, "gcs-moe": 100, "saea-dbll": 500}
 USUAL = {"trials": 150, "dim": 30, "m": 3}
+SIZES = [{"trials": 60, "dim": 20, "m": 2}, USUAL, {"trials": 250, "dim": 50, "m": 4}]
 GROWTHS = [("trials", 300, 3000, 12), ("dim", 20, 200, 12), ("m", 3, 10, 5)]
 NOUNS = {"trials": "trials", "dim": "variables", "m": "objectives"}
 ROUNDS = 5
@@ -94,20 +96,27 @@ def time_batches(
 
 
 def against_ax() -> Iterator[tuple]:
+    for size in SIZES:
+        client, evaluate = experiment(**size)
+        ours = {method: time_batches(client, evaluate, method) for method in SPEEDUPS}
+        ax = time_ax(client, evaluate, size["trials"])
+        where = ", ".join(f"{size[name]} {noun}" for name, noun in NOUNS.items())
+        for method, target in SPEEDUPS.items():
+            yield f"Ax's default over ours, {where}", method, ax, ours[method][0], f">= {target}"
+        yield f"Ax's default over our first batch, {where}", "auto", ax, ours["auto"][1], ""
+
+
+def time_ax(client: Client, evaluate: Evaluator, trials: int) -> float:
+    client.configure_generation_strategy(initialization_budget=trials, initialize_with_center=False)
+    complete(client, evaluate, client.get_next_trials(trials - len(evaluate.values)))
+    return seconds(lambda: client.get_next_trials(5))
+
+
+def threads() -> Iterator[tuple]:
     client, evaluate = experiment(**USUAL)
-    ours = {method: time_batches(client, evaluate, method) for method in SPEEDUPS}
     for method in SPEEDUPS:
         one, two = (time_batches(client, evaluate, method, n, wall=True)[0] for n in (1, 2))
         yield "two threads over one", method, two, one, "<= 1"
-
-    client.configure_generation_strategy(
-        initialization_budget=USUAL["trials"], initialize_with_center=False
-    )
-    complete(client, evaluate, client.get_next_trials(USUAL["trials"] - len(evaluate.values)))
-    ax = seconds(lambda: client.get_next_trials(5))
-    for method, target in SPEEDUPS.items():
-        yield "Ax's default over ours", method, ax, ours[method][0], f">= {target}"
-        yield "Ax's default over our first batch", method, ax, ours[method][1], ""
 
 
 def growth() -> Iterator[tuple]:
@@ -139,13 +148,30 @@ def sparse_fit() -> Iterator[tuple]:
     yield "SingleTaskGP's fit over FITC's, 2,000 points", "spgp-saea", theirs, ours, ">= 20"
 
 
+# Memory comes first, since the peak of this process counts towards that of its children.
+MEASURES = {f.__name__: f for f in (growth, threads, against_ax, whole_run, sparse_fit)}
+COLUMNS = ("measure", "ratio", "method", "numerator", "denominator", "target")
+
+
+def record(name: str) -> None:
+    """Run one measure, and replace its rows in the results."""
+    new = []
+    for what, method, numerator, denominator, target in MEASURES[name]():
+        new.append([name, what, method, f"{numerator:.4g}", f"{denominator:.4g}", target])
+        print(*new[-1][1:], f"{numerator / denominator:.3g}", sep=" | ", flush=True)
+    path = RESULTS / "speed.csv"
+    kept = [row for row in csv.reader(path.read_text().splitlines()[1:]) if row[0] != name]
+    with path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([COLUMNS, *kept, *new])
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("measures", nargs="*", help=f"any of {', '.join(MEASURES)}; by default all")
+    names = parser.parse_args().measures or MEASURES
+    if unknown := set(names) - set(MEASURES):
+        parser.error(f"unknown measures {sorted(unknown)}; choose from {list(MEASURES)}")
     threadpool_limits(1)
     torch.set_num_threads(1)
-    rows = [("ratio", "method", "numerator", "denominator", "target")]
-    for measure in (growth, against_ax, whole_run, sparse_fit):
-        for what, method, numerator, denominator, target in measure():
-            rows.append((what, method, f"{numerator:.4g}", f"{denominator:.4g}", target))
-            print(*rows[-1], f"{numerator / denominator:.3g}", sep=" | ", flush=True)
-    with (RESULTS / "speed.csv").open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+    for name in filter(names.__contains__, MEASURES):
+        record(name)
