@@ -15,7 +15,6 @@ from botorch_saea.acquisition import MeanAndConfidenceBound
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.correlation import CorrelationAnalysis
 from botorch_saea.models import GroupedGP, PooledGP
-from botorch_saea.models.independent import ExactGP
 from botorch_saea.optim import optimize_nsga2
 from botorch_saea.selection import Selector, select_by_hypervolume
 from botorch_saea.utils import check_callable, check_indices, check_integer
@@ -137,7 +136,7 @@ class SAEAME(Method):
 
 def _left_out_error(member: Model) -> float:
     """The mean squared leave-one-out error of an exact GP on some of the columns."""
-    model = cast(ExactGP, member.model)
+    model = cast(PooledGP | GroupedGP, member.model)
     with torch.no_grad():
         return float((model.leave_one_out()[0] - model.train_Y).square().mean())
 
