@@ -13,7 +13,7 @@ from benchmarks.report import DOCS
 from botorch_saea import Optimizer
 from botorch_saea.methods.registry import METHODS
 
-_SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "optimize_tchebycheff"]
+_SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "add_mutants"]
 
 
 def draw(method: str) -> Figure:
