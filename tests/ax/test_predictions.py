@@ -59,10 +59,13 @@ def test_the_analysis_that_generates_its_own_points():
     assert len(run(client, 2)) == 2
 
 
+WRAPPERS = {"RankWarpedModel", "ReconciledGP"}  # these take a function, which Ax cannot store
 CONFIGS = {
     name: ModelConfig(botorch_model_class=cls)
     for name in models.__all__
-    if isinstance(cls := getattr(models, name), type) and issubclass(cls, Model)
+    if isinstance(cls := getattr(models, name), type)
+    and issubclass(cls, Model)
+    and name not in WRAPPERS
 } | {
     "PooledKernel": ModelConfig(
         SingleTaskGP,
