@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from benchmarks.job import Job, seeded
-from benchmarks.papers.rows import AS_PUBLISHED, PUBLISHED, SEEDS, published_rows
+from benchmarks.papers.rows import AS_PUBLISHED, SEEDS, published_rows
 from benchmarks.scores import Losses, geometric_mean, with_summary
 from benchmarks.studies import STUDIES, SYNTHETIC_PEERS
 
@@ -95,8 +95,8 @@ def ddmtolab(losses: Losses) -> pd.DataFrame:
 def papers_synthetic(losses: Losses) -> pd.DataFrame:
     jobs = STUDIES["papers-synthetic"]()
     best_peer = losses.means(STUDIES["synthetic"]())[SYNTHETIC_PEERS].min(axis=1)
-    ratios = losses.means(jobs).div(best_peer, axis=0).reindex(best_peer.index, columns=PUBLISHED)
-    runs = losses.of(jobs).groupby("optimizer").size().reindex(PUBLISHED)
+    ratios = losses.means(jobs).div(best_peer, axis=0).reindex(best_peer.index)
+    runs = losses.of(jobs).groupby("optimizer").size()
     summary = {
         "geometric mean": geometric_mean(ratios),
         "runs": runs,
