@@ -22,6 +22,7 @@ _CLIMBS_PER_PICK = 5  # so that the selector has a choice
 _LEAST_CLIMBS = 24
 _COVERAGE = 0.2  # enough to find every piece of a broken front; more slows the convergence
 _BROAD_SHARE = 0.4  # of the rounds; without them, the front never grows beyond its middle
+_LARGEST_DESIGN = 30  # enough for the first means; after that, guided trials teach more
 _MANY_VARIABLES = 20  # the radius suits so many or more
 
 
@@ -65,7 +66,7 @@ class Auto(Method):
         return True
 
     def initial_size(self, dim: int) -> int:
-        return dim // 2 + 10
+        return min(dim // 2 + 10, _LARGEST_DESIGN)
 
     def propose(self, round: Round) -> Tensor:
         rows = round.training_rows()
