@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -151,12 +150,10 @@ class Round:
         model: Model,
         population: Population,
         X_baseline: Tensor | None = None,
-        **hints: Any,
     ) -> Tensor:
         """Choose the batch among those of a population that are new and predicted feasible.
 
-        Where too few are new, their neighbours make up the number. Each of the `hints` goes to
-        a selector that has an argument of its name.
+        Where too few are new, their neighbours make up the number.
         """
         candidates = Candidates(self.domain, self._history.X, self.rng, lambda: self.violation)
         pool = torch.from_numpy(candidates.pool(population, self.q))
@@ -171,7 +168,6 @@ class Round:
             X_pending=self.X_pending,
             X_infeasible=self.X[infeasible][-MAX_EXACT_POINTS:],
             seed=self.rng,
-            **{name: hints[name] for name in hints if name in signature(selector).parameters},
         )
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from inspect import Parameter, signature
 
 import torch
 from botorch.models.model import Model
@@ -24,6 +24,7 @@ _COVERAGE = 0.2  # enough to find every piece of a broken front; more slows the 
 _BROAD_SHARE = 0.4  # of the rounds; without them, the front never grows beyond its middle
 _LARGEST_DESIGN = 30  # enough for the first means; after that, guided trials teach more
 _MANY_VARIABLES = 20  # the radius suits so many or more
+_HINTS = {"Y_baseline", "ref_point"}  # what a selector can get beyond the `Selector` protocol
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,9 @@ class Auto(Method):
         omega: How many standard deviations the climbs add to the mean.
         radius: The furthest that a climb moves a variable, as a share of its range. Below 20
             variables it grows, so that a climb can cover the same distance.
-        selector: Chooses the batch from the climbs' ends and their mutants.
+        selector: Chooses the batch from the climbs' ends and their mutants. It also gets
+            `Y_baseline` and `ref_point`, as `select_by_improvement` does, if it has both
+            arguments or requires one. A default other than None is left as it is.
         model: The surrogate: a BoTorch model class, a function that builds a model, or a
             registered name. By default a rough `PooledGP` in a `ReconciledGP`.
         num_parents: The most points whose mean is the start of a climb. The number of variables
@@ -63,7 +66,8 @@ class Auto(Method):
 
     @property
     def aims_at_thresholds(self) -> bool:
-        return True
+        # A subclass with a round of its own, or another selector, may never read them.
+        return type(self).propose is Auto.propose and "ref_point" in _hints_for(self.selector)
 
     def initial_size(self, dim: int) -> int:
         return min(dim // 2 + 10, _LARGEST_DESIGN)
@@ -99,13 +103,11 @@ class Auto(Method):
             seed=round.rng,
         )
         feasible = torch.isin(rows, round.feasible)
-        hints: dict[str, Any] = {
-            "Y_baseline": Y[feasible] if exact else None,
-            "ref_point": ref_point,
-        }
+        hints = {"Y_baseline": Y[feasible] if exact else None, "ref_point": ref_point}
+        selector = partial(self.selector, **{key: hints[key] for key in _hints_for(self.selector)})
         if self.selector is select_by_improvement:
-            hints["coverage"] = _COVERAGE
-        return round.select(self.selector, model, population, X_baseline=X[feasible], **hints)
+            selector = partial(selector, coverage=_COVERAGE)
+        return round.select(selector, model, population, X_baseline=X[feasible])
 
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         """The fitted model of the objectives."""
@@ -123,3 +125,14 @@ class Auto(Method):
         if round.rng.random() < _BROAD_SHARE:
             return round.ref_point
         return round.ref_point.where(round.ref_point.isfinite(), tight_reference_point(round.Y))
+
+
+def _hints_for(selector: Selector) -> set[str]:
+    """The hints that `selector` asks for. A lone, optional `ref_point` may mean something else."""
+    defaults = {name: p.default for name, p in signature(selector).parameters.items()}
+    named = _HINTS & defaults.keys()
+    return {
+        name
+        for name in named
+        if defaults[name] is Parameter.empty or (defaults[name] is None and named == _HINTS)
+    }

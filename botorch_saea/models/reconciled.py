@@ -12,10 +12,19 @@ from torch import Tensor
 from botorch_saea.models.independent import ExactGP
 from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
+from botorch_saea.utils.validation import check_training_data
 
 # In spans of the front. It keeps the distance's gradient, and ratios of distances, finite.
 _LEAST_DISTANCE = 0.01
 _TINY = 1e-30  # for 0 / 0, when the two estimates of the distance agree
+
+
+class _ShiftedPosterior(TransformedPosterior):
+    """BoTorch's samplers look through one transform for the batch shape, but not through two."""
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self._extended_shape()[:-2]
 
 
 class ReconciledGP(Model):
@@ -48,6 +57,7 @@ class ReconciledGP(Model):
         fit: Callable[[Tensor, Tensor, Tensor | None], Model],
     ) -> None:
         super().__init__()
+        check_training_data(train_X, train_Y, train_Yvar)
         self.register_buffer("ideal", train_Y.amax(0))
         span = ObjectiveScaling.around(to_array(train_Y)).span
         self.register_buffer("span", train_Y.new_tensor(span))
@@ -76,6 +86,10 @@ class ReconciledGP(Model):
     def num_outputs(self) -> int:
         return len(self.ideal)
 
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self.gp.batch_shape
+
     def mean(self, X: Tensor) -> Tensor:
         means = self.gp.mean(X)
         return means[..., :-1] + self._shift(means)
@@ -97,7 +111,7 @@ class ReconciledGP(Model):
     ) -> Posterior:
         outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
         shift = self._shift(self.gp.mean(X))[..., outputs]
-        posterior = TransformedPosterior(
+        posterior = _ShiftedPosterior(
             self.gp.posterior(X, outputs, observation_noise),
             sample_transform=lambda samples: samples + shift,
             mean_transform=lambda mean, _: mean + shift,

@@ -1,6 +1,6 @@
 """A model of outputs that were first moved towards their ranks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -8,10 +8,12 @@ from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
 from botorch.posteriors.transformed import TransformedPosterior
+from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 from torch.nn import Module
 
-from botorch_saea.utils.posterior import quantile
+from botorch_saea.utils.posterior import mean_and_std, quantile
+from botorch_saea.utils.validation import check_training_data
 
 _KNOTS = 9  # enough to follow a tail, and too few to follow the chance gaps between values
 _LEAST_STEP = 1e-7  # between knots, in standard deviations, so that ties can be inverted
@@ -51,6 +53,7 @@ class RankWarp(Module):
         return _interpolate(Y, self.raw, self.warped)
 
     def inverse(self, Z: Tensor, outputs: list[int] | slice = slice(None)) -> Tensor:
+        """The values whose warps are `Z`, which has a column for each of the `outputs`."""
         return _interpolate(Z, self.warped[outputs], self.raw[outputs])[0]
 
 
@@ -58,9 +61,10 @@ class RankWarpedModel(Model):
     """Fits any model to outputs whose long tails are drawn in, and predicts in their own units.
 
     A few huge values, such as those of steep penalties, bend a whole GP. Their ranks do not.
+    To restore a model from its state dict, build it with the same data and `strength`.
 
     Args:
-        train_X: ``n x d`` inputs.
+        train_X: ``n x d`` inputs, with ``n`` at least two.
         train_Y: ``n x m`` outputs.
         train_Yvar: ``n x m`` noise variances, or None.
         fit: Returns a fitted model, given ``(X, Y, Yvar)`` on the warped scale.
@@ -71,28 +75,51 @@ class RankWarpedModel(Model):
         >>> median = model.quantile(test_X, 0.0)
     """
 
+    train_Y: Tensor
+
     def __init__(
         self,
         train_X: Tensor,
         train_Y: Tensor,
         train_Yvar: Tensor | None,
         fit: Callable[[Tensor, Tensor, Tensor | None], Model],
-        strength: list[float] | None = None,
+        strength: Sequence[float] | Tensor | None = None,
     ) -> None:
         super().__init__()
-        m = train_Y.shape[-1]
-        self._Y, self._strength = train_Y, strength or [_UNKNOWN_STRENGTH] * m
+        check_training_data(train_X, train_Y, train_Yvar)
+        train_Y, (n, m) = train_Y.to(train_X), train_Y.shape
+        if n < 2:
+            raise ValueError("`train_Y` has one row. Ranks need at least two observations.")
+        self.register_buffer("train_Y", train_Y, persistent=False)
+        self._strength = [_UNKNOWN_STRENGTH] * m if strength is None else list(map(float, strength))
         if len(self._strength) != m or not all(0 <= s <= 1 for s in self._strength):
             raise ValueError(f"`strength` must hold {m} numbers from 0 to 1, but got {strength!r}.")
         self.warp = RankWarp(train_Y, train_Y.new_tensor(self._strength))
         Z, slope = self.warp(train_Y)
-        if train_Yvar is not None:  # ties make the warp nearly vertical
-            train_Yvar = (train_Yvar * slope.square()).clamp_max(_MOST_NOISE)
+        if train_Yvar is not None:
+            # Readings that tie for the least value lie where the warp is nearly vertical. With
+            # that slope they would count as pure noise, so they take that of standardising.
+            least = train_Y == train_Y.amin(0)
+            slope = slope.minimum(1 / train_Y.std(0)).where(least & (least.sum(0) > 1), slope)
+            train_Yvar = (train_Yvar.to(train_X) * slope.square()).clamp_max(_MOST_NOISE)
         self.model = fit(train_X, Z, train_Yvar)
+        self._is_ensemble = is_ensemble(self.model)
 
     @property
     def num_outputs(self) -> int:
-        return self._Y.shape[-1]
+        return self.train_Y.shape[-1]
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self.model.batch_shape
+
+    def mean(self, X: Tensor) -> Tensor:
+        """The ``n x m`` posterior mean at ``n x d`` points."""
+        return self.mean_and_variance(X)[0]
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """The posterior mean and variance at each of ``n x d`` points, both ``n x m``."""
+        return self._moments(*mean_and_std(self.model, X))
 
     def quantile(self, X: Tensor, z: Tensor | float) -> Tensor:
         """The ``... x m`` values that lie `z` deviations above the mean on the warped scale."""
@@ -109,11 +136,8 @@ class RankWarpedModel(Model):
         outputs = slice(None) if output_indices is None else output_indices
 
         def moments(mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
-            nodes = torch.stack([mean + z * variance.sqrt() for z in _NODES.tolist()])
-            values = self.warp.inverse(nodes, outputs).movedim(0, -1)
-            weights = mean.new_tensor(_WEIGHTS / _WEIGHTS.sum())
-            centre = values @ weights
-            return centre, (values - centre.unsqueeze(-1)).square() @ weights
+            std = variance.clamp_min(torch.finfo(mean.dtype).tiny).sqrt()
+            return self._moments(mean, std, outputs)
 
         posterior = TransformedPosterior(
             self.model.posterior(X, output_indices, observation_noise=observation_noise),
@@ -134,13 +158,23 @@ class RankWarpedModel(Model):
             return list(self._strength)
         losses = []
         for strength in _STRENGTHS:
-            Z = RankWarp(self._Y, self._Y.new_tensor(strength))(self._Y)[0]
+            Z = RankWarp(self.train_Y, self.train_Y.new_tensor(strength))(self.train_Y)[0]
             ordered = Z.T.contiguous().sort().values.cpu().numpy()
             ranks = np.linspace(0, 1, len(Z))
             both = torch.stack([Z.T, (Z - errors_of(Z)).T], dim=1).cpu().numpy()
             ranked = np.array([np.interp(v, o, ranks) for v, o in zip(both, ordered, strict=True)])
             losses.append(np.abs(ranked[:, 0] - ranked[:, 1]).mean(axis=1))
         return [_STRENGTHS[i] for i in np.argmin(losses, axis=0)]
+
+    def _moments(
+        self, mean: Tensor, std: Tensor, outputs: list[int] | slice = slice(None)
+    ) -> tuple[Tensor, Tensor]:
+        """The mean and the variance of a normal variable on the warped scale, once mapped back."""
+        nodes = torch.stack([mean + z * std for z in _NODES.tolist()])
+        values = self.warp.inverse(nodes, outputs).movedim(0, -1)
+        weights = mean.new_tensor(_WEIGHTS / _WEIGHTS.sum())
+        centre = values @ weights
+        return centre, (values - centre.unsqueeze(-1)).square() @ weights
 
 
 def _interpolate(values: Tensor, source: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,13 +1,13 @@
 """Gradient steps along many Tchebycheff directions at once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import softmax
 from torch import Tensor
 
 from botorch_saea.optim.adam import Adam
-from botorch_saea.optim.search import Acquisition, Bounds, Search
+from botorch_saea.optim.search import Acquisition, Bounds, NoStartError, Search
 from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.types import Array, Population, Seed, Violation, to_array
@@ -37,7 +37,7 @@ def optimize_tchebycheff(
     initial_X: Tensor | None = None,
     initial_values: Tensor | None = None,
     num_parents: int = 1,
-    ref_point: Tensor | None = None,
+    ref_point: Tensor | Sequence[float] | None = None,
     fixed_features: Mapping[int, float] | None = None,
     violation: Violation | None = None,
     seed: Seed = None,
@@ -53,6 +53,7 @@ def optimize_tchebycheff(
         num_directions: How many directions to climb, and points to return.
         num_steps: How many steps to take.
         radius: The greatest half-width of a box, as a share of the bounds. Each is random.
+            With zero, `acq_function` needs no gradient.
         initial_X: The points to choose starts from. By default, random ones.
         initial_values: The ``n x k`` values that were observed at `initial_X`. They then rank
             those points, in place of `acq_function`.
@@ -84,9 +85,7 @@ def optimize_tchebycheff(
     elif initial_X is None or len(initial_X) == 0:
         raise ValueError("`initial_values` needs the points that they belong to, as `initial_X`.")
     else:
-        X, values = domain.repair(search.to_unit(initial_X)), to_array(initial_values)
-        check_matrix("initial_values", initial_values, len(X), None)
-        check_finite("initial_values", initial_values)
+        X, values = _observed_starts(search, initial_X, initial_values)
         violations = search.violations(X)
     feasible = least_violating(violations)
     scaling = ObjectiveScaling.around(values, ref_point, values[feasible])
@@ -105,13 +104,26 @@ def optimize_tchebycheff(
 
     adam = Adam(_MOMENTUM, _MEMORY)
     for step in range(num_steps):
-        direction = adam.direction(search.gradient(X, weights, _PENALTY))
+        direction = adam.direction(search.gradient(X, weights, _PENALTY)) if radius else 0.0
         # The rates fall to zero, and add up to about twice the box's half-width.
         rate = 4 * (num_steps - step) / num_steps**2
         X = domain.project((X + rate * width * direction).clip(lower, upper))
     X = domain.repair(X)
     X = np.where(domain.satisfies_constraints(X)[:, None], X, best_parents)
     return search.population(X, *search.evaluate(X))
+
+
+def _observed_starts(
+    search: Search, initial_X: Tensor, initial_values: Tensor
+) -> tuple[Array, Array]:
+    """The points that can be made valid, in the unit cube, and their values."""
+    X = search.domain.repair(search.to_unit(initial_X))
+    check_matrix("initial_values", initial_values, len(X), search.evaluate(X[:1])[0].shape[1])
+    check_finite("initial_values", initial_values)
+    valid = search.domain.satisfies_constraints(X)
+    if not valid.any():
+        raise NoStartError("No point of `initial_X` can be moved within the constraints.")
+    return X[valid], to_array(initial_values)[valid]
 
 
 def _recombine(X: Array, reach: Array, most: int, rng: np.random.Generator) -> Array:

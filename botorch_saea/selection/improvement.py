@@ -1,5 +1,7 @@
 """The default method's selection: push the front forward, and fill its gaps."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import torch
 from botorch.models.model import Model
@@ -11,10 +13,11 @@ from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_re
 from botorch_saea.utils.pareto import on_tradeoff_front
 from botorch_saea.utils.posterior import quantile
 from botorch_saea.utils.types import Array, Seed, to_array
-from botorch_saea.utils.validation import check_matrix
+from botorch_saea.utils.validation import check_finite, check_matrix
 
 # Enough to rank candidates, since all share the same rays and draws, and few enough to be quick.
 _NUM_RAYS, _NUM_DRAWS = 300, 12
+_BLOCK = 128  # candidates that are scored at once
 
 
 @torch.no_grad()
@@ -29,7 +32,7 @@ def select_by_improvement(
     seed: Seed = None,
     coverage: float = 0.4,
     Y_baseline: Tensor | None = None,
-    ref_point: Tensor | None = None,
+    ref_point: Tensor | Sequence[float] | None = None,
 ) -> Tensor:
     """Pick points greedily, by expected hypervolume gain or by cover of the predicted front.
 
@@ -51,7 +54,7 @@ def select_by_improvement(
     if not 0 <= coverage <= 1:
         raise ValueError(f"`coverage` must be from 0 to 1, but got {coverage!r}.")
     rng = np.random.default_rng(seed)
-    n, m = len(X), model.num_outputs
+    n, m = len(X), quantile(model, X[:1], 0.0).shape[-1]  # `num_outputs` may be left at one
 
     def median(points: Tensor | None) -> Array:
         points = or_empty(points, X)
@@ -59,6 +62,7 @@ def select_by_improvement(
 
     if Y_baseline is not None:
         check_matrix("Y_baseline", Y_baseline, len(or_empty(X_baseline, X)), m)
+        check_finite("Y_baseline", Y_baseline)
     baseline = median(X_baseline) if Y_baseline is None else to_array(Y_baseline)
     # All points share their draws, so a point gains little once a similar one is chosen.
     normal = rng.standard_normal((_NUM_DRAWS // 2, 1, m))
@@ -78,20 +82,42 @@ def select_by_improvement(
 
     on_front = on_tradeoff_front(scaling(mean))[:n]
     if ref_point is not None:
-        on_front &= (scaling(centre) > 0)[:, np.isfinite(to_array(ref_point))].all(axis=1)
+        given = torch.as_tensor(ref_point, dtype=torch.float64).isfinite().tolist()
+        on_front &= (scaling(centre) > 0)[:, given].all(axis=1)
     distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))
 
+    def cover_score(rows: Array) -> Array:
+        return np.where(on_front[rows], (gap - distance[rows]).clip(0).sum(axis=1), -1.0)
+
+    def volume_score(rows: Array) -> Array:
+        gain = volume.take(rows, axis=1) - covered
+        # A point that gains nothing is ranked by how near it comes to the front.
+        return gain.clip(0).sum(axis=(0, 2)) + gain.max(axis=(0, 2)).clip(max=0)
+
     chosen: list[int] = []
+    cover_bound, volume_bound = np.full((2, n), np.inf)
     for turn in rng.random() + coverage * np.arange(min(q, n)):
         if int(turn + coverage) > int(turn) and on_front.any():
-            score = np.where(on_front, (gap - distance[:n]).clip(0).sum(axis=1), -1.0)
+            best = _lazy_argmax(cover_score, cover_bound)
         else:
-            gain = volume - covered
-            # A point that gains nothing is ranked by how near it comes to the front.
-            score = gain.clip(0).sum(axis=(0, 2)) + gain.max(axis=(0, 2)).clip(max=0)
-        score[chosen] = -np.inf
-        chosen.append(best := int(score.argmax()))
+            best = _lazy_argmax(volume_score, volume_bound)
+        chosen.append(best)
+        cover_bound[best] = volume_bound[best] = -np.inf
         covered, gap = np.maximum(covered, volume[:, [best]]), np.minimum(gap, distance[best])
         on_front[best] = False
     return X[chosen]
+
+
+def _lazy_argmax(score: Callable[[Array], Array], bound: Array) -> int:
+    """The row with the highest `score`, given an upper `bound` of each, which it tightens in place.
+
+    Scores only fall as the batch grows, so most need not be computed again (Minoux, 1978).
+    A bound of minus infinity rules its row out.
+    """
+    fresh = np.isneginf(bound)
+    while not fresh[bound.argmax()]:
+        stale = np.flatnonzero(~fresh)
+        rows = stale[np.argsort(-bound[stale], kind="stable")[:_BLOCK]]
+        bound[rows], fresh[rows] = score(rows), True
+    return int(bound.argmax())

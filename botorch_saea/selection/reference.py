@@ -28,6 +28,8 @@ def tight_reference_point(Y: Tensor) -> Tensor:
     """
     check_matrix("Y", Y, None, None)
     check_finite("Y", Y)
+    if Y.numel() == 0:
+        raise ValueError("`Y` is empty. A reference point needs at least one observation.")
     values = to_array(Y)
     whole, top = ObjectiveScaling.around(values).span, values.max(axis=0)
     middle = np.median(values[on_tradeoff_front(normalize(values))], axis=0)

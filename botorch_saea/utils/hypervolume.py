@@ -1,10 +1,12 @@
 """Hypervolume, measured along rays. All objectives are maximised."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import moocore
 import numpy as np
+import torch
 from torch import Tensor
 
 from botorch_saea.utils.directions import unit_length
@@ -21,6 +23,8 @@ _TOP = 5  # a limit is taken to be as far above the best value as this one is be
 _LEAST_INSIDE = 3  # a given reference point moves back until so many points lie beyond it
 _MARGIN = 0.05  # and then by this share of the span, so that they have some volume
 _LOOSEST = 2.0  # in spans; beyond that, only the front's ends would count
+_TIGHTEST = 1e6  # in spans; from further away, the way back would be lost to rounding
+_ROUNDING = 1e-14  # a relative extent that rounding alone explains
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,10 @@ class ObjectiveScaling:
 
     @classmethod
     def around(
-        cls, Y: Array, ref_point: Tensor | None = None, feasible: Array | None = None
+        cls,
+        Y: Array,
+        ref_point: Tensor | Sequence[float] | None = None,
+        feasible: Array | None = None,
     ) -> "ObjectiveScaling":
         """The scaling for the front of `Y`. The finite entries of `ref_point` set the origin.
 
@@ -45,18 +52,21 @@ class ObjectiveScaling:
         """
         front = Y[on_tradeoff_front(normalize(Y))]
         extent = np.maximum(np.ptp(front, axis=0), _LEAST_EXTENT * Y.std(axis=0))
-        span = _ROOM * np.where(extent > 0, extent, 1.0)
+        resolution = _ROUNDING * np.abs(Y).max(axis=0)
+        varies = np.minimum(extent, np.ptp(Y, axis=0)) > resolution
+        span = _ROOM * np.where(varies, extent, np.maximum(resolution, 1.0))
         top = np.sort(Y, axis=0)[-_TOP:]
         bounded = len(top) == _TOP and Y.shape[1] > 1
-        ceiling = np.where(bounded & (extent > 0), 2 * top[-1] - top[0], np.inf)
+        ceiling = np.where(bounded & varies, 2 * top[-1] - top[0], np.inf)
         origin = top[-1] - span
         if ref_point is not None:
-            if ref_point.shape != origin.shape:
+            wanted = to_array(torch.as_tensor(ref_point, dtype=torch.float64))
+            if wanted.shape != origin.shape:
                 raise ValueError(
-                    f"`ref_point` must have {len(origin)} values, but got {ref_point.tolist()}."
+                    f"`ref_point` must have {len(origin)} values, but got {wanted.tolist()}."
                 )
-            given = np.isfinite(wanted := to_array(ref_point))
-            wanted = np.maximum(wanted, top[-1] - _LOOSEST * span)
+            given = np.isfinite(wanted)
+            wanted = wanted.clip(top[-1] - _LOOSEST * span, top[-1] + _TIGHTEST * span)
             rows = Y if feasible is None or len(feasible) == 0 else feasible
             shortfall = ((wanted - rows) / span)[:, given].max(axis=1, initial=-np.inf)
             retreat = max(np.sort(shortfall)[:_LEAST_INSIDE][-1] + _MARGIN, 0)

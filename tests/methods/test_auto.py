@@ -2,7 +2,9 @@
 
 from functools import partial
 
+import pytest
 import torch
+from botorch.models.deterministic import GenericDeterministicModel
 from scipy.stats import spearmanr
 
 from botorch_saea import Optimizer
@@ -147,3 +149,53 @@ def test_an_uncertain_constraint_errs_on_the_safe_side():
     violation = a_round(X, two_peaks(X), constraint_values=constraint(X)).violation(test)
     holds = constraint(test)[:, 0] <= 0
     assert ((violation <= 0) & ~holds).sum() < 0.4 * ((violation > 0) & holds).sum()
+
+
+def test_a_selector_keeps_a_reference_point_of_its_own():
+    X, seen = uniform(8, 3), []
+
+    def own(model, X, q, ref_point=None, **_):
+        seen.append(ref_point)
+        return X[:q]
+
+    def hinted(model, X, q, ref_point=None, Y_baseline=None, **_):
+        seen.append((ref_point, len(Y_baseline)))
+        return X[:q]
+
+    for selector in (own, partial(own, ref_point=-1), partial(hinted, ref_point=-2)):
+        suggest(Auto(selector=selector), X, two_peaks(X))
+    assert seen == [None, -1, (-2, 8)]
+
+
+def test_thresholds_are_constraints_for_code_that_does_not_read_them():
+    class OwnRound(Auto):
+        def propose(self, round):
+            return round.X[round.archive]
+
+    X = uniform(20, 3)
+    Y, ref_point = torch.stack([X[:, 0], -X[:, 0]], dim=1), torch.tensor([0.7, torch.nan])
+    for method in (Auto(selector=lambda model, X, q, **_: X[X[:, 0].argsort()[:q]]), OwnRound()):
+        optimizer = Optimizer(unit_bounds(3), method, seed=0)
+        assert optimizer.suggest(X, Y, 5, ref_point=ref_point)[:, 0].median() > 0.65
+    assert Auto().aims_at_thresholds
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_objective_that_is_constant_but_for_rounding_changes_nothing():
+    X = uniform(7, 4)
+    Y, ref_point = two_peaks(X), torch.tensor([torch.nan, torch.nan, 0.0], dtype=torch.float64)
+    large, zero = (
+        suggest(Auto(), X, torch.cat([Y, c + 0 * Y[:, :1]], dim=1), ref_point=ref_point + c)
+        for c in (1e9 + 0.1, 0.0)
+    )
+    assert (large - zero).abs().mean() < 0.05
+
+
+def test_a_model_without_gradients_needs_a_radius_of_zero():
+    def model(X, Y):
+        return GenericDeterministicModel(lambda X: two_peaks(X.detach()), num_outputs=2)
+
+    X = uniform(8, 3)
+    with pytest.raises(ValueError, match="radius=0"):
+        suggest(Auto(model=model), X, two_peaks(X))
+    assert suggest(Auto(model=model, radius=0), X, two_peaks(X)).shape == (5, 3)

@@ -1,12 +1,17 @@
+from functools import partial
+
 import pytest
 import torch
-from botorch.models import SingleTaskGP
+from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
+from botorch.models import ModelListGP, SingleTaskGP
+from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
+from botorch.sampling import SobolQMCNormalSampler
 from scipy.stats import norm, rankdata, spearmanr
 from torch.testing import assert_close
 
-from botorch_saea.models import PooledGP, RankWarpedModel, fit_model
+from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP, fit_model
 from botorch_saea.models.warped import RankWarp
-from tests.helpers import shake, training_data, uniform
+from tests.helpers import shake, training_data, two_peaks, uniform
 
 X = uniform(60, 6)
 
@@ -71,3 +76,46 @@ def test_known_noise_is_scaled_like_the_values():
     assert_close(model.model.train_Yvar, torch.full_like(Y, 0.01))
     with pytest.raises(ValueError, match="strength"):
         RankWarpedModel(X, Y, None, PooledGP, [2.0])
+
+
+def test_precise_readings_on_a_plateau_stay_precise():
+    Y = X[:, :1].clamp_min(0.6)
+    model = RankWarpedModel(X, Y, torch.full_like(Y, 1e-6), fit)
+    assert_close(model.quantile(X, 0.0), Y, atol=0.01, rtol=0)
+    assert model.model.train_Yvar.max() < 0.01
+
+
+def an_ensemble(X, Y, _):
+    return ModelListGP(*(EnsembleMapSaasSingleTaskGP(X, y, num_taus=2) for y in Y.split(1, dim=1)))
+
+
+@pytest.mark.parametrize("inner", [partial(ReconciledGP, fit=PooledGP), an_ensemble])
+def test_botorchs_noisy_hypervolume_improvement_takes_the_model(inner):
+    model = RankWarpedModel(X[:8], two_peaks(X[:8]), None, inner).eval()
+    sampler = SobolQMCNormalSampler(torch.Size([4]), seed=0)
+    acquisition = qLogNoisyExpectedHypervolumeImprovement(model, [-2.0, -2.0], X[:8], sampler)
+    test = uniform(3, 2, 6, seed=1).requires_grad_()
+    assert (values := acquisition(test)).shape == (3,)
+    assert torch.autograd.grad(values.sum(), test)[0].isfinite().all()
+    assert model.batch_shape == model.model.batch_shape
+
+
+def test_the_outputs_take_the_precision_of_the_inputs_and_the_fast_path_agrees():
+    model = RankWarpedModel(X.float(), two_peaks(X), None, PooledGP, torch.tensor([0.0, 1.0]))
+    posterior = model.posterior(test := uniform(3, 6, seed=1).float())
+    assert posterior.mean.dtype == torch.float32
+    expected = posterior.mean, posterior.variance
+    assert_close(model.mean_and_variance(test), expected, atol=1e-4, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cls", "data", "message"),
+    [
+        (RankWarpedModel, (X[:1], X[:1]), "at least two"),
+        (RankWarpedModel, (X, X[:, 0]), "`train_Y` must have shape"),
+        (ReconciledGP, (X, X[:, 0]), "`train_Y` must have shape"),
+    ],
+)
+def test_bad_data_is_refused(cls, data, message):
+    with pytest.raises(ValueError, match=message):
+        cls(*data, None, PooledGP)

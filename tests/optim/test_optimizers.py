@@ -159,3 +159,21 @@ def test_crossover_keeps_the_parents_mean():
 def test_reports_nan(optimize):
     with pytest.raises(FloatingPointError, match="NaN"):
         optimize(lambda X: acquisition(X) * torch.nan, unit_bounds(2))
+
+
+def test_observed_starts_and_parents_are_checked():
+    X = uniform(5, 3)
+    with pytest.raises(ValueError, match="`initial_values` must have shape 5 x 2"):
+        optimize_tchebycheff(acquisition, unit_bounds(3), initial_X=X, initial_values=X[:, :1])
+    with pytest.raises(ValueError, match="`X` is empty"):
+        add_mutants(acquisition, unit_bounds(3), X[:0])
+
+
+def test_an_observed_point_that_cannot_be_repaired_is_no_start():
+    equation = (torch.arange(2), torch.tensor([5.0, 7.0]), 35.0)  # holds at (7, 0) and (0, 5)
+    space = SearchSpace(7 * unit_bounds(2), steps={0: 1, 1: 1}, equality_constraints=[equation])
+    X = torch.tensor([[3.0, 3.0], [7.0, 0.0]], dtype=torch.float64)
+    found = optimize_tchebycheff(
+        acquisition, space, initial_X=X, initial_values=two_peaks(X), num_steps=1, seed=0
+    ).X
+    assert_close(found @ equation[1].double(), torch.full_like(found[:, 0], 35))
