@@ -10,20 +10,29 @@ from botorch_saea.methods import Auto, Method, Round
 from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP
 from botorch_saea.selection import select_by_improvement
 
-_ROUGH_GP = partial(PooledGP, rough=True)
-
 
 class _NoWarp(Auto):
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
-        return ReconciledGP(X, Y, Yvar, partial(round.fit, _ROUGH_GP, steps=5))
+        return ReconciledGP(X, Y, Yvar, partial(self.fit, round))
+
+
+class _NoDistance(Auto):
+    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        model = RankWarpedModel(X, Y, Yvar, partial(self.fit, round), round.state.get("warp"))
+        round.state["warp"] = model.best_strength()
+        return model
+
+
+class _NoScreening(Auto):
+    def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        return round.fit(partial(PooledGP, rough=True), X, Y, Yvar, steps=5)
 
 
 class _NoRoughTerm(Auto):
-    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
-        fit = partial(ReconciledGP, fit=partial(round.fit, PooledGP, steps=5))
-        model = RankWarpedModel(X, Y, Yvar, fit, round.state.get("warp"))
-        round.state["warp"] = model.best_strength()
-        return model
+    """It lacks the screening too, so compare it with `_NoScreening`."""
+
+    def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        return round.fit(PooledGP, X, Y, Yvar, steps=5)
 
 
 class _NoFocus(Auto):
@@ -33,8 +42,9 @@ class _NoFocus(Auto):
 
 ABLATIONS: dict[str, Callable[[], Method]] = {
     "auto+no-warp": _NoWarp,
+    "auto+no-screening": _NoScreening,
     "auto+no-rough-term": _NoRoughTerm,
-    "auto+no-distance": partial(Auto, model=_ROUGH_GP),
+    "auto+no-distance": _NoDistance,
     "auto+no-recombination": partial(Auto, num_parents=1),
     "auto+no-mutants": partial(Auto, num_mutants=0),
     "auto+no-focus": _NoFocus,

@@ -18,6 +18,8 @@ from botorch_saea.engine.failure_model import failure_risk
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random, feasible_front
 from botorch_saea.engine.surrogate import fit_surrogate
+from botorch_saea.engine.warm_start import hyperparameters
+from botorch_saea.models.base import GaussianProcess
 from botorch_saea.models.registry import ModelChoice
 from botorch_saea.selection import Selector
 from botorch_saea.space import Domain
@@ -130,6 +132,10 @@ class Round:
         seed = self.seed + self.num_tried
         state = {} if key is None else self.state
         return fit_surrogate(model, (X, Y, Yvar), columns, state, key or "", steps, only, seed)
+
+    def remember(self, model: GaussianProcess, key: str = "model") -> None:
+        """Let the next `fit` with this `key` go on from a GP that was changed after its fit."""
+        self.state[key] = hyperparameters(model)
 
     @cached_property
     def violation(self) -> Violation | None:

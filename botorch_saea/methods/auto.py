@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from inspect import Parameter, signature
+from typing import Any
 
 import torch
 from botorch.models.model import Model
@@ -11,12 +12,13 @@ from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
-from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP
+from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP, try_short_lengthscales
 from botorch_saea.optim import add_mutants, optimize_tchebycheff
 from botorch_saea.selection import Selector, select_by_improvement, tight_reference_point
 from botorch_saea.utils import check_callable, check_integer, check_nonnegative
 
 _FIT_STEPS = 5  # each round goes on from the last, so the steps add up
+_SCREEN_GROWTH = 1.15  # ripples are looked for again once the data has grown by this factor
 _CLIMB_STEPS = 8  # enough to cross a box
 _CLIMBS_PER_PICK = 5  # so that the selector has a choice
 _LEAST_CLIMBS = 24
@@ -103,7 +105,10 @@ class Auto(Method):
             seed=round.rng,
         )
         feasible = torch.isin(rows, round.feasible)
-        hints = {"Y_baseline": Y[feasible] if exact else None, "ref_point": ref_point}
+        hints: dict[str, Any] = {
+            "Y_baseline": Y[feasible] if exact else None,
+            "ref_point": ref_point,
+        }
         selector = partial(self.selector, **{key: hints[key] for key in _hints_for(self.selector)})
         if self.selector is select_by_improvement:
             selector = partial(selector, coverage=_COVERAGE)
@@ -111,13 +116,22 @@ class Auto(Method):
 
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         """The fitted model of the objectives."""
-        fit: Callable[..., Model]
-        fit = partial(round.fit, self.model or partial(PooledGP, rough=True), steps=_FIT_STEPS)
+        fit: Callable[..., Model] = partial(self.fit, round)
         if self.model is None and Y.shape[1] > 1:
             fit = partial(ReconciledGP, fit=fit)
         stored = round.state.get("warp", [])
         model = RankWarpedModel(X, Y, Yvar, fit, stored if len(stored) == Y.shape[1] else None)
         round.state["warp"] = model.best_strength()
+        return model
+
+    def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        """The model at the core of `surrogate`, fitted to the outputs that it is given."""
+        model = round.fit(self.model or partial(PooledGP, rough=True), X, Y, Yvar, steps=_FIT_STEPS)
+        due = len(round.X) >= _SCREEN_GROWTH * round.state.get("screened_at", 0)
+        if self.model is None and isinstance(model, PooledGP) and due:
+            try_short_lengthscales(model)
+            round.remember(model)
+            round.state["screened_at"] = len(round.X)
         return model
 
     def reference_point(self, round: Round) -> Tensor:

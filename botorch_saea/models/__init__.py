@@ -9,6 +9,7 @@ from botorch_saea.models.pooled_kernel import PooledKernel
 from botorch_saea.models.rbf import MultiquadricRBF
 from botorch_saea.models.reconciled import ReconciledGP
 from botorch_saea.models.registry import register_model
+from botorch_saea.models.roughness import try_short_lengthscales
 from botorch_saea.models.sparse import SparsePseudoInputGP
 from botorch_saea.models.warped import RankWarpedModel
 
@@ -25,4 +26,5 @@ __all__ = [
     "SparsePseudoInputGP",
     "fit_model",
     "register_model",
+    "try_short_lengthscales",
 ]

@@ -44,6 +44,14 @@ def error(method, X, function, test):
     return (predictions(method, X, function, test) - function(test)).square().mean().sqrt()
 
 
+def test_the_screening_finds_a_ripple_that_a_fit_takes_for_noise():
+    def ripple(X):
+        return (X - 0.4).square().sum(-1, keepdim=True) + 0.4 * torch.sin(45 * X[:, 3:4])
+
+    data = uniform(160, 15), ripple, uniform(200, 15, seed=1)
+    assert error(Auto(), *data) < 0.5 * error(Auto(model=partial(PooledGP, rough=True)), *data)
+
+
 def test_the_distance_model_lowers_the_error():
     def arc(X):
         angle, length = torch.pi / 2 * X[:, :1], 1 + (X[:, 1:] - 0.3).square().sum(-1, keepdim=True)
@@ -97,7 +105,9 @@ def test_cover_reaches_the_inside_of_a_concave_front_and_the_default_uses_it():
     X = torch.cat([front[3:-3], 0.9 * front[[2, -3]]])  # the last two push the ends forward
 
     def first_pick(coverage):
-        return select_by_improvement(identity_model(2), X, 1, X_baseline=ends, coverage=coverage)
+        return select_by_improvement(
+            identity_model(2), X, 1, X_baseline=ends, coverage=coverage, seed=0
+        )
 
     assert first_pick(0).abs().min() < 0.5
     assert first_pick(1).abs().min() > 0.5

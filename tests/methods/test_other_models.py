@@ -40,7 +40,8 @@ def test_a_method_fits_and_uses_the_model_that_it_is_given(method, cls):
     state = torch.get_rng_state()
     batch = suggest(method, factory)
     assert torch.equal(state, torch.get_rng_state())
-    assert not torch.equal(batch, suggest(method, None))
+    is_default = (method, cls) in [("gcs-moe", PooledGP), ("saea-dbll", MultiquadricRBF)]
+    assert torch.equal(batch, suggest(method, None)) == is_default
     end = torch.cat([torch.zeros(1), *(p.flatten() for p in built[0].parameters())])
     assert torch.equal(built[0].start, end) == (cls is MultiquadricRBF)
 
