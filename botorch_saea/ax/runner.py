@@ -189,7 +189,9 @@ class ExecutorRunner(IRunner):
             if outcome and not (broken and outcome.get("lost")):
                 set_outcome(trial, checked(outcome, trial.experiment))
                 if ERROR in trial.run_metadata:
-                    logger.warning("Trial %d failed: %s", trial.index, trial.run_metadata[ERROR])
+                    # A log file cannot take the surrogates that stand for undecodable bytes.
+                    error = trial.run_metadata[ERROR].encode(errors="backslashreplace").decode()
+                    logger.warning("Trial %d failed: %s", trial.index, error)
         statuses: dict[TrialStatus, set[int]] = {}
         for trial in trials:
             statuses.setdefault(recorded_status(trial.run_metadata), set()).add(trial.index)

@@ -178,7 +178,7 @@ def test_a_result_may_lack_metrics_unless_it_looks_misspelt():
     assert (table.gap[0], table.cost[3]) == (1.0, 4.0)
 
 
-def test_a_reason_fits_its_column_and_the_whole_error_is_kept():
+def test_a_reason_fits_its_column_and_the_whole_error_is_kept(caplog):
     message = "bad\0byte \udcff\n" + "é" * 500
     client = client_on(function=in_turn(ValueError(message)))
     client.run_trials(2, **QUICK)
@@ -186,6 +186,7 @@ def test_a_reason_fits_its_column_and_the_whole_error_is_kept():
     assert trial.status_reason == ("ValueError: bad byte " + "é" * 100)[:97] + "..."
     assert trial.run_metadata["saea_error"] == f"ValueError: {message}"
     assert "raise result" in trial.run_metadata["saea_traceback"]
+    assert b"byte \\udcff" in caplog.text.encode()
 
 
 def test_ctrl_c_in_a_worker_loses_a_trial_but_a_crash_fails_it():
