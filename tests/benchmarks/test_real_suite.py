@@ -63,14 +63,17 @@ def test_the_ratio_is_of_mean_losses_and_names_the_best_peer():
     assert tables.batches(losses, real.REPORTED).loc[WATER, "Ratio"] == pytest.approx(9)
 
 
-def test_a_run_that_stopped_early_is_no_result_at_a_later_budget():
+def test_a_run_that_stopped_early_counts_at_a_later_budget_only_if_it_leads():
     record("auto", 0.2)
     record("tpe", 0.4)
     record("gp-sampler", 0.1, evaluations=105)
+    record("ddmtolab-k-rvea", 0.8, evaluations=105)
     losses = RealLosses()
     early, late = (tables.mean_losses(losses, [WATER], n)["GPSampler"].item() for n in (100, 300))
     assert (early, late) == ("**0.100** (1)", "*stopped at 105, with 0.100*")
-    assert tables.headline(losses).loc["GPSampler"].tolist() == ["2.00 (behind on 1 of 1)", ""]
+    headline = tables.headline(losses)
+    assert headline.loc["GPSampler"].tolist() == ["2.00 (behind on 1 of 1)"] * 2
+    assert headline.loc["K-RVEA (ddmtolab)"].tolist() == ["0.25 (behind on 0 of 1)", ""]
     best = tables.ratios(losses, [WATER]).loc[WATER, "Best peer at 300"]
     assert best == "GPSampler, stopped at 105"
 
