@@ -86,6 +86,15 @@ class RealLosses:
         ours = self.means(problems, [optimizer], budget)[optimizer]
         return ours / self.best_peers(problems, budget)["loss"].astype(float)
 
+    def over_peer(
+        self, problems: Sequence[str], optimizer: str, peer: str, budget: int
+    ) -> pd.Series:
+        """As in `best_peers`, a run that stopped early counts only where it already leads."""
+        ours = self.means(problems, [optimizer], budget)[optimizer]
+        theirs = self.cells(problems, [peer], budget).set_index("problem").reindex(problems)
+        ratios = ours / theirs["loss"].astype(float)
+        return ratios[(ratios > 1) | (theirs["evaluations"] == budget)]
+
 
 def paired(changed: pd.DataFrame, usual: pd.DataFrame, column: str) -> pd.DataFrame:
     """The mean of `column` in two sets of runs, and its ratio, over the seeds that both have."""

@@ -56,16 +56,7 @@ def ratios(losses: RealLosses, half: list[str]) -> pd.DataFrame:
 
 
 def headline(losses: RealLosses) -> pd.DataFrame:
-    """The loss of `auto` over each peer's, on the problems where both reached the budget.
-
-    A peer that stopped early counts too where it already leads, or its best cases would be missing.
-    """
-
-    def over(peer: str, budget: int) -> pd.Series:
-        ours = losses.means(real.REPORTED, ["auto"], budget)["auto"]
-        theirs = losses.cells(real.REPORTED, [peer], budget).set_index("problem")
-        ratios = ours / theirs["loss"].astype(float)
-        return ratios[(ratios > 1) | (theirs["evaluations"].reindex(ratios.index) == budget)]
+    """The loss of `auto` over each peer's, on the problems where the two can be compared."""
 
     def summary(ratios: pd.Series) -> str:
         ratios = ratios.dropna()
@@ -80,7 +71,10 @@ def headline(losses: RealLosses) -> pd.DataFrame:
         table[f"After {budget} trials"] = {
             "**The best peer on each problem**": summary(best),
             "The same, on our worst problem": f"{best.max():.2f}" if best.notna().any() else "",
-        } | {LABELS[peer]: summary(over(peer, budget)) for peer in PEERS}
+        } | {
+            LABELS[peer]: summary(losses.over_peer(real.REPORTED, "auto", peer, budget))
+            for peer in PEERS
+        }
     return pd.DataFrame(table)
 
 
