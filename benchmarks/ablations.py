@@ -35,6 +35,11 @@ class _NoRoughTerm(Auto):
         return round.fit(PooledGP, X, Y, Yvar, steps=5)
 
 
+class _NoCore(Auto):
+    def guide(self, round: Round, model: Model) -> Model:
+        return model
+
+
 class _NoFocus(Auto):
     def reference_point(self, round: Round) -> Tensor:
         return round.ref_point
@@ -47,6 +52,7 @@ ABLATIONS: dict[str, Callable[[], Method]] = {
     "auto+no-distance": _NoDistance,
     "auto+no-recombination": partial(Auto, num_parents=1),
     "auto+no-mutants": partial(Auto, num_mutants=0),
+    "auto+no-core": _NoCore,
     "auto+no-focus": _NoFocus,
     "auto+no-cover": partial(Auto, selector=partial(select_by_improvement, coverage=0)),
 }

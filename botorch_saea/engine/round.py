@@ -1,6 +1,7 @@
 """What a method is given in one round."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,12 @@ from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
 from botorch_saea.engine.failure_model import failure_risk
 from botorch_saea.engine.history import History
-from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random, feasible_front
+from botorch_saea.engine.ranking import (
+    MAX_EXACT_POINTS,
+    best_and_random,
+    dwarfed_core,
+    feasible_front,
+)
 from botorch_saea.engine.surrogate import fit_surrogate
 from botorch_saea.engine.warm_start import hyperparameters
 from botorch_saea.models.base import GaussianProcess
@@ -97,6 +103,13 @@ class Round:
         """At most `limit` row numbers: the best for one half, and random ones for the other."""
         return torch.from_numpy(best_and_random(self._order, limit, self.rng))
 
+    def core_rows(self) -> Tensor:
+        """The row numbers of the best 45%, if far worse values would hide their trend, or none.
+
+        Penalties do that. A model of all points then learns where they are, and little else.
+        """
+        return torch.from_numpy(dwarfed_core(to_array(self.Y), self._order))
+
     def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         """``(X, Y, Yvar)`` at some rows: the first arguments of a BoTorch model."""
         return self.X[rows], self.Y[rows], None if self.Yvar is None else self.Yvar[rows]
@@ -136,6 +149,12 @@ class Round:
     def remember(self, model: GaussianProcess, key: str = "model") -> None:
         """Let the next `fit` with this `key` go on from a GP that was changed after its fit."""
         self.state[key] = hyperparameters(model)
+
+    def branch(self, key: str) -> "Round":
+        """This round with `state[key]` as its `state`, for a step that runs a second time."""
+        other = copy(self)
+        other.state = self.state.setdefault(key, {})
+        return other
 
     @cached_property
     def violation(self) -> Violation | None:

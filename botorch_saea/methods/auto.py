@@ -50,7 +50,7 @@ class Auto(Method):
         >>> strategy = generation_strategy("auto", radius=0.1)
     """
 
-    omega: float = 0.5
+    omega: float = 0.0
     radius: float = 0.18
     selector: Selector = select_by_improvement
     model: ModelChoice | None = None
@@ -82,7 +82,7 @@ class Auto(Method):
         # Where readings are known to be noisy, the model judges them better.
         exact = Yvar is None or not Yvar.any()
 
-        acquisition = MultiOutputConfidenceBound(model, self.omega)
+        acquisition = MultiOutputConfidenceBound(self.guide(round, model), self.omega)
         climbed = optimize_tchebycheff(
             acquisition,
             round.domain,
@@ -123,6 +123,11 @@ class Auto(Method):
         model = RankWarpedModel(X, Y, Yvar, fit, stored if len(stored) == Y.shape[1] else None)
         round.state["warp"] = model.best_strength()
         return model
+
+    def guide(self, round: Round, model: Model) -> Model:
+        """The model that the climbs follow, given the one of all points, which picks the batch."""
+        core = round.core_rows()
+        return self.surrogate(round.branch("core"), *round.data(core)) if len(core) else model
 
     def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         """The model at the core of `surrogate`, fitted to the outputs that it is given."""
