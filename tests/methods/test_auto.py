@@ -1,5 +1,6 @@
 """Each part of the default method, against the method without it."""
 
+from copy import deepcopy
 from functools import partial
 
 import pytest
@@ -84,6 +85,30 @@ def test_the_warp_ranks_points_despite_steep_penalties():
         spearmanr(Y, steep(test))[0] for Y in (predictions(Auto(), X, steep, test), plain)
     )
     assert 1 - ours < 0.5 * (1 - theirs)
+
+
+def test_climbs_follow_the_trend_that_penalties_hide():
+    def trend(X):
+        return X[:, 4:].sum(1, keepdim=True)
+
+    X, test = uniform(100, 20), uniform(300, 20, seed=1)
+    penalty = 300 * (X[:, :4] - 0.84).clamp_min(0).sum(1, keepdim=True).sqrt()
+    round, method = a_round(X, trend(X) - penalty), Auto()
+    model = method.surrogate(round, round.X, round.Y, None)
+    before = deepcopy(round.state)
+    test[:, :4] *= 0.8
+    ours, theirs = (
+        spearmanr(m.quantile(test, 0.0).detach(), trend(test))[0]
+        for m in (method.guide(round, model), model)
+    )
+    assert not penalty[round.core_rows()].any()
+    assert 1 - ours < 0.5 * (1 - theirs)
+    assert before.items() < round.state.items()  # each model goes on from its own last fit
+
+
+def test_without_a_long_tail_one_model_serves():
+    X, model = uniform(100, 20), identity_model(20)
+    assert Auto().guide(a_round(X, two_peaks(X)), model) is model
 
 
 def test_recombination_alone_finds_better_points_than_any_observed():
