@@ -107,7 +107,10 @@ class Round:
         """The row numbers of the best 45%, if far worse values would hide their trend, or none.
 
         Penalties do that. A model of all points then learns where they are, and little else.
+        Outcome constraints take the place of penalties, so with them there are no such rows.
         """
+        if self._history.C.size:
+            return torch.empty(0, dtype=torch.long)
         return torch.from_numpy(dwarfed_core(to_array(self.Y), self._order))
 
     def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:

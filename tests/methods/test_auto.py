@@ -111,6 +111,13 @@ def test_without_a_long_tail_one_model_serves():
     assert Auto().guide(a_round(X, two_peaks(X)), model) is model
 
 
+def test_with_outcome_constraints_one_model_serves():
+    X, model = uniform(100, 20), identity_model(20)
+    Y = X[:, 1:2] - 300 * (X[:, :1] - 0.5).clamp_min(0).sqrt()
+    assert len(a_round(X, Y).core_rows()) == 45
+    assert Auto().guide(a_round(X, Y, constraint_values=X[:, 1:2] - 0.9), model) is model
+
+
 def test_recombination_alone_finds_better_points_than_any_observed():
     X = uniform(60, 20)
     batch = suggest(Auto(**NO_SEARCH), X, two_peaks(X))
