@@ -26,11 +26,9 @@ SETTINGS = [(50, 0.01), (30, 0.02), (20, 0.05)]  # windows and bars; the first i
 def measure(name: str) -> dict[str, float]:
     """The loss is in the hypervolume of the noise-free values, which the strategy never sees."""
     problem, job = get_problem(name), Job(name, "auto", 0, INITIAL, TOTAL, BATCH)
-    if not (file := job.cache_file(".answers.npz")).exists():
-        evaluate = _Recording(problem, job.seed)
-        optimize(job, evaluate)
-        np.savez(file, X=evaluate.points, values=evaluate.values, seen=np.vstack(evaluate.seen))
-    X, values, seen = np.load(file).values()
+    evaluate = _Recording(problem, job.seed)
+    optimize(job, evaluate)
+    X, values, seen = evaluate.points, evaluate.values, np.vstack(evaluate.seen)
     if problem.make_front is not None:
         nadir, extent = problem.front.max(axis=0), np.ptp(problem.front, axis=0)
         problem = replace(problem, make_front=None, reference=tuple(nadir + 0.1 * extent))
