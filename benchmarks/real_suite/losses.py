@@ -100,6 +100,7 @@ def paired(changed: pd.DataFrame, usual: pd.DataFrame, column: str) -> pd.DataFr
     """The mean of `column` in two sets of runs, and its ratio, over the seeds that both have."""
     keys = ["problem", "seed"]
     both = changed[[*keys, column]].merge(usual[[*keys, column]], on=keys).dropna()
+    both = both.drop_duplicates(keys)  # a short run repeats the start of a long one
     groups = both.set_axis([*keys, "changed", "usual"], axis=1).groupby("problem")
     means = groups[["changed", "usual"]].mean()
     return means.assign(ratio=means["changed"] / means["usual"], seeds=groups.size())

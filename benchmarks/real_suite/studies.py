@@ -1,6 +1,7 @@
 """What is run on the real problems. Every optimiser chooses its own initial design."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from benchmarks.job import LONG_RUN_SEED, Job, seeded
@@ -57,10 +58,11 @@ def _best_known(half: list[str]) -> list[Job]:
     ]
 
 
-def _ablations() -> list[Job]:
+def _ablations(total: int) -> list[Job]:
     from benchmarks.ablations import ABLATIONS  # which is slow to import
 
-    return _grid(real.TUNING, ["auto", *ABLATIONS], 3)
+    ablated = [replace(job, total=total) for job in _grid(real.TUNING, list(ABLATIONS), 3)]
+    return _grid(real.TUNING, ["auto"], 3) + ablated
 
 
 _ON_EITHER_HALF = {
@@ -76,4 +78,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
     name + suffix: partial(study, half)
     for suffix, half in {"": real.REPORTED, "-tuning": real.TUNING}.items()
     for name, study in _ON_EITHER_HALF.items()
-} | {"ablations": _ablations}
+} | {
+    "ablations": partial(_ablations, max(BUDGETS)),
+    "ablations-short": partial(_ablations, min(BUDGETS)),
+}

@@ -135,11 +135,14 @@ def ablations(losses: RealLosses, budget: int | None = None) -> pd.DataFrame:
         if budget:
             table[label] = pairs[budget]["ratio"]
             continue
-        last = pairs[max(BUDGETS)]
-        table[label] = {f"After {n}": geometric_mean(pairs[n]["ratio"]) for n in BUDGETS} | {
-            f"Worse at {max(BUDGETS)}": f"{(last['ratio'] > 1).sum()} of {len(last)}",
-            "Seeds, at least": last["seeds"].min(),
-        }
+        table[label] = {}
+        for n, pair in pairs.items():
+            if len(pair):
+                table[label] |= {
+                    f"After {n}": geometric_mean(pair["ratio"]),
+                    f"Worse at {n}": f"{(pair['ratio'] > 1).sum()} of {len(pair)}",
+                    f"Seeds at {n}": pair["seeds"].min(),
+                }
     if budget:
         return with_summary(pd.DataFrame(table, real.TUNING, dtype=float), list(table))
     return pd.DataFrame.from_dict(table, "index")
