@@ -132,20 +132,21 @@ def ablations(losses: RealLosses, budget: int | None = None) -> pd.DataFrame:
         if label == "thresholds":
             continue
         pairs = {n: paired(runs, usual, f"after_{n}") for n in BUDGETS}
-        if budget:
-            table[label] = pairs[budget]["ratio"]
-            continue
-        table[label] = {}
-        for n, pair in pairs.items():
-            if len(pair):
-                table[label] |= {
-                    f"After {n}": geometric_mean(pair["ratio"]),
-                    f"Worse at {n}": f"{(pair['ratio'] > 1).sum()} of {len(pair)}",
-                    f"Seeds at {n}": pair["seeds"].min(),
-                }
+        table[label] = pairs[budget]["ratio"] if budget else _ablation_row(pairs)
     if budget:
         return with_summary(pd.DataFrame(table, real.TUNING, dtype=float), list(table))
     return pd.DataFrame.from_dict(table, "index")
+
+
+def _ablation_row(pairs: dict[int, pd.DataFrame]) -> dict[str, object]:
+    """Three cells for each budget that has been run."""
+    row: dict[str, object] = {}
+    for n, pair in pairs.items():
+        if len(pair):
+            row[f"After {n}"] = geometric_mean(pair["ratio"])
+            row[f"Worse at {n}"] = f"{(pair['ratio'] > 1).sum()} of {len(pair)}"
+            row[f"Seeds at {n}"] = pair["seeds"].min()
+    return row
 
 
 def problems(losses: RealLosses) -> pd.DataFrame:
