@@ -11,28 +11,37 @@ from botorch_saea.models import PooledGP, RankWarpedModel, ReconciledGP
 from botorch_saea.selection import select_by_improvement
 
 
-class _NoWarp(Auto):
+class _OtherModel(Auto):
+    looks_for_penalty = True
+
+
+class _NoWarp(_OtherModel):
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
-        return ReconciledGP(X, Y, Yvar, partial(self.fit, round))
+        fit = partial(ReconciledGP, fit=partial(self.fit, round))
+        return RankWarpedModel(X, Y, Yvar, fit, strength=[0.0] * Y.shape[1])
 
 
-class _NoDistance(Auto):
+class _NoDistance(_OtherModel):
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         model = RankWarpedModel(X, Y, Yvar, partial(self.fit, round), round.state.get("warp"))
         round.state["warp"] = model.best_strength()
         return model
 
 
-class _NoScreening(Auto):
+class _NoScreening(_OtherModel):
     def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         return round.fit(partial(PooledGP, rough=True), X, Y, Yvar, steps=5)
 
 
-class _NoRoughTerm(Auto):
+class _NoRoughTerm(_OtherModel):
     """It lacks the screening too, so compare it with `_NoScreening`."""
 
     def fit(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
         return round.fit(PooledGP, X, Y, Yvar, steps=5)
+
+
+class _NoPenalty(Auto):
+    looks_for_penalty = False
 
 
 class _NoCore(Auto):
@@ -52,6 +61,7 @@ ABLATIONS: dict[str, Callable[[], Method]] = {
     "auto+no-distance": _NoDistance,
     "auto+no-recombination": partial(Auto, num_parents=1),
     "auto+no-mutants": partial(Auto, num_mutants=0),
+    "auto+no-penalty": _NoPenalty,
     "auto+no-core": _NoCore,
     "auto+no-focus": _NoFocus,
     "auto+no-cover": partial(Auto, selector=partial(select_by_improvement, coverage=0)),

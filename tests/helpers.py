@@ -3,6 +3,9 @@
 import torch
 from botorch.models.deterministic import GenericDeterministicModel
 
+from botorch_saea import Optimizer
+from botorch_saea.methods import Method
+
 
 def unit_bounds(dim):
     return torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, dim)
@@ -20,6 +23,22 @@ def two_peaks(X):
 
 def distance_to_pareto_set(X):
     return (X[..., 1:] - 0.3).norm(dim=-1)
+
+
+def suggest(method, X, Y, q=5, seed=0, **arguments):
+    return Optimizer(unit_bounds(X.shape[1]), method, seed=seed).suggest(X, Y, q, **arguments)
+
+
+def a_round(X, Y, **arguments):
+    rounds = []
+
+    class Watcher(Method):
+        def propose(self, round):
+            rounds.append(round)
+            return round.X[:0]
+
+    suggest(Watcher(), X, Y, **arguments)
+    return rounds[0]
 
 
 def training_data(n=25, d=4, m=2):

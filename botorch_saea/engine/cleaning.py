@@ -26,12 +26,14 @@ class Objectives:
         Y: ``n x m`` values, with NaN in the rows that are not complete.
         Yvar: Their noise variances, with NaN where unknown.
         scale: What each objective was divided by.
+        origin: What was then subtracted from each.
         thresholds: The ``m`` thresholds on the same scale, with NaN where there is none.
     """
 
     Y: Array
     Yvar: Array
     scale: Array
+    origin: Array
     thresholds: Array
 
     @classmethod
@@ -41,7 +43,7 @@ class Objectives:
         Y = np.full_like(history.Y, np.nan)
         Y[history.complete] = (tamed - tamed.mean(axis=0)) / scale
         thresholds = (history.thresholds - tamed.mean(axis=0)) / scale
-        return cls(Y, history.Yvar / scale**2, scale, thresholds)
+        return cls(Y, history.Yvar / scale / scale, scale, tamed.mean(axis=0) / scale, thresholds)
 
 
 def tame_outliers(Y: Array) -> Array:

@@ -21,6 +21,15 @@ def fit_warm(
     Without stored ones of the right shapes, as after the experiment changed, fit from the start.
     With `only`, just the hyperparameter of that name is carried over.
     """
+    warm = restore(model, state, key, only)
+    state[key] = hyperparameters(fit_model(model, steps if warm else _COLD_START * steps))
+    return model
+
+
+def restore(
+    model: GaussianProcess, state: dict[str, Any], key: str, only: str | None = None
+) -> bool:
+    """Load the hyperparameters in ``state[key]`` if they have the right shapes, and say so."""
     shapes = {name: p.shape for name, p in model.named_parameters() if only in (None, name)}
     start = {name: torch.tensor(x, dtype=torch.float64) for name, x in state.get(key, {}).items()}
     warm = bool(shapes) and all(
@@ -28,8 +37,7 @@ def fit_warm(
     )
     if warm:
         model.load_state_dict({name: start[name] for name in shapes}, strict=False)
-    state[key] = hyperparameters(fit_model(model, steps if warm else _COLD_START * steps))
-    return model
+    return warm
 
 
 def hyperparameters(model: GaussianProcess) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from inspect import Parameter, signature
 from typing import Any
 
@@ -71,6 +71,12 @@ class Auto(Method):
         # A subclass with a round of its own, or another selector, may never read them.
         return type(self).propose is Auto.propose and "ref_point" in _hints_for(self.selector)
 
+    @property
+    def looks_for_penalty(self) -> bool:
+        """Whether `Round.penalty_model` may stand in for `surrogate`. Not if that is the user's."""
+        own = type(self).surrogate is Auto.surrogate and type(self).fit is Auto.fit
+        return own and self.model is None
+
     def initial_size(self, dim: int) -> int:
         return min(dim // 2 + 10, _LARGEST_DESIGN)
 
@@ -78,11 +84,13 @@ class Auto(Method):
         rows = round.training_rows()
         X, Y, Yvar = round.data(rows)
         dim = max(int(round.domain.free.sum()), 1)
-        model, ref_point = self.surrogate(round, X, Y, Yvar), self.reference_point(round)
+        usual: Callable[[], Any] = cache(partial(self.surrogate, round, X, Y, Yvar))
+        penalized = round.penalty_model(rows, usual) if self.looks_for_penalty else None
+        model, ref_point = penalized or usual(), self.reference_point(round)
         # Where readings are known to be noisy, the model judges them better.
         exact = Yvar is None or not Yvar.any()
 
-        acquisition = MultiOutputConfidenceBound(self.guide(round, model), self.omega)
+        acquisition = MultiOutputConfidenceBound(penalized or self.guide(round, model), self.omega)
         climbed = optimize_tchebycheff(
             acquisition,
             round.domain,

@@ -144,6 +144,11 @@ class ExactGP(IndependentGP):
         root = self._solution()[1].root[: Y.shape[-1]]
         return (times(root, times(root.mT, (Y - Y.mean(0)).mT)) / root.square().sum(-1)).mT
 
+    def precision(self) -> Tensor:
+        """``C⁻¹``, the ``m x n x n`` inverse covariance of the transformed training outputs."""
+        root = self._solution()[1].root
+        return root @ root.mT
+
     def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
         """Matheron's rule: ``v = C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
         hyper, (_, weights, root, _) = self._solution()

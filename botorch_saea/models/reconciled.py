@@ -19,7 +19,7 @@ _LEAST_DISTANCE = 0.01
 _TINY = 1e-30  # for 0 / 0, when the two estimates of the distance agree
 
 
-class _ShiftedPosterior(TransformedPosterior):
+class MappedPosterior(TransformedPosterior):
     """BoTorch's samplers look through one transform for the batch shape, but not through two."""
 
     @property
@@ -111,7 +111,7 @@ class ReconciledGP(Model):
     ) -> Posterior:
         outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
         shift = self._shift(self.gp.mean(X))[..., outputs]
-        posterior = _ShiftedPosterior(
+        posterior = MappedPosterior(
             self.gp.posterior(X, outputs, observation_noise),
             sample_transform=lambda samples: samples + shift,
             mean_transform=lambda mean, _: mean + shift,

@@ -147,6 +147,14 @@ class RankWarpedModel(Model):
         )
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
+    def left_out(self) -> Tensor:
+        """The ``n x m`` median of each training output given the other rows.
+
+        The inner model must have `leave_one_out_errors`.
+        """
+        Z = self.warp(self.train_Y)[0]
+        return self.warp.inverse(Z - self.model.leave_one_out_errors(Z))  # type: ignore[operator]
+
     @torch.no_grad()
     def best_strength(self) -> list[float]:
         """For each output, the strength under which left-out values are ranked best.

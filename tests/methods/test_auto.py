@@ -9,28 +9,20 @@ from botorch.models.deterministic import GenericDeterministicModel
 from scipy.stats import spearmanr
 
 from botorch_saea import Optimizer
-from botorch_saea.methods import Auto, Method
+from botorch_saea.methods import Auto
 from botorch_saea.models import PooledGP, fit_model
 from botorch_saea.selection import select_by_improvement, tight_reference_point
-from tests.helpers import distance_to_pareto_set, identity_model, two_peaks, uniform, unit_bounds
+from tests.helpers import (
+    a_round,
+    distance_to_pareto_set,
+    identity_model,
+    suggest,
+    two_peaks,
+    uniform,
+    unit_bounds,
+)
 
 NO_SEARCH = {"radius": 0, "num_mutants": 0}
-
-
-def suggest(method, X, Y, q=5, seed=0, **arguments):
-    return Optimizer(unit_bounds(X.shape[1]), method, seed=seed).suggest(X, Y, q, **arguments)
-
-
-def a_round(X, Y, **arguments):
-    rounds = []
-
-    class Watcher(Method):
-        def propose(self, round):
-            rounds.append(round)
-            return round.X[:0]
-
-    suggest(Watcher(), X, Y, **arguments)
-    return rounds[0]
 
 
 def predictions(method, X, function, test):

@@ -1,0 +1,168 @@
+"""Objectives into which a simulator has folded one penalty.
+
+On a linear or a logarithmic scale, objective ``i`` is ``f_i(x) - c_i p(x)``. Each ``f_i`` is a GP.
+The penalty ``p`` is zero where a design keeps its limits, and positive elsewhere. It shows in all
+objectives at once, so it can be told from them, and a penalised trial then teaches as much about
+the ``f_i`` as any other.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from torch import Tensor
+
+from botorch_saea.models.independent import ExactGP
+from botorch_saea.models.reconciled import MappedPosterior
+from botorch_saea.models.spike_slab import SparseValues, infer_sparse
+from botorch_saea.utils.posterior import mean_and_std
+
+_MEAN_VARIANCE = 4.0  # how far an objective's level may move, in its own variance
+_FIRST_SHARE = 0.4  # of the points, which the first guess takes to have no penalty
+_DEPTH = 0.5  # how far inside the limits a point without a penalty lies, in typical penalties
+_MARGIN = 0.5  # predicted deviations of the penalty, as for an outcome constraint
+_LARGEST_EXPONENT = 50.0
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A penalty at ``n`` points.
+
+    Attributes:
+        weights: The ``m`` factors ``c_i``.
+        values: Its ``n`` values, and the probability that each is zero.
+    """
+
+    weights: Tensor
+    values: SparseValues
+
+    @classmethod
+    def guess(cls, Y: Tensor) -> "Penalty":
+        """The first principal component of ``n x m`` objectives, beyond the better points."""
+        scale = Y.std(0)
+        direction = torch.linalg.svd((Y - Y.mean(0)) / scale, full_matrices=False).Vh[0].abs()
+        level = -(Y / scale) @ direction
+        values = (level - level.quantile(_FIRST_SHARE)).clamp_min(0)
+        return cls(direction * scale, SparseValues(values, (values == 0).to(Y)))
+
+    @classmethod
+    def infer(cls, residuals: Tensor, precision: Tensor, scale: Tensor, start: Tensor) -> "Penalty":
+        """The penalty whose removal leaves the most likely ``f_i``.
+
+        Args:
+            residuals: The ``n x m`` objectives, less the prior means of the ``f_i``.
+            precision: The ``m x n x n`` inverse covariances of the standardised ``f_i``.
+            scale: The ``m`` standard deviations of the ``f_i``.
+            start: A guess of the weights.
+        """
+        sums = precision.sum(-1, keepdim=True)
+        precision = precision - sums * sums.mT / (sums.sum(1, keepdim=True) + 1 / _MEAN_VARIANCE)
+        pulls = torch.einsum("ijk,ki->ij", precision, residuals / scale)
+
+        def values(weights: Tensor) -> SparseValues:
+            joint = torch.einsum("i,ijk->jk", weights.square(), precision)
+            covariance = torch.cholesky_inverse(torch.linalg.cholesky(joint))
+            return infer_sparse(-covariance @ (weights @ pulls), covariance)
+
+        old = start / scale / (start / scale).norm()
+        p = values(old).mean
+        new = (-(pulls @ p) / (precision @ p @ p + _TINY)).clamp_min(0) + _TINY * old
+        new = new / new.norm()
+        return cls(new * scale, values(new))
+
+    def split(self, Y: Tensor) -> tuple[Tensor, Tensor]:
+        """``n x (m + 1)`` outputs for a GP, and the weights that belong to its last one.
+
+        The outputs are the ``f_i``, and ``-log(1 + p)`` with ``p`` in their standard deviations.
+        Points without a penalty get a positive value, so that the GP crosses zero at the limit.
+        """
+        p, zero = self.values
+        F = Y + p.outer(self.weights)
+        unit = (self.weights / F.std(0).clamp_min(_TINY * Y.std(0))).square().mean().rsqrt()
+        excess = (p / unit).log1p()
+        typical = excess[zero < 0.5].median().nan_to_num(1.0)
+        return torch.column_stack([F, zero * _DEPTH * typical - excess]), unit * self.weights
+
+
+def to_log(Y: Tensor) -> Tensor:
+    """An increasing logarithm of columns that are all positive or all negative."""
+    return Y.sign() * Y.abs().log()
+
+
+class PenalizedGP(Model):
+    """Predicts objectives from a GP of their parts, which `Penalty.split` gives.
+
+    The penalty counts as known, at a cautious estimate.
+
+    Args:
+        gp: The fitted GP of the parts.
+        weights: The ``m`` weights that belong to them.
+        origin: The ``m`` values to subtract from the predictions.
+        signs: The sign of each objective, if the parts are those of `to_log`.
+    """
+
+    weights: Tensor
+    origin: Tensor
+    signs: Tensor | None
+
+    def __init__(self, gp: ExactGP, weights: Tensor, origin: Tensor, signs: Tensor | None) -> None:
+        super().__init__()
+        self.gp = gp
+        self.register_buffer("weights", weights)
+        self.register_buffer("origin", origin)
+        self.register_buffer("signs", signs)
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self.weights)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self.gp.batch_shape
+
+    def quantile(self, X: Tensor, z: Tensor | float) -> Tensor:
+        """The ``... x m`` objectives if each ``f_i`` lies `z` deviations above its mean."""
+        mean, std = mean_and_std(self.gp, X)
+        return self._restore(mean[..., :-1] + z * std[..., :-1] - self._penalty(mean, std))
+
+    def left_out(self) -> Tensor:
+        """The ``n x m`` median of each training point's objectives, given the other points."""
+        mean = self.gp.leave_one_out()[0]
+        return self._restore(mean[:, :-1] - self._penalty(mean, torch.zeros_like(mean)))
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
+        penalty = self._penalty(*mean_and_std(self.gp, X))[..., outputs]
+
+        def moments(mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+            if self.signs is None:
+                return self._restore(mean - penalty, outputs), variance
+            centre = self._restore(mean - penalty + self.signs[outputs] * variance / 2, outputs)
+            return centre, variance.expm1() * (centre + self.origin[outputs]).square()
+
+        posterior = MappedPosterior(
+            self.gp.posterior(X, outputs, observation_noise),
+            sample_transform=lambda samples: self._restore(samples - penalty, outputs),
+            mean_transform=lambda *normal: moments(*normal)[0],
+            variance_transform=lambda *normal: moments(*normal)[1],
+        )
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _penalty(self, mean: Tensor, std: Tensor) -> Tensor:
+        excess = _MARGIN * std[..., -1:] - mean[..., -1:]
+        return self.weights * excess.clamp(0, _LARGEST_EXPONENT).expm1()
+
+    def _restore(self, values: Tensor, outputs: list[int] | slice = slice(None)) -> Tensor:
+        if self.signs is not None:
+            signs = self.signs[outputs]
+            values = signs * (signs * values).clamp_max(_LARGEST_EXPONENT).exp()
+        return values - self.origin[outputs]
