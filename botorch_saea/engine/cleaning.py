@@ -39,11 +39,11 @@ class Objectives:
     @classmethod
     def of(cls, history: History) -> "Objectives":
         tamed = tame_outliers(history.Y[history.complete])
-        scale = spread(tamed)
+        mean, scale = tamed.mean(axis=0), spread(tamed)
         Y = np.full_like(history.Y, np.nan)
-        Y[history.complete] = (tamed - tamed.mean(axis=0)) / scale
-        thresholds = (history.thresholds - tamed.mean(axis=0)) / scale
-        return cls(Y, history.Yvar / scale / scale, scale, tamed.mean(axis=0) / scale, thresholds)
+        Y[history.complete] = (tamed - mean) / scale
+        thresholds = (history.thresholds - mean) / scale
+        return cls(Y, history.Yvar / scale / scale, scale, mean / scale, thresholds)
 
 
 def tame_outliers(Y: Array) -> Array:

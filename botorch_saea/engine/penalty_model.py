@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_saea.engine.warm_start import fit_warm, restore
 from botorch_saea.models import PooledGP, RankWarpedModel
-from botorch_saea.models.penalized import PenalizedGP, Penalty, to_log
+from botorch_saea.models.penalized import PenalizedGP, Penalty, spread_without_penalty, to_log
 
 _LEAST_POINTS = 15  # fewer cannot tell a penalty from the objectives
 _LOPSIDED, _TOGETHER = 2.5, 0.7  # a bad tail over the good one, and the correlation of two such
@@ -19,7 +19,6 @@ _CONTEST_GROWTH = 1.25  # the models are compared again once the data has grown 
 _BAD_SHARE = 0.6  # of an objective's ranks; their order does not matter to the search
 _FIRST_PASSES = 3  # later rounds go on from the last, and need one
 _FIT_STEPS = 5
-_RESOLUTION = 1e-12  # an objective may be all penalty
 
 
 @dataclass(frozen=True)
@@ -93,16 +92,19 @@ def _fit(readings: Readings, log: bool, state: dict[str, Any]) -> PenalizedGP:
     def fit(penalty: Penalty) -> PenalizedGP:
         parts, weights = penalty.split(Y)
         gp = fit_warm(PooledGP(X, parts, rough=True), state, "model", _FIT_STEPS)
-        mean, std = parts[:, :-1].mean(0), parts[:, :-1].std(0).clamp_min(_RESOLUTION * Y.std(0))
+        mean, std = parts[:, :-1].mean(0), spread_without_penalty(parts[:, :-1], Y)
         state["parts"] = (unit * torch.stack([mean + shift, std, weights])).tolist()
         return PenalizedGP(gp, weights, readings.origin, signs if log else None)
 
-    prior, passes = PooledGP(X, torch.column_stack([Y, Y[:, 0]]), rough=True), 1
-    if not restore(prior, state, "model"):
-        fit(Penalty.guess(Y))
-        passes = _FIRST_PASSES
-    for _ in range(passes):
-        restore(prior, state, "model")
+    def infer() -> Penalty:
         mean, std, weights = Y.new_tensor(state["parts"]) / unit
-        model = fit(Penalty.infer(Y + shift - mean, prior.precision()[:-1], std, weights))
+        return Penalty.infer(Y + shift - mean, prior.precision()[:-1], std, weights)
+
+    prior = PooledGP(X, torch.column_stack([Y, Y[:, 0]]), rough=True)
+    if restore(prior, state, "model"):
+        return fit(infer())
+    model = fit(Penalty.guess(Y))
+    for _ in range(_FIRST_PASSES):
+        restore(prior, state, "model")
+        model = fit(infer())
     return model

@@ -15,14 +15,14 @@ from botorch.posteriors import Posterior
 from torch import Tensor
 
 from botorch_saea.models.independent import ExactGP
-from botorch_saea.models.reconciled import MappedPosterior
+from botorch_saea.models.mapped import MappedPosterior
 from botorch_saea.models.spike_slab import SparseValues, infer_sparse
 from botorch_saea.utils.posterior import mean_and_std
 
 _MEAN_VARIANCE = 4.0  # how far an objective's level may move, in its own variance
 _FIRST_SHARE = 0.4  # of the points, which the first guess takes to have no penalty
 _DEPTH = 0.5  # how far inside the limits a point without a penalty lies, in typical penalties
-_MARGIN = 0.5  # predicted deviations of the penalty, as for an outcome constraint
+_MARGIN = 0.5  # predicted deviations of the penalty, so that a search errs on the safe side
 _LARGEST_EXPONENT = 50.0
 _TINY = 1e-12
 
@@ -81,10 +81,15 @@ class Penalty:
         """
         p, zero = self.values
         F = Y + p.outer(self.weights)
-        unit = (self.weights / F.std(0).clamp_min(_TINY * Y.std(0))).square().mean().rsqrt()
+        unit = (self.weights / spread_without_penalty(F, Y)).square().mean().rsqrt()
         excess = (p / unit).log1p()
         typical = excess[zero < 0.5].median().nan_to_num(1.0)
         return torch.column_stack([F, zero * _DEPTH * typical - excess]), unit * self.weights
+
+
+def spread_without_penalty(F: Tensor, Y: Tensor) -> Tensor:
+    """The standard deviations of the ``f_i``: positive even if an objective is all penalty."""
+    return F.std(0).clamp_min(_TINY * Y.std(0))
 
 
 def to_log(Y: Tensor) -> Tensor:

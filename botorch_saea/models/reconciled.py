@@ -6,10 +6,10 @@ import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
-from botorch.posteriors.transformed import TransformedPosterior
 from torch import Tensor
 
 from botorch_saea.models.independent import ExactGP
+from botorch_saea.models.mapped import MappedPosterior
 from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
 from botorch_saea.utils.validation import check_training_data
@@ -17,14 +17,6 @@ from botorch_saea.utils.validation import check_training_data
 # In spans of the front. It keeps the distance's gradient, and ratios of distances, finite.
 _LEAST_DISTANCE = 0.01
 _TINY = 1e-30  # for 0 / 0, when the two estimates of the distance agree
-
-
-class MappedPosterior(TransformedPosterior):
-    """BoTorch's samplers look through one transform for the batch shape, but not through two."""
-
-    @property
-    def batch_shape(self) -> torch.Size:
-        return self._extended_shape()[:-2]
 
 
 class ReconciledGP(Model):
