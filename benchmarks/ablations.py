@@ -40,6 +40,13 @@ class _NoRoughTerm(_OtherModel):
         return round.fit(PooledGP, X, Y, Yvar, steps=5)
 
 
+class _NoExtras(_NoScreening):
+    """It lacks the warp, the distance and the screening at once."""
+
+    def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
+        return RankWarpedModel(X, Y, Yvar, partial(self.fit, round), strength=[0.0] * Y.shape[1])
+
+
 class _NoPenalty(Auto):
     looks_for_penalty = False
 
@@ -59,6 +66,7 @@ ABLATIONS: dict[str, Callable[[], Method]] = {
     "auto+no-screening": _NoScreening,
     "auto+no-rough-term": _NoRoughTerm,
     "auto+no-distance": _NoDistance,
+    "auto+no-extras": _NoExtras,
     "auto+no-recombination": partial(Auto, num_parents=1),
     "auto+no-mutants": partial(Auto, num_mutants=0),
     "auto+no-penalty": _NoPenalty,

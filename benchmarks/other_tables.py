@@ -26,6 +26,11 @@ def synthetic_tuning(losses: Losses) -> pd.DataFrame:
     return with_summary(_means(losses, "synthetic-tuning", ["auto"]), ["auto"])
 
 
+def ablations_synthetic(losses: Losses) -> pd.DataFrame:
+    means = _means(losses, "ablations-synthetic", ["auto+no-extras", "auto"])
+    return with_summary(means.assign(Ratio=means["auto+no-extras"] / means["auto"]), ["Ratio"])
+
+
 def small(losses: Losses) -> pd.DataFrame:
     seconds = losses.seconds(STUDIES["small"]()).to_frame("seconds a run").T
     return pd.concat([_means(losses, "small", ["auto", "ax-default"]), seconds])
@@ -58,4 +63,4 @@ def speed(_: Losses) -> pd.DataFrame:
     return table
 
 
-TABLES = [synthetic, synthetic_tuning, small, constraints, speed]
+TABLES = [synthetic, synthetic_tuning, ablations_synthetic, small, constraints, speed]

@@ -38,6 +38,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         Job("coating-24x2", "nsga2", LONG_RUN_SEED, 200, 200_000, 200),
     ],
     "synthetic-tuning": lambda: grid(TUNING, ["auto"], 3),
+    "ablations-synthetic": lambda: grid(TUNING, ["auto", "auto+no-extras"], 1),
     "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 3, initial=0, total=30, batch=3),
     "constraints": lambda: grid(LIMITED_PROBLEMS, ["auto", "auto+blind"], 3, initial=40, total=120),
     "papers-synthetic": lambda: grid(REPORTED, PUBLISHED, 3),

@@ -97,13 +97,21 @@ class RealLosses:
 
 
 def paired(changed: pd.DataFrame, usual: pd.DataFrame, column: str) -> pd.DataFrame:
-    """The mean of `column` in two sets of runs, and its ratio, over the seeds that both have."""
+    """The mean of `column` in two sets of runs, and its ratio, over the seeds that both have.
+
+    The ratio's standard error, as a share of it, is to first order. One seed leaves it NaN.
+    """
     keys = ["problem", "seed"]
     both = changed[[*keys, column]].merge(usual[[*keys, column]], on=keys).dropna()
     both = both.drop_duplicates(keys)  # a short run repeats the start of a long one
-    groups = both.set_axis([*keys, "changed", "usual"], axis=1).groupby("problem")
-    means = groups[["changed", "usual"]].mean()
-    return means.assign(ratio=means["changed"] / means["usual"], seeds=groups.size())
+    values = both.set_index("problem").drop(columns="seed").set_axis(["changed", "usual"], axis=1)
+    groups = values.groupby("problem")
+    means, shares = groups.mean(), values / groups.transform("mean")
+    return means.assign(
+        ratio=means["changed"] / means["usual"],
+        seeds=groups.size(),
+        relative_error=(shares["changed"] - shares["usual"]).groupby("problem").sem(),
+    )
 
 
 def _gap(hypervolumes: pd.Series | pd.DataFrame, best: float | pd.Series):

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from benchmarks.problems import real
-from benchmarks.real_suite import survey
+from benchmarks.real_suite import ablation_tables, survey
 from benchmarks.real_suite.losses import RealLosses, paired
 from benchmarks.real_suite.studies import BUDGETS, LARGE_BATCH, METHODS, PEERS
 from benchmarks.scores import geometric_mean, with_summary
@@ -120,35 +120,6 @@ def thresholds(losses: RealLosses, half: list[str]) -> pd.DataFrame:
     return _comparison(threshold_losses(losses, half), "Given", "Not given")
 
 
-def ablations(losses: RealLosses, budget: int | None = None) -> pd.DataFrame:
-    """The loss of each ``auto+<name>`` over that of `auto`, on the tuning half.
-
-    With a `budget` there is one row a problem, and without it one row an ablation.
-    """
-    names = sorted({name for name in losses.runs["optimizer"] if name.startswith("auto+")})
-    usual, table = losses.of(real.TUNING, ["auto"]), {}
-    for name in names:
-        runs, label = losses.of(real.TUNING, [name]), name.removeprefix("auto+")
-        if label == "thresholds":
-            continue
-        pairs = {n: paired(runs, usual, f"after_{n}") for n in BUDGETS}
-        table[label] = pairs[budget]["ratio"] if budget else _ablation_row(pairs)
-    if budget:
-        return with_summary(pd.DataFrame(table, real.TUNING, dtype=float), list(table))
-    return pd.DataFrame.from_dict(table, "index")
-
-
-def _ablation_row(pairs: dict[int, pd.DataFrame]) -> dict[str, object]:
-    """Three cells for each budget that has been run."""
-    row: dict[str, object] = {}
-    for n, pair in pairs.items():
-        if len(pair):
-            row[f"After {n}"] = geometric_mean(pair["ratio"])
-            row[f"Worse at {n}"] = f"{(pair['ratio'] > 1).sum()} of {len(pair)}"
-            row[f"Seeds at {n}"] = pair["seeds"].min()
-    return row
-
-
 def problems(losses: RealLosses) -> pd.DataFrame:
     facts = pd.read_csv(survey.FILE, index_col=0).reindex(real.PROBLEMS)
     shares = facts[["crashed", "feasible", "useful"]].map("{:.0%}".format, na_action="ignore")
@@ -169,7 +140,8 @@ def _with_mean_and_worst(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _comparison(pairs: pd.DataFrame, changed: str, usual: str) -> pd.DataFrame:
-    return with_summary(pairs, ["ratio"]).set_axis([changed, usual, "Ratio", "Seeds"], axis=1)
+    columns = {"changed": changed, "usual": usual, "ratio": "Ratio", "seeds": "Seeds"}
+    return with_summary(pairs[list(columns)], ["ratio"]).rename(columns=columns)
 
 
 def _on_half(half: list[str]) -> dict[str, Callable[[RealLosses], pd.DataFrame]]:
@@ -181,8 +153,8 @@ def _on_half(half: list[str]) -> dict[str, Callable[[RealLosses], pd.DataFrame]]
 
 
 TABLES: dict[str, Callable[[RealLosses], pd.DataFrame]] = (
-    {table.__name__: table for table in (headline, coverage, ablations, problems)}
-    | {f"ablations_{n}": partial(ablations, budget=n) for n in BUDGETS}
+    {table.__name__: table for table in (headline, coverage, problems)}
+    | ablation_tables.TABLES
     | _on_half(real.REPORTED)
     | {f"tuning_{name}": table for name, table in _on_half(real.TUNING).items()}
 )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import benchmarks
@@ -14,7 +15,7 @@ from benchmarks import report, resumable, run, table
 from benchmarks.job import Job
 from benchmarks.problems import Problem, real
 from benchmarks.real_suite import fronts, plots, rows, tables
-from benchmarks.real_suite.losses import RealLosses
+from benchmarks.real_suite.losses import RealLosses, paired
 from benchmarks.resumable import Limits
 from benchmarks.scores import Losses
 from benchmarks.studies import select
@@ -86,6 +87,29 @@ def test_the_loss_inside_the_thresholds_has_them_as_its_reference_point():
     assert row.tolist() == pytest.approx([0.1 / width, 0.4 / width, 0.25, 1], rel=1e-4)
 
 
+def test_the_error_of_an_ablation_is_the_spread_of_its_ratio_over_repeats():
+    # Each "problem" repeats one experiment, in which a seed's two runs share most of their luck.
+    rng, keys = np.random.default_rng(0), pd.MultiIndex.from_product([range(2000), range(10)])
+    runs = keys.to_frame(index=False, name=["problem", "seed"])
+    luck = rng.lognormal(0, 0.4, len(runs))
+    changed, usual = (runs.assign(last=c * luck * rng.lognormal(0, 0.2, len(runs))) for c in (3, 1))
+    pairs = paired(changed, usual, "last")
+    claimed = np.sqrt((pairs["relative_error"] ** 2).mean())
+    assert claimed == pytest.approx(np.log(pairs["ratio"]).std(), rel=0.1)
+
+
+def test_an_ablation_has_an_error_from_its_second_seed_on(monkeypatch):
+    monkeypatch.setattr(real, "TUNING", [WATER])
+    for seed in range(3):
+        record("auto", 0.2, seed=seed)
+    record("auto+no-warp", 0.3)
+    record("auto+no-warp", 0.5, seed=1)
+    record("auto+no-core", 0.1)
+    record("auto+thresholds", 0.1)
+    cells = tables.TABLES["ablations"](RealLosses())["After 300"]
+    assert cells.to_dict() == {"no-core": "0.50", "no-warp": "2.00 ± 0.50"}
+
+
 def test_a_target_is_not_judged_on_part_of_the_problems(monkeypatch, tmp_path):
     monkeypatch.setattr("benchmarks.scores.BEST_KNOWN", tmp_path / "best_known.csv")
     record("auto", 0.1)
@@ -95,7 +119,7 @@ def test_a_target_is_not_judged_on_part_of_the_problems(monkeypatch, tmp_path):
     assert row["Result"] == "measured on only 1 of 8"
 
 
-@pytest.mark.parametrize("optimizers", [[], ["tpe"], ["auto", "auto+plain"]])
+@pytest.mark.parametrize("optimizers", [[], ["tpe"], ["auto", "auto+no-warp"]])
 def test_tables_and_plots_cope_with_missing_rows(optimizers):
     for name in optimizers:
         record(name, 0.5)
