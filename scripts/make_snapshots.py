@@ -11,7 +11,7 @@ from pathlib import Path
 from ax.api.client import Client
 
 from botorch_saea import ExecutorRunner
-from botorch_saea.ax.records import FORMAT_VERSION
+from botorch_saea.ax.storage.records import FORMAT_VERSION
 from botorch_saea.methods.registry import METHODS
 from tests.ax.databases import open_database
 from tests.ax.helpers import evaluate, floats, make_client, run

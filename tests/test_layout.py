@@ -71,3 +71,46 @@ def test_a_method_uses_only_what_a_users_own_method_can(file):
         if not module.startswith("botorch_saea.methods."):
             assert module.count(".") == 1, f"Import {name} from a package, and not from {module}."
             assert name in importlib.import_module(module).__all__
+
+
+# From the top down. A part imports only those in later rows.
+LAYERS = [
+    {"optuna", "ax"},
+    {"evaluation", "sheets", "optimizer"},
+    {"answers"},
+    {"methods"},
+    {"engine"},
+    {"models", "acquisition", "optim", "selection"},
+    {"space"},
+    {"utils", "moved"},
+]
+DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+
+
+def imported_modules(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "Use absolute imports."
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    upward = []
+    for file, tree in TREES.items():
+        path = file.relative_to(PACKAGE).with_suffix("")
+        if (part := path.parts[0]) == "__init__":
+            continue
+        for top, other in ([*module, ""][:2] for module in imported_modules(tree)):
+            if top in ("ax", "optuna"):
+                allowed = part == top
+            elif top != "botorch_saea" or other == part:
+                allowed = True
+            elif other == "legacy":  # only where its old names are handed out
+                allowed = path.name in ("__init__", "registry") or path.parts == ("engine", "round")
+            else:
+                allowed = DEPTH[other] > DEPTH["methods" if part == "legacy" else part]
+            if not allowed:
+                upward.append(f"{path} imports {top}.{other}")
+    assert upward == []

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from botorch_saea.answers.warp import NoWarp, Warp
 from botorch_saea.models import PooledGP
-from botorch_saea.models.lbfgs import minimize_loss
+from botorch_saea.models.gp.lbfgs import minimize_loss
 
 _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them all
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)

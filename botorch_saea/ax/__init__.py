@@ -1,16 +1,19 @@
 """The only code that imports Ax. Importing it lets Ax save and load our types."""
 
-from botorch_saea.ax.analyses import FrontProgressPlot, RecommendationPlot
-from botorch_saea.ax.attachment import attach_model
-from botorch_saea.ax.recommendation import recommend
-from botorch_saea.ax.registration import register_with_ax
-from botorch_saea.ax.runner import ExecutorMetric, ExecutorRunner
-from botorch_saea.ax.stopping import HypervolumeGlobalStoppingStrategy
-from botorch_saea.ax.strategy import generation_node, generation_strategy
-from botorch_saea.ax.table import attach_table
-from botorch_saea.ax.trace import progress
+from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
+from botorch_saea.ax.answers.recommendation import recommend
+from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
+from botorch_saea.ax.answers.trace import progress
+from botorch_saea.ax.runner.metric import ExecutorMetric
+from botorch_saea.ax.runner.runner import ExecutorRunner
+from botorch_saea.ax.storage.registration import register_with_ax
+from botorch_saea.ax.strategy.attachment import attach_model
+from botorch_saea.ax.strategy.strategy import generation_node, generation_strategy
+from botorch_saea.ax.tables.table import attach_table
+from botorch_saea.moved import keep_old_paths
 
 register_with_ax()
+keep_old_paths(with_ax=True)
 
 __all__ = [
     "ExecutorMetric",

@@ -6,9 +6,9 @@ from ax.api.client import Client
 from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from botorch_saea.ax.answer_adapter import AnswerAdapter
-from botorch_saea.ax.node import nonlinear_constraints_of, restore_problem
-from botorch_saea.ax.readings import Readings
+from botorch_saea.ax.answers.adapter import AnswerAdapter
+from botorch_saea.ax.strategy.node import nonlinear_constraints_of, restore_problem
+from botorch_saea.ax.translate.readings import Readings
 
 Source = Client | Experiment
 

@@ -1,6 +1,6 @@
 """What a method is given in one round."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -17,17 +17,15 @@ from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
 from botorch_saea.engine.failure_model import failure_risk
 from botorch_saea.engine.history import History
-from botorch_saea.engine.penalty_model import Readings, penalty_model
 from botorch_saea.engine.ranking import (
     MAX_EXACT_POINTS,
     best_and_random,
-    dwarfed_core,
     feasible_front,
 )
 from botorch_saea.engine.surrogate import fit_surrogate
 from botorch_saea.engine.warm_start import hyperparameters
-from botorch_saea.models import RankWarpedModel
-from botorch_saea.models.base import GaussianProcess
+from botorch_saea.legacy.round import LegacySteps
+from botorch_saea.models.gp.base import GaussianProcess
 from botorch_saea.models.registry import ModelChoice
 from botorch_saea.selection import Selector
 from botorch_saea.space import Domain
@@ -35,7 +33,7 @@ from botorch_saea.utils.pareto import best_first, least_violating
 from botorch_saea.utils.types import Array, Population, Violation, to_array
 
 
-class Round:
+class Round(LegacySteps):
     """The data of one round, and the steps that all methods share.
 
     All tensors are double, on the CPU. Points are in the unit cube, and objectives are
@@ -105,33 +103,6 @@ class Round:
     def training_rows(self, limit: int = MAX_EXACT_POINTS) -> Tensor:
         """At most `limit` row numbers: the best for one half, and random ones for the other."""
         return torch.from_numpy(best_and_random(self._order, limit, self.rng))
-
-    def core_rows(self) -> Tensor:
-        """The row numbers of the best 45%, if far worse values would hide their trend, or none.
-
-        Penalties do that. A model of all points then learns where they are, and little else.
-        Outcome constraints take the place of penalties, so with them there are no such rows.
-        """
-        if self._history.C.size:
-            return torch.empty(0, dtype=torch.long)
-        return torch.from_numpy(dwarfed_core(to_array(self.Y), self._order))
-
-    def penalty_model(self, rows: Tensor, rival: Callable[[], RankWarpedModel]) -> Model | None:
-        """A model that tells the objectives from a penalty that they share, if there is one.
-
-        The penalty may be added or multiplied. The result is None unless the model ranks left-out
-        points better than its rival does, and always with outcome constraints or known noise.
-
-        Args:
-            rows: The row numbers to train on.
-            rival: Gives the method's usual model of those rows, around one of the package's
-                exact GPs. It is called only when the two are compared, so let it cache.
-        """
-        if self._history.C.size or (self.Yvar is not None and self.Yvar.any()):
-            return None
-        values = torch.from_numpy(self._history.Y[self._history.complete])[rows] / self.Y_scale
-        readings = Readings(self.X[rows], values, self.Y_scale, self._origin)
-        return penalty_model(readings, len(self.X), rival, self.state)
 
     def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         """``(X, Y, Yvar)`` at some rows: the first arguments of a BoTorch model."""

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import fit_model
-from botorch_saea.models.base import GaussianProcess
 from botorch_saea.models.columns import ColumnSubset
+from botorch_saea.models.gp.base import GaussianProcess
 from botorch_saea.models.registry import ModelChoice, ModelFactory, get_model
 
 # Other models keep nothing from round to round, so they get the iterations of a whole fit.

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import torch
 
 from botorch_saea.models import fit_model
-from botorch_saea.models.base import GaussianProcess
+from botorch_saea.models.gp.base import GaussianProcess
 
 ModelT = TypeVar("ModelT", bound=GaussianProcess)
 

@@ -1,7 +1,7 @@
 """The methods, and what it takes to write one."""
 
 from botorch_saea.engine import Method, Round
-from botorch_saea.methods.auto import Auto
+from botorch_saea.legacy.auto import Auto
 from botorch_saea.methods.gcs_moe import GCSMOE
 from botorch_saea.methods.saea_dbll import SAEADBLL
 from botorch_saea.methods.saea_me import SAEAME

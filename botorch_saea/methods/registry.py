@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from botorch_saea.engine import Method
-from botorch_saea.methods.auto import Auto
+from botorch_saea.legacy.auto import Auto
 from botorch_saea.methods.gcs_moe import GCSMOE
 from botorch_saea.methods.saea_dbll import SAEADBLL
 from botorch_saea.methods.saea_me import SAEAME

@@ -11,12 +11,12 @@ from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.means import Mean
 from torch import Tensor
 
-from botorch_saea.models import priors
-from botorch_saea.models.data import OutcomeTransformArgument
-from botorch_saea.models.hyperparameters import Hyperparameters
-from botorch_saea.models.independent import ExactGP
-from botorch_saea.models.kernels import rbf
-from botorch_saea.models.modules import rbf_kernel
+from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.data import OutcomeTransformArgument
+from botorch_saea.models.gp.exact import ExactGP
+from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.kernels import rbf
+from botorch_saea.models.gp.modules import rbf_kernel
 from botorch_saea.utils.validation import check_indices
 
 

@@ -1,6 +1,6 @@
 """The multi-task GP of Bonilla, Chai and Williams (2007), with a low-rank task covariance.
 
-The notation is that of `botorch_saea.models.base`. ``B`` is the task covariance, and ``D`` holds
+The notation is that of `botorch_saea.models.gp.base`. ``B`` is the task covariance, and ``D`` holds
 each task's noise variance, so that ``C = B ⊗ K + D ⊗ I``. Let ``K = Q diag(κ) Qᵀ``, and let ``U``
 satisfy ``UᵀDU = I`` and ``UᵀBU = diag(β)``. Then::
 
@@ -23,13 +23,13 @@ from gpytorch.means import Mean
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models import priors
-from botorch_saea.models.base import GaussianProcess, PriorSample
-from botorch_saea.models.data import OutcomeTransformArgument
-from botorch_saea.models.hyperparameters import Hyperparameters
-from botorch_saea.models.independent import gaussian_log_density, inverse_root, times
-from botorch_saea.models.kernels import CUBE_CENTRE, rbf, with_gradient
-from botorch_saea.models.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
+from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.base import GaussianProcess, PriorSample
+from botorch_saea.models.gp.data import OutcomeTransformArgument
+from botorch_saea.models.gp.exact import gaussian_log_density, inverse_root, times
+from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.kernels import CUBE_CENTRE, rbf, with_gradient
+from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.validation import check_integer
 
 

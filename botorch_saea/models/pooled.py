@@ -1,6 +1,6 @@
 """The default method's surrogate, made for many variables and few observations.
 
-The notation is that of `botorch_saea.models.base` and `botorch_saea.models.pooled_kernel`.
+The notation is that of `botorch_saea.models.gp.base` and `botorch_saea.models.gp.pooled_kernel`.
 """
 
 import torch
@@ -11,12 +11,12 @@ from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.means import Mean
 from torch import Tensor
 
-from botorch_saea.models import priors
-from botorch_saea.models.data import OutcomeTransformArgument
-from botorch_saea.models.hyperparameters import Hyperparameters
-from botorch_saea.models.independent import ExactGP, gaussian_log_density
-from botorch_saea.models.kernels import with_gradient
-from botorch_saea.models.pooled_kernel import (
+from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.data import OutcomeTransformArgument
+from botorch_saea.models.gp.exact import ExactGP, gaussian_log_density
+from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.kernels import with_gradient
+from botorch_saea.models.gp.pooled_kernel import (
     LEAST_DISTANCE,
     PooledKernel,
     pooled_covariance,

@@ -1,6 +1,6 @@
 """The sparse pseudo-input GP of Snelson and Ghahramani (2005), also known as FITC.
 
-The notation is that of `botorch_saea.models.base`. ``Z`` holds the ``M`` pseudo-inputs, and::
+The notation is that of `botorch_saea.models.gp.base`. ``Z`` holds the ``M`` pseudo-inputs, and::
 
     L Lᵀ = k(Z, Z)        V = L⁻¹ k(Z, X)        Λ = diag(K - VᵀV) + noise
     C = VᵀV + Λ           L_B L_Bᵀ = I + V Λ⁻¹ Vᵀ        β = L_B⁻¹ V Λ⁻¹ y
@@ -22,13 +22,13 @@ from gpytorch.means import Mean
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models import priors
-from botorch_saea.models.base import PriorSample
-from botorch_saea.models.data import OutcomeTransformArgument
-from botorch_saea.models.hyperparameters import Hyperparameters
-from botorch_saea.models.independent import IndependentGP, Solution, inverse_root, times
-from botorch_saea.models.kernels import CUBE_CENTRE, jitter, rbf
-from botorch_saea.models.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
+from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.base import PriorSample
+from botorch_saea.models.gp.data import OutcomeTransformArgument
+from botorch_saea.models.gp.exact import IndependentGP, Solution, inverse_root, times
+from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.kernels import CUBE_CENTRE, jitter, rbf
+from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.types import Seed
 from botorch_saea.utils.validation import check_indices, check_integer
 

@@ -1,8 +1,8 @@
 """Optimisers of any acquisition function. Each returns its final population."""
 
+from botorch_saea.legacy.gradient import optimize_tchebycheff
+from botorch_saea.legacy.mutation import add_mutants
 from botorch_saea.optim.genetic import optimize_each, optimize_ga, optimize_nsga2
-from botorch_saea.optim.gradient import optimize_tchebycheff
-from botorch_saea.optim.mutation import add_mutants
 from botorch_saea.optim.rvea import ReferenceVectors, optimize_rvea
 from botorch_saea.utils.types import Population
 

@@ -5,12 +5,12 @@ X_pending=..., X_infeasible=..., seed=...)``, and returns at most ``q`` points, 
 first.
 """
 
+from botorch_saea.legacy.improvement import select_by_improvement
+from botorch_saea.legacy.reference import tight_reference_point
 from botorch_saea.selection.angle import select_by_angle
 from botorch_saea.selection.base import Selector, drop_duplicates
 from botorch_saea.selection.cluster import complete_from, find_knee, select_by_kmeans
 from botorch_saea.selection.hypervolume import select_by_hypervolume
-from botorch_saea.selection.improvement import select_by_improvement
-from botorch_saea.selection.reference import tight_reference_point
 
 __all__ = [
     "Selector",

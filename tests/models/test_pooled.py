@@ -4,12 +4,8 @@ from botorch.models.transforms import Log
 from botorch.sampling.pathwise import draw_matheron_paths
 from torch.testing import assert_close
 
-from botorch_saea.models import PooledGP, ReconciledGP, fit_model
+from botorch_saea.models import PooledGP
 from tests.helpers import dense_posterior, dense_rbf, shake, training_data, uniform
-
-
-def error(model, function, X):
-    return (model.mean(X) - function(X)).square().mean().sqrt()
 
 
 @pytest.mark.parametrize("rough", [False, True])
@@ -66,18 +62,3 @@ def test_sample_paths_of_a_rough_model_have_its_posterior():
     model.log_roughness.fill_(1.0)
     samples = draw_matheron_paths(model.eval(), torch.Size([1000]))(test)
     assert_close(samples.std(0).T, model.posterior(test).variance.sqrt(), rtol=0.15, atol=0)
-
-
-@pytest.mark.parametrize("known_noise", [False, True])
-def test_the_distance_lets_objectives_share_a_common_factor(known_noise):
-    def function(X):
-        angle, length = torch.pi / 2 * X[:, :1], 1 + (X[:, 1:] - 0.3).square().sum(-1, keepdim=True)
-        return -length * torch.cat([angle.cos(), angle.sin()], dim=-1)
-
-    X, test = uniform(60, 12), uniform(200, 12, seed=1)
-    X[:40, 0] = X[:40, 0].round()  # at the ends, one objective is zero whatever the rest
-    data = X, function(X), torch.full((60, 2), 1e-6).double() if known_noise else None
-    model = ReconciledGP(*data, lambda *data: fit_model(PooledGP(*data)))
-    assert error(model, function, test) < 0.8 * error(fit_model(PooledGP(*data)), function, test)
-    assert_close(model.posterior(test[:5]).mean, model.mean(test[:5]))
-    assert_close(model.posterior(test[:5]).variance, model.mean_and_variance(test[:5])[1])

@@ -1,0 +1,1 @@
+"""Recommendations, progress, pictures, and the model behind Ax's own answers."""

@@ -1,0 +1,187 @@
+"""The adapter through which Ax's predictions, frontiers and analyses reach our model."""
+
+from copy import deepcopy
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import torch
+from ax.adapter.adapter_utils import array_to_observation_data, observation_features_to_array
+from ax.adapter.data_utils import ExperimentData
+from ax.adapter.registry import MBM_X_trans
+from ax.adapter.torch import TorchAdapter
+from ax.adapter.transforms.derelativize import Derelativize
+from ax.core.arm import Arm
+from ax.core.data import Data, DataRow
+from ax.core.generator_run import extract_arm_predictions
+from ax.core.observation import ObservationData, ObservationFeatures
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.search_space import SearchSpace
+from ax.exceptions.core import DataRequiredError, UnsupportedError
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
+from torch import Tensor
+
+from botorch_saea.answers.progress import below_all
+from botorch_saea.ax.answers.surrogate import AnswerSurrogate
+from botorch_saea.ax.answers.training_data import FinalReadings
+from botorch_saea.ax.translate.readings import Readings
+
+
+class AnswerAdapter(TorchAdapter):
+    """Answers from the final readings of the finished trials. It fits only when it must.
+
+    Ax transforms the parameters. The readings go to the model as they are, because Ax's outcome
+    transforms would bend the front. Trials with a penalty, and those outside today's search space,
+    train the model but are out of design: no frontier, best point or cross-validation holds them.
+    """
+
+    def __init__(self, readings: Readings) -> None:
+        self.readings = readings
+        if not readings.values.isfinite().any():
+            raise DataRequiredError("No finished trial has a reading yet. Complete some trials.")
+        columns = zip(readings.signatures, readings.values.T, readings.penalties.T, strict=True)
+        self._surrogate = AnswerSurrogate({name: y[marked] for name, y, marked in columns})
+        super().__init__(
+            experiment=readings.experiment,
+            generator=BoTorchGenerator(surrogate=self._surrogate),
+            data=_final_data(readings),
+            transforms=[*MBM_X_trans, Derelativize],
+        )
+        eligible = readings.in_space & ~readings.penalties[:, readings.in_goals].any(dim=1)
+        names = {arm.name for arm, keep in zip(readings.arms, eligible, strict=True) if keep}
+        # Ax cross-validates before it names a best point, and that takes two arms.
+        if self.is_moo_problem or len(names) > 1:
+            listed = self._training_data.arm_data.index.get_level_values("arm_name").isin(names)
+            self._training_in_design_idx = (listed & self.training_in_design).tolist()
+
+    def denoised(self) -> tuple[Tensor, list[str]]:
+        """The readings, with estimates in place of those of noisy metrics, and their names."""
+        readings = self.readings
+        models = dict(zip(self.outcomes, self._surrogate.model.metrics, strict=True))
+        noisy = [j for j, s in enumerate(readings.signatures) if s in models and models[s].is_noisy]
+        values, rows = readings.values.clone(), readings.in_space.nonzero()[:, 0]
+        if noisy and len(rows):
+            mean, _ = self.predict([ObservationFeatures.from_arm(readings.arms[i]) for i in rows])
+            for j in noisy:
+                values[rows, j] = values.new_tensor(mean[readings.signatures[j]])
+        is_measured = readings.values.isfinite() & ~readings.penalties
+        return values.where(is_measured, readings.values), [readings.names[j] for j in noisy]
+
+    def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
+        data = super().get_training_data(filter_in_design)
+        return FinalReadings(data.arm_data, data.observation_data)
+
+    def infer_objective_thresholds(  # type: ignore[override]
+        self, *args: Any, **kwargs: Any
+    ) -> list[OutcomeConstraint]:
+        """Values a little worse than every measurement, which cut nothing off a frontier."""
+        if not self.is_moo_problem:
+            raise UnsupportedError("Objective thresholds need several objectives.")
+        readings = self.readings
+        signatures = dict(zip(readings.names, readings.signatures, strict=True))
+        columns = readings.objective_names, readings.objective_scales, self._loose_thresholds()
+        return [
+            OutcomeConstraint(
+                f"{name} {'>=' if scale > 0 else '<='} {(bound / scale).item()!r}",
+                metric_name_to_signature={name: signatures[name]},
+            )
+            for name, scale, bound in zip(*columns, strict=True)
+            if name in signatures
+        ]
+
+    def model_best_point(self, *args: Any, **kwargs: Any) -> Any:
+        """Ax's choice, by the gain times the chance of feasibility, without its random draws."""
+        if args or kwargs or self.is_moo_problem:
+            return super().model_best_point(*args, **kwargs)
+        readings = self.readings
+        has_all = readings.values[:, readings.in_goals].isfinite().all(dim=1)
+        names = {name for _, name in self._in_design()}
+        arms: list[Arm] = [
+            arm for arm, ok in zip(readings.arms, has_all, strict=True) if ok and arm.name in names
+        ]
+        if not arms:
+            return None
+        means, covariances = predictions = self.predict([*map(ObservationFeatures.from_arm, arms)])
+        mean = readings.values.new_tensor([means[s] for s in readings.signatures if s in means])
+        variance = mean.new_tensor([covariances[s][s] for s in readings.signatures if s in means])
+        known = [s in means for s in readings.signatures]
+        moments = mean.new_zeros(2, len(arms), len(known))
+        moments[..., known] = torch.stack([mean.T, variance.T])
+        best = readings.goals.best_row(*moments)
+        return arms[best], extract_arm_predictions(predictions, best)
+
+    def cross_validate(
+        self,
+        cv_training_data: ExperimentData,
+        cv_test_points: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        _, points, space = self._transform_inputs_for_cv(cv_training_data, cv_test_points)
+        return self._cross_validate(space, cv_training_data, points, use_posterior_predictive)
+
+    def _transform_inputs_for_cv(
+        self, cv_training_data: ExperimentData, cv_test_points: list[ObservationFeatures]
+    ) -> tuple[ExperimentData, list[ObservationFeatures], SearchSpace]:
+        """Of a fold's training data, only the arms' names are needed."""
+        points = deepcopy(cv_test_points)
+        for transform in self.transforms.values():
+            points = transform.transform_observation_features(points)
+        return cv_training_data, points, self._model_space
+
+    def _cross_validate(
+        self,
+        search_space: SearchSpace,
+        cv_training_data: ExperimentData,
+        cv_test_points: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        """A fold keeps the hyperparameters, as in Ax. One arm left out has a closed form."""
+        left_out = self._in_design() - set(cv_training_data.arm_data.index)
+        unseen = self._points[[key in left_out for key in self._point_keys]]
+        X = self._array_to_tensor(observation_features_to_array(self.parameters, cv_test_points))
+        # Ax transforms a table and a single point by separate code, whose last digits can differ.
+        if unseen.shape == X.shape and torch.allclose(unseen, X, rtol=1e-12, atol=0):
+            X = unseen
+        mean, variance = self._surrogate.model.held_out(unseen, X, use_posterior_predictive)
+        return array_to_observation_data(mean.numpy(), variance.diag_embed().numpy(), self.outcomes)
+
+    def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **kw: Any) -> None:
+        super()._fit(search_space, experiment_data, **kw)
+        self._point_keys = experiment_data.arm_data.index.tolist()
+        self._points = torch.tensor(experiment_data.arm_data[self.parameters].to_numpy(float))
+
+    def _array_to_tensor(self, array: Any) -> Tensor:
+        """Also mends the thresholds of a frontier, which are the only vector that comes by here.
+
+        Ax writes NaN for an objective without a threshold, and keeps the points that are at least
+        as good as that: none. It also leaves an objective's weight out of its threshold.
+        """
+        tensor = super()._array_to_tensor(array)
+        scales = self.readings.objective_scales
+        if not self.is_moo_problem or tensor.shape != scales.shape:
+            return tensor
+        return (tensor * scales.abs()).where(~tensor.isnan(), self._loose_thresholds())
+
+    def _in_design(self) -> set[tuple[int, str]]:
+        return set(compress(self._training_data.arm_data.index, self.training_in_design))
+
+    def _loose_thresholds(self) -> Tensor:
+        return below_all(self.readings.goals.objectives(self.readings.values))
+
+
+def _final_data(readings: Readings) -> Data:
+    """Each finite reading, without the steps that led to it."""
+    values, sem = readings.values.numpy(), readings.sem.numpy()
+    return Data(
+        data_rows=[
+            DataRow(
+                readings.trial_indices[i],
+                readings.arms[i].name,
+                readings.names[j],
+                readings.signatures[j],
+                float(values[i, j]),
+                float(sem[i, j]),
+            )
+            for i, j in np.argwhere(np.isfinite(values))
+        ]
+    )

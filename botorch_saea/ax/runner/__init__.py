@@ -1,0 +1,1 @@
+"""The runner, its metric, the results directory, and recovery after an interrupt."""

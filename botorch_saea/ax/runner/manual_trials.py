@@ -1,0 +1,82 @@
+"""Letting ``run_trials`` work around running trials that the user measures by hand.
+
+Ax's orchestrator does not return while any trial is running, and counts each one against
+``parallelism``. A runner cannot tell it to ignore a trial. So such a trial gets another status for
+the moments at which the orchestrator would be stuck, and is running again afterwards.
+
+- When nothing else runs, it is reported as staged. The orchestrator then stops waiting, and polls
+  one last time, which reports it as running.
+- If the orchestrator asks for capacity instead, these trials have taken all its places. From then
+  on they are stale, which takes no place, between that question and the launch.
+"""
+
+from collections.abc import Iterable
+
+from ax.core.base_trial import BaseTrial
+from ax.core.trial_status import TrialStatus
+from ax.utils.common.constants import Keys
+
+from botorch_saea.ax.storage.run_metadata import SET_ASIDE
+
+
+class ManualTrials:
+    def __init__(self) -> None:
+        self._polled: list[BaseTrial] = []
+        self._was_idle = False
+        self._fill_all_places = False
+
+    @property
+    def _trials(self) -> list[BaseTrial]:
+        # When Ax stores a trial in a database, it replaces the object with a copy.
+        return [trial.experiment.trials[trial.index] for trial in self._polled]
+
+    def poll(self, trials: list[BaseTrial], idle: bool) -> dict[TrialStatus, set[int]]:
+        """The statuses to report for `trials`. If `idle`, the poll has no others."""
+        self._polled = trials
+        was_idle, self._was_idle = self._was_idle, False
+        # Ax stores a status only if a poll has changed it.
+        if returning := put_back(trials):
+            for trial in returning:
+                trial.mark_staged(unsafe=True)
+                del trial.run_metadata[SET_ASIDE]
+            return {TrialStatus.RUNNING: {trial.index for trial in returning}}
+        running = [trial for trial in trials if trial.status.is_running]
+        if idle and was_idle:  # A single idle poll may be the one with which a run starts.
+            for trial in running:
+                _note_set_aside(trial)
+            return {TrialStatus.STAGED: {trial.index for trial in running}}
+        self._was_idle = idle
+        return {}
+
+    def make_room(self) -> None:
+        """Call this just before the orchestrator counts the pending trials."""
+        self._fill_all_places |= any(
+            SET_ASIDE in trial.run_metadata and trial.status is TrialStatus.STAGED
+            for trial in self._trials
+        )
+        if self._fill_all_places:
+            put_back(self._trials)
+            for trial in self._trials:
+                if trial.status.is_running:
+                    _note_set_aside(trial)
+                    trial.mark_stale(unsafe=True)
+
+    def take_room_back(self) -> None:
+        put_back(self._trials)
+
+
+def put_back(trials: Iterable[BaseTrial]) -> list[BaseTrial]:
+    """Mark those that were set aside as running, unless the user has ended them. Return them."""
+    undecided = (TrialStatus.RUNNING, TrialStatus.STAGED, TrialStatus.STALE)
+    trials = [t for t in trials if SET_ASIDE in t.run_metadata and t.status in undecided]
+    for trial in trials:
+        started = trial.time_run_started
+        trial.mark_running(no_runner_required=True, unsafe=True, started_time=started)
+    return trials
+
+
+def _note_set_aside(trial: BaseTrial) -> None:
+    trial.update_run_metadata({SET_ASIDE: True})
+    if trial.time_run_started is not None:
+        # Without this key, Ax would take the trial to have started when it is running again.
+        trial.run_metadata.setdefault(Keys.START_TIME_STR.value, trial.time_run_started.timestamp())

@@ -1,0 +1,210 @@
+"""Evaluating trials on a ``concurrent.futures`` executor."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+from ax.api.client import Client
+from ax.api.protocols.runner import IRunner
+from ax.core.base_trial import BaseTrial
+from ax.core.experiment import Experiment
+from ax.core.trial_status import TrialStatus
+from ax.exceptions.core import UnsupportedError
+
+from botorch_saea.ax.runner.manual_trials import ManualTrials, put_back
+from botorch_saea.ax.runner.metric import checked
+from botorch_saea.ax.runner.progress_bar import ProgressBar
+from botorch_saea.ax.runner.recovery import Recovery
+from botorch_saea.ax.runner.results_dir import ResultsDir, identity, name_of
+from botorch_saea.ax.runner.tasks import Backend, Task, wait_for_one
+from botorch_saea.ax.source import experiment_of
+from botorch_saea.ax.storage.run_metadata import (
+    ERROR,
+    TASK,
+    recorded_status,
+    set_outcome,
+    short_reason,
+)
+from botorch_saea.evaluation.call import evaluate_and_record
+from botorch_saea.utils.interrupts import interrupt_deferred
+from botorch_saea.utils.validation import check_callable
+
+logger = logging.getLogger(__name__)
+
+# Seconds. Between polls Ax checks its time limit, and whether to stop a trial early.
+_LONGEST_WAIT = 30.0
+
+
+class ExecutorRunner(IRunner):
+    """Lets ``client.run_trials`` evaluate a function on threads, processes or a Dask cluster.
+
+    An exception in the function fails that trial alone. No argument is saved: after a load,
+    configure a new runner. It takes over the evaluations that any runner of this process has
+    started, and those whose results are in `results_dir`. Its other running trials are lost, and
+    are marked as failed. Trials that were attached or asked for by hand stay running.
+
+    Args:
+        function: Maps a trial's parameters to ``{metric: mean}`` or ``{metric: (mean, sem)}``.
+            Other values, such as the path of a log, are kept in the trial's run metadata.
+        executor: Any ``concurrent.futures.Executor``, or a ``distributed.Client``.
+        results_dir: A directory for this experiment. Each result is written there as its
+            evaluation ends, so that it survives if this process is killed.
+        progress_bar: A ``tqdm`` bar, which advances by one for each trial that ends.
+
+    Example:
+        >>> pool = ProcessPoolExecutor(8)
+        >>> client.configure_runner(ExecutorRunner(simulate, pool, results_dir="results"))
+        >>> client.configure_metrics([ExecutorMetric("lift"), ExecutorMetric("drag")])
+        >>> client.run_trials(max_trials=300, parallelism=8)
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None,
+        executor: Executor | Any = None,
+        *,
+        results_dir: str | os.PathLike[str] | None = None,
+        progress_bar: Any = None,
+    ) -> None:
+        self._function, self._backend = function, None
+        if function is not None or executor is not None:
+            check_callable("function", function)
+            self._backend = Backend(executor)
+        self._progress = ProgressBar(progress_bar)
+        self._directory = None if results_dir is None else ResultsDir(results_dir)
+        self._recovery, self._manual_trials = Recovery(self._directory), ManualTrials()
+        self._owner: dict[str, Any] | None = None  # the experiment, from the first launch on
+
+    @classmethod
+    def serialize_init_args(cls, obj: Any) -> dict[str, Any]:
+        return {}
+
+    def collect(self, client: Client) -> None:
+        """Bring all finished work into the experiment, and start no trial.
+
+        It waits for the evaluations that this process still has running.
+
+        Args:
+            client: A client that has been configured with this runner.
+        """
+        experiment = experiment_of(client)
+        if experiment.runner is not self:
+            raise UnsupportedError("Call `client.configure_runner(runner)` before `collect`.")
+        put_back(experiment.trials.values())
+        self._recovery.reopen(experiment)
+        self._recovery.attach_unsaved(experiment)
+        if experiment.trial_indices_by_status[TrialStatus.CANDIDATE]:
+            _allow_open_trials(experiment)
+        client.run_trials(max_trials=0, initial_seconds_between_polls=0)
+
+    def poll_available_capacity(self) -> int:
+        self._manual_trials.make_room()
+        return super().poll_available_capacity()
+
+    def run(self, trial: BaseTrial) -> dict[str, Any]:
+        experiment = trial.experiment
+        self._manual_trials.take_room_back()
+        if trial.status.is_running and TASK in trial.run_metadata:
+            return {}  # Ax tries a launch again if it could not store the trial.
+        self._owner = identity(experiment)
+        # With one seed, a resumed run may propose a point whose result is waiting.
+        points = [arm.parameters for arm in trial.arms]
+        same = [r for r in self._recovery.unsaved(experiment) if [r["parameters"]] == points]
+        # An evaluation must not start without its trial knowing.
+        with interrupt_deferred():
+            metadata = {TASK: same[0]["task"]} if same else super().run(trial)
+            set_outcome(trial, {})  # A clone of a trial comes with its outcome.
+            trial.update_run_metadata(metadata)
+            trial.mark_running(no_runner_required=True)
+        self._recovery.reopen(experiment)
+        self._recovery.attach_unsaved(experiment)
+        return metadata
+
+    def run_trial(self, trial_index: int, parameterization: Mapping[str, Any]) -> dict[str, Any]:
+        if self._function is None or self._backend is None:
+            raise UnsupportedError(
+                "A saved ExecutorRunner keeps neither its function nor its executor. Call "
+                "`client.configure_runner(ExecutorRunner(function, executor))` after the load."
+            )
+        name = uuid4().hex
+        if self._directory is None:
+            future = self._backend.submit(self._function, parameterization)
+        else:
+            header = {
+                "task": name,
+                "experiment": self._owner,
+                "trial_index": trial_index,
+                "parameters": dict(parameterization),
+            }
+            job = partial(evaluate_and_record, self._function, self._directory.file(name), header)
+            future = self._backend.submit(self._backend.portable(job), parameterization)
+            future.add_done_callback(partial(self._directory.write_if_missing, header))
+        Task(name, self._backend, future)
+        return {TASK: name}
+
+    def poll_trial(self, trial_index: int, trial_metadata: Mapping[str, Any]) -> TrialStatus:
+        status = recorded_status(trial_metadata)
+        name = trial_metadata.get(TASK)
+        if status.is_running and name and (outcome := self._recovery.outcome(name)):
+            return TrialStatus.COMPLETED if "result" in outcome else TrialStatus.FAILED
+        return status
+
+    def poll_trial_status(self, trials: Iterable[BaseTrial]) -> dict[TrialStatus, set[int]]:
+        """Wait for a trial to end, and move what it returned into its run metadata."""
+        if not (trials := list(trials)):
+            return {}
+        experiment = trials[0].experiment
+        found = [*put_back(experiment.trials.values()), *self._recovery.reopen(experiment)]
+        if self._owner is not None:  # Any earlier, they would come on top of `max_trials`.
+            found += self._recovery.attach_unsaved(experiment)
+        pending = {t.index: t for t in [*trials, *found] if t.status.is_deployed}.values()
+        own = [trial for trial in pending if TASK in trial.run_metadata]
+        manual = [trial for trial in pending if TASK not in trial.run_metadata]
+        if manual:
+            _allow_open_trials(experiment)
+
+        statuses = self._poll_own(own)
+        self._progress.show(statuses)
+        for status, indices in self._manual_trials.poll(manual, idle=not own).items():
+            statuses.setdefault(status, set()).update(indices)
+        return statuses
+
+    def poll_exception(self, trial: BaseTrial) -> str:
+        return short_reason(trial.run_metadata.get(ERROR, ""))
+
+    def stop_trial(self, trial_index: int, trial_metadata: Mapping[str, Any]) -> dict[str, Any]:
+        task = Task.find(trial_metadata.get(TASK, ""))
+        return {"cancelled": task is not None and task.future is not None and task.future.cancel()}
+
+    def _poll_own(self, trials: list[BaseTrial]) -> dict[TrialStatus, set[int]]:
+        tasks = [Task.find(trial.run_metadata[TASK]) for trial in trials]
+        if tasks and all(tasks):
+            # Ax sleeps ever longer between idle polls, which would leave workers idle too.
+            wait_for_one([*filter(None, tasks)], _LONGEST_WAIT)
+        running = [trial for trial in trials if recorded_status(trial.run_metadata).is_running]
+        outcomes = [self._recovery.outcome(trial.run_metadata[TASK]) for trial in running]
+        broken = self._backend if self._backend and self._backend.is_broken else None
+        for trial, outcome in zip(running, outcomes, strict=True):
+            # Lost trials wait for the next runner, or Ax would blame their number on the function.
+            if outcome and not (broken and outcome.get("lost")):
+                set_outcome(trial, checked(outcome, trial.experiment))
+                if ERROR in trial.run_metadata:
+                    # A log file cannot take the surrogates that stand for undecodable bytes.
+                    error = trial.run_metadata[ERROR].encode(errors="backslashreplace").decode()
+                    logger.warning("Trial %d failed: %s", trial.index, error)
+        statuses: dict[TrialStatus, set[int]] = {}
+        for trial in trials:
+            statuses.setdefault(recorded_status(trial.run_metadata), set()).add(trial.index)
+        # What came in before the executor broke reaches Ax first.
+        if broken and set(statuses) == {TrialStatus.RUNNING}:
+            broken.check()
+        return statuses
+
+
+def _allow_open_trials(experiment: Experiment) -> None:
+    """Ax's warning that a run has left trials open raises if the experiment has no name."""
+    experiment.name = name_of(experiment)

@@ -1,0 +1,157 @@
+"""Keeping the objectives and constraints that Ax's storage changes.
+
+JSON and SQL keep only the first metric of a constraint, so ``m + 2*k <= 1`` comes back as
+``m <= 1``. SQL keeps only the signs of several objectives, so ``-cost - 2*m, gain`` comes back as
+three. So we store a description of such a problem, and put it back after a load.
+"""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ax.core.experiment import Experiment
+from ax.core.map_metric import MapMetric
+from ax.core.metric import Metric
+from ax.core.objective import MultiObjective, Objective, ScalarizedObjective
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.exceptions.core import UnsupportedError
+
+from botorch_saea.ax.runner.metric import ExecutorMetric
+from botorch_saea.ax.storage.clashes import put_first
+from botorch_saea.ax.storage.records import pack, records_of, unpack
+
+# Ax evaluates an expression as Python. This finds what a sum of metrics has no need of: other
+# characters, and any call but a metric's name such as `cost(total)`, which Ax escapes.
+_NOT_A_SUM = re.compile(r"[^\w\s.:/|~@()+*^<>=,-]|\w\s*\((?!\w+\))|\)\s*\(")
+
+Saved = Sequence[Any] | None  # the number of trials at a save, and the description then
+Sums = list[list[tuple[str, float]]]
+
+
+def describe(config: OptimizationConfig | None) -> str | None:
+    """What storage would change of a problem, as a packed text. None if it keeps all of it."""
+    if config is None:
+        return None
+    objective, parts = config.objective, dict[str, Any]()
+    sums = objective._parsed[1]  # the public `metric_weights` has no commas
+    # SQL also turns a minimised `ScalarizedObjective` into a maximised one.
+    flips = isinstance(objective, ScalarizedObjective) and max(w for _, w in sums[0]) < 0
+    has_weights = any(len(terms) > 1 or abs(terms[0][1]) != 1 for terms in sums)
+    if flips or (len(sums) > 1 and has_weights):
+        parts["objective"] = [objective.expression, sums, objective.db_id]
+    for constraint in config.outcome_constraints:
+        if len(constraint.metric_names) > 1:
+            entry = [constraint.expression, constraint.metric_names, _remnant(constraint)]
+            parts.setdefault("constraints", []).append(entry)
+            parts["rows"] = [c.db_id for c in config.outcome_constraints if c.db_id is not None]
+    return pack(json.dumps(parts)) if parts else None
+
+
+def intended(experiment: Experiment, saved: Saved) -> OptimizationConfig | None:
+    """The experiment's problem, with each part mended that is still what a load made of it."""
+    record = next((r for r in records_of(experiment) if "batch" in r), {})
+    is_newer = saved is not None and saved[0] > record.get("batch", -1)
+    description = saved[1] if saved and is_newer else record.get("problem")
+    config = experiment.optimization_config
+    if description is None or config is None:
+        return config
+    parts = json.loads(unpack(description))
+    objective, constraints = config.objective, config.outcome_constraints
+    if "objective" in parts:
+        objective = _intended_objective(objective, *parts["objective"])
+    if "constraints" in parts:
+        constraints = [_intended_constraint(c, parts, experiment) for c in constraints]
+    if objective is config.objective and constraints == config.outcome_constraints:
+        return config
+    return config.clone_with_args(objective=objective, outcome_constraints=constraints)
+
+
+def restore(experiment: Experiment, saved: Saved) -> None:
+    """Give an experiment its `intended` problem, and the metrics that SQL has dropped of it."""
+    config = intended(experiment, saved)
+    if config is None or config is experiment.optimization_config:
+        return
+    for constraint in config.outcome_constraints:
+        names, metrics = constraint.metric_names, experiment.metrics
+        kind = next(type(metrics[name]) for name in names if name in metrics)
+        for name in (name for name in names if name not in metrics):
+            if kind not in (ExecutorMetric, MapMetric, Metric):
+                raise UnsupportedError(
+                    f"Ax did not store the metric {name!r} of {constraint.expression!r}. "
+                    "Pass it to `client.configure_metrics` again."
+                )
+            experiment.add_tracking_metric(kind(name=name))
+    # The public setter refuses once `run_trials` has marked the problem as fixed.
+    experiment._optimization_config = config
+
+
+def _intended_objective(now: Objective, expression: str, stored: Any, row: int | None) -> Objective:
+    sums: Sums = [[(name, weight) for name, weight in terms] for terms in stored]
+    weights = dict(term for terms in sums for term in terms)
+    # A load builds these two classes, and a user's text builds neither.
+    is_loaded = isinstance(now, MultiObjective if len(sums) > 1 else ScalarizedObjective) and (
+        dict(term for terms in now._parsed[1] for term in terms)
+        == {n: math.copysign(1, w) if len(sums) > 1 else -w for n, w in weights.items()}
+    )
+    if not is_loaded or _was_rewritten(now, expression, [] if row is None else [row]):
+        return now
+    objective = Objective(
+        _checked(expression),
+        metric_name_to_signature=now.metric_name_to_signature,
+        _parsed=(list(weights), sums),
+    )
+    objective.db_id = now.db_id  # type: ignore[assignment]
+    return objective
+
+
+def _intended_constraint(
+    now: OutcomeConstraint, parts: dict[str, Any], experiment: Experiment
+) -> OutcomeConstraint:
+    # Ax gives a lone metric the weight 1.0 in a load, and 1 when it reads a user's text.
+    if [type(weight) for _, weight in now.metric_weights] != [float]:
+        return now
+    for expression, names, remnant in parts["constraints"]:
+        if remnant != _remnant(now):
+            continue
+        # SQL drops the other metrics of a sum. So if one is missing, this was still the sum.
+        signatures = {n: experiment.metrics[n].signature for n in names if n in experiment.metrics}
+        if len(signatures) == len(names) and _was_rewritten(now, expression, parts["rows"]):
+            return now
+        signatures = {name: name for name in names} | signatures
+        constraint = OutcomeConstraint(_checked(expression), metric_name_to_signature=signatures)
+        put_first(constraint, names[0])
+        constraint.db_id = now.db_id  # type: ignore[assignment]
+        return constraint
+    return now
+
+
+def _remnant(constraint: OutcomeConstraint) -> list[Any]:
+    """What storage keeps of a constraint. Some databases keep a bound in single precision."""
+    bound = f"{constraint.bound:.6g}"
+    return [constraint.metric_names[0], constraint.op.name, bound, constraint.relative]
+
+
+def _was_rewritten(now: Objective | OutcomeConstraint, expression: str, rows: list[int]) -> bool:
+    """Whether a user has written a part to the database since it was described. Warns if so."""
+    if not rows or now.db_id is None or now.db_id in rows:
+        return False
+    warnings.warn(
+        f"The optimization was configured again after the last request for trials, when it had "
+        f"{expression!r}. Going on with {now.expression!r}, which is what the database holds. "
+        "It cannot hold such a sum, so call `configure_optimization` if you still mean one.",
+        stacklevel=2,
+    )
+    return True
+
+
+def _checked(expression: str) -> str:
+    if _NOT_A_SUM.search(expression):
+        raise UnsupportedError(
+            f"The stored expression {expression!r} is not a plain sum of metrics, and will not be "
+            "evaluated. Call `configure_optimization` to state the problem again."
+        )
+    return expression

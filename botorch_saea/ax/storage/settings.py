@@ -1,0 +1,129 @@
+"""What a strategy stores about itself, as plain data."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from botorch_saea.ax.storage.records import FORMAT_VERSION, pack, unpack
+from botorch_saea.ax.translate.formulas import check_texts
+from botorch_saea.engine.design import design_size
+from botorch_saea.methods import Method
+from botorch_saea.methods.registry import METHODS, make_method
+from botorch_saea.models.registry import model_name
+from botorch_saea.utils.validation import check_integer
+from botorch_saea.utils.versions import check_format
+
+_LONGEST_PLAIN = 200  # options up to this length stay readable in a snapshot
+_PACKED = "zlib:"
+_CONSTRAINTS = "nonlinear_constraints"  # stored among the options, but not passed to the method
+
+
+@dataclass(frozen=True)
+class SAEASettings:
+    """The arguments of `generation_strategy`. Ax stores the class's name and its fields.
+
+    The options are one JSON string, because Ax's decoder gives some keys a meaning of its own.
+    In storage they are compressed if long, and empty if an earlier node has them.
+
+    Attributes:
+        problem: How many trials there were at the last save, and what the save changed of the
+            objectives and constraints. See `botorch_saea.ax.storage.problem`.
+    """
+
+    method: str
+    options: str
+    seed: int | None
+    initialization_budget: int | None
+    total_budget: int | None
+    module: str
+    format_version: int = FORMAT_VERSION
+    problem: list[Any] | None = field(default=None, compare=False)
+
+    @classmethod
+    def build(
+        cls,
+        method: str,
+        options: Mapping[str, Any],
+        seed: int | None,
+        initialization_budget: int | None,
+        total_budget: int | None,
+    ) -> "SAEASettings":
+        """Check the arguments, and that they can be stored."""
+        check_integer("seed", seed, 0, optional=True)
+        check_integer("initialization_budget", initialization_budget, 0, optional=True)
+        check_integer("total_budget", total_budget, optional=True)
+        options = dict(options)
+        constraints = check_texts(options.pop(_CONSTRAINTS, None))
+        module = type(make_method(method, options)).__module__
+        if constraints:
+            options[_CONSTRAINTS] = constraints
+        seed, initial, total = (
+            None if n is None else int(n) for n in (seed, initialization_budget, total_budget)
+        )
+        stored = json.dumps({name: _as_json(name, value) for name, value in options.items()})
+        return cls(method, stored, seed, initial, total, module)
+
+    @classmethod
+    def load(cls, **fields: Any) -> "SAEASettings":
+        check_format("generation strategy", fields["format_version"], FORMAT_VERSION)
+        if fields["method"] not in METHODS:
+            raise ValueError(
+                f"This experiment uses the method {fields['method']!r}, which is not registered. "
+                f"Before loading, import the module that calls `register_method` for it. "
+                f"Its class was defined in {fields['module']!r}."
+            )
+        if fields["options"].startswith(_PACKED):
+            options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
+            fields["options"] = json.dumps(options)
+        fields["format_version"] = FORMAT_VERSION
+        settings = cls(**fields)  # format 1 lacks `problem`
+        if settings.options and "model" in (options := settings.method_options):
+            make_method(settings.method, options)  # refuses a model that is not registered
+        return settings
+
+    def stored(self) -> "SAEASettings":
+        """The form that takes least room, which `load` reads too."""
+        if len(self.options) <= _LONGEST_PLAIN:
+            return self
+        compact = json.dumps(json.loads(self.options), separators=(",", ":"))
+        return replace(self, options=_PACKED + pack(compact))
+
+    @property
+    def method_options(self) -> dict[str, Any]:
+        return {k: v for k, v in json.loads(self.options).items() if k != _CONSTRAINTS}
+
+    @cached_property
+    def nonlinear_constraints(self) -> list[str]:
+        return json.loads(self.options).get(_CONSTRAINTS, [])
+
+    @cached_property
+    def instance(self) -> Method:
+        return make_method(self.method, self.method_options)
+
+    @cached_property
+    def warned_metrics(self) -> set[tuple[str, str]]:
+        """The metrics that the strategy's nodes have warned about, each with the reason."""
+        return set()
+
+    def design_size(self, dim: int) -> int:
+        return design_size(self.instance, dim, self.initialization_budget, self.total_budget)
+
+
+def _as_json(name: str, value: Any) -> Any:
+    def convert(item: Any) -> Any:
+        if isinstance(item, np.generic | np.ndarray):
+            return item.tolist()
+        if isinstance(item, range):
+            return list(item)
+        if name == "model" and callable(item):
+            return model_name(item)
+        raise ValueError(
+            f"Ax cannot store the option `{name}`, which holds a {type(item).__name__}. Pass "
+            "numbers, strings and lists, or set it in a subclass and use `register_method`."
+        )
+
+    return json.loads(json.dumps(value, default=convert))

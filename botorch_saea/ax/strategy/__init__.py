@@ -1,0 +1,1 @@
+"""The generation strategy: its nodes, their criteria and their adapters."""

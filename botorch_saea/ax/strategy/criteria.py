@@ -1,0 +1,79 @@
+"""When the initial design ends, and how many trials a small space still has room for."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from ax.core.experiment import Experiment
+from ax.core.trial_status import TrialStatus
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.transition_criterion import (
+    TransitionCriterion,
+    TrialCountPausingCriterion,
+)
+
+from botorch_saea.ax.translate.encoding import Encoding, is_continuous
+from botorch_saea.ax.translate.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
+from botorch_saea.engine.history import MIN_OBSERVATIONS
+from botorch_saea.utils.points import is_new
+
+_NO_LIMIT = 2**31 - 1
+
+
+class SAEADesignDone(TransitionCriterion):
+    """Met when the whole design is finished or under way, and half of it is finished.
+
+    Trials that end badly do not count, unless two designs' worth of trials have ended: the method
+    can then steer away from them, which more random points cannot.
+
+    The design's size depends on the search space, which is unknown when a strategy is built.
+    """
+
+    def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
+        settings = curr_node.generator_specs[0].generator_kwargs["settings"]
+        size = settings.design_size(len(experiment.search_space.tunable_parameters))
+        finished = _count_arms(experiment, FINISHED)
+        if finished + _count_arms(experiment, FAILED + GIVEN_UP) >= max(2 * size, MIN_OBSERVATIONS):
+            return True
+        if finished < max(size // 2, MIN_OBSERVATIONS):
+            return False
+        # Ax generates a whole batch before it makes trials of it.
+        unattached = takewhile(
+            lambda run: run.arms[0].signature not in experiment.arms_by_signature,
+            reversed(curr_node.generation_strategy._generator_runs),
+        )
+        pending = _count_arms(experiment, PENDING) + sum(len(run.arms) for run in unattached)
+        return finished + pending >= size
+
+
+class SAEAPointsLeft(TrialCountPausingCriterion):
+    """Cuts a batch down to the untried points of a small discrete space. It never pauses.
+
+    Otherwise Ax would drop the last few points, along with the batch that could not be filled.
+    """
+
+    def __init__(self, nonlinear_constraints: Sequence[str] = ()) -> None:
+        super().__init__(threshold=_NO_LIMIT)
+        # Ax does not show this criterion its node, so it cannot read them from the settings.
+        self.nonlinear_constraints = list(nonlinear_constraints)
+
+    def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
+        return False
+
+    def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
+        if is_continuous(experiment.search_space):
+            return _NO_LIMIT
+        encoding = Encoding(experiment.search_space, None, self.nonlinear_constraints)
+        if (points := encoding.domain.all_points) is None:
+            return _NO_LIMIT
+        arms = [arm.parameters for trial in experiment.trials.values() for arm in trial.arms]
+        # At zero, let Ax ask for one more: the adapter then says that the space is used up.
+        return max(int(is_new(points, encoding.encode(arms)).sum()), 1)
+
+    def block_continued_generation_error(
+        self, node_name: str, experiment: Experiment, trials_from_node: set[int]
+    ) -> None:
+        """Do nothing, since the criterion is never met."""
+
+
+def _count_arms(experiment: Experiment, statuses: Sequence[TrialStatus]) -> int:
+    return sum(len(trial.arms) for trial in experiment.trials.values() if status(trial) in statuses)

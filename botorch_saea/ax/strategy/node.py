@@ -1,0 +1,185 @@
+"""Our generation node, which differs from Ax's in how it is stored, and in that it can answer.
+
+SQL gives all nodes of a strategy 4,096 characters together. Ax would write a strategy's options
+there four times. We write them once, and compressed if they are long.
+"""
+
+import json
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from ax.adapter.base import Adapter
+from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
+from ax.exceptions.core import UnsupportedError
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_node_input_constructors import InputConstructorPurpose
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.storage.json_store.encoder import object_to_json
+from ax.storage.json_store.encoders import generation_node_to_dict, generator_spec_to_dict
+
+from botorch_saea.ax.storage.clashes import avoid_clashes, find_clash
+from botorch_saea.ax.storage.problem import describe, intended, restore
+from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
+from botorch_saea.ax.storage.settings import SAEASettings
+from botorch_saea.ax.strategy.criteria import SAEAPointsLeft
+from botorch_saea.ax.strategy.stand_in import StandIn
+
+_COLUMN_WIDTH = 4096
+_GROWTH = 120  # characters that a strategy may gain as it runs: a node's name and a count
+
+
+class SAEANode(GenerationNode):
+    """A node whose first generator has `SAEASettings`."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.stand_in = StandIn()
+
+    @property
+    def settings(self) -> SAEASettings:
+        return self.generator_specs[0].generator_kwargs["settings"]
+
+    @property
+    def _fitted_adapter(self) -> Adapter | None:
+        """What the strategy's answers come from."""
+        own, strategy = super()._fitted_adapter, self._generation_strategy
+        if (experiment := _experiment_of(strategy)) is None or (own and own.can_predict):
+            return own
+        restore_problem(experiment, strategy)
+        return self.stand_in.adapter_for(self.generator_specs[0], experiment) or own
+
+    @classmethod
+    def load(
+        cls,
+        generation_pausing_criteria: Any = (),
+        input_constructors: dict[str, Any] | None = None,
+        **fields: Any,
+    ) -> "SAEANode":
+        constructors = {
+            InputConstructorPurpose[k]: v for k, v in (input_constructors or {}).items()
+        }
+        return cls(
+            pausing_criteria=generation_pausing_criteria, input_constructors=constructors, **fields
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What Ax's JSON and SQL storage write."""
+        strategy = self._generation_strategy
+        if strategy and (experiment := _experiment_of(strategy)):
+            if experiment.db_id is not None:
+                _check_width(strategy)
+            else:
+                _warn_of_clash(experiment)
+        return self.stored_fields()
+
+    def stored_fields(self) -> dict[str, Any]:
+        strategy = self._generation_strategy
+        sharers = [] if strategy is None else _nodes_like(self, strategy)
+        settings = self.settings.stored()
+        if sharers and sharers[0] is not self:
+            settings = replace(settings, options="", problem=None)
+        elif (experiment := _experiment_of(strategy)) is not None:
+            description = describe(intended(experiment, settings.problem))
+            settings = replace(settings, problem=[len(experiment.trials), description])
+
+        first, *others = self.generator_specs
+        spec = generator_spec_to_dict(first)
+        spec["generator_kwargs"] = first.generator_kwargs | {"settings": settings}
+        fields = generation_node_to_dict(self) | {
+            "generator_specs": [spec, *others],
+            "generator_spec_to_gen_from": None,  # Ax never reads it back
+            "generation_pausing_criteria": [
+                SAEAPointsLeft() if isinstance(c, SAEAPointsLeft) else c
+                for c in self.pausing_criteria
+            ],
+        }
+        return {name: value for name, value in fields.items() if value is not None}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Take back what `stored_fields` left out, when a loaded node joins its strategy."""
+        super().__setattr__(name, value)
+        if name != "_generation_strategy" or value is None:
+            return
+        if not self.settings.options:
+            holder = _nodes_like(self, value)[0]
+            self.generator_specs[0].generator_kwargs["settings"] = holder.settings
+        for criterion in self.pausing_criteria:
+            if isinstance(criterion, SAEAPointsLeft):
+                criterion.nonlinear_constraints = self.settings.nonlinear_constraints
+
+    def gen(self, *, experiment: Experiment, **arguments: Any) -> GeneratorRun | None:
+        # After a load, the strategy has its own copy of each run, out of the adapter's reach.
+        if self._generation_strategy is not None and not arguments.get("skip_fit"):
+            drop_old_checkpoints(self._generation_strategy._generator_runs, experiment)
+        return super().gen(experiment=experiment, **arguments)
+
+
+def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None) -> None:
+    """Undo what a load has changed of the objectives and constraints."""
+    nodes = [] if strategy is None else _our_nodes(strategy)
+    restore(experiment, nodes[0].settings.problem if nodes else None)
+
+
+def nonlinear_constraints_of(
+    experiment: Experiment, strategy: GenerationStrategy | None
+) -> list[str]:
+    """Those of the strategy's last node of ours, or else those of our latest trial."""
+    nodes = [] if strategy is None else _our_nodes(strategy)
+    return nodes[-1].settings.nonlinear_constraints if nodes else recorded_constraints(experiment)
+
+
+def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
+    try:
+        return None if strategy is None else strategy.experiment
+    except ValueError:  # it has not been given one yet
+        return None
+
+
+def _our_nodes(strategy: GenerationStrategy) -> list[SAEANode]:
+    return [node for node in strategy._nodes if isinstance(node, SAEANode)]
+
+
+def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
+    """The run of nodes up to `node` that share its settings."""
+    nodes = _our_nodes(strategy)
+    end = start = next(i for i, other in enumerate(nodes) if other is node)
+    while start > 0 and (
+        not nodes[start].settings.options or nodes[start].settings is nodes[start - 1].settings
+    ):
+        start -= 1
+    return nodes[start : end + 1]
+
+
+def _warn_of_clash(experiment: Experiment) -> None:
+    """Ax has written the experiment by now, so only the next save can be mended."""
+    if (config := experiment.optimization_config) is None or find_clash(config) is None:
+        return
+    try:
+        avoid_clashes(config)
+        cure = "Ax cut two constraints down to bounds on one metric. That is mended: save again."
+    except UnsupportedError as error:  # raising it would leave an empty file
+        cure = str(error)
+    warnings.warn(f"This snapshot will not load. {cure}", stacklevel=2)
+
+
+def _check_width(strategy: GenerationStrategy) -> None:
+    """Name the cure before a database server refuses, or cuts short, a strategy."""
+    ours = [node.stored_fields() for node in _our_nodes(strategy)]
+    others = [node for node in strategy._nodes if not isinstance(node, SAEANode)]
+    length = len(json.dumps(object_to_json(ours + others))) + _GROWTH
+    if length <= _COLUMN_WIDTH:
+        return
+    from ax.storage.sqa_store.db import get_engine  # the `sql` extra
+    from sqlalchemy import inspect
+
+    if (engine := get_engine()).dialect.name == "sqlite":
+        return
+    types = {c["name"]: c["type"] for c in inspect(engine).get_columns("generation_strategy")}
+    if (width := getattr(types["nodes"], "length", None)) is not None and length > width:
+        raise UnsupportedError(
+            f"With its options, this strategy takes {length} characters, but the database has "
+            f"room for {width}. Change the column `nodes` of the table `generation_strategy` to "
+            "the type TEXT, or set the options in a subclass and use `register_method`."
+        )

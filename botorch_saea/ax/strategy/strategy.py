@@ -1,0 +1,99 @@
+"""The entry points for Ax."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ax.adapter.registry import GeneratorRegistryBase
+from ax.core.experiment_status import ExperimentStatus
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generation_strategy.transition_criterion import TransitionCriterion
+
+from botorch_saea.ax.storage.settings import SAEASettings
+from botorch_saea.ax.strategy.adapters import DESIGN_KEY
+from botorch_saea.ax.strategy.criteria import SAEADesignDone, SAEAPointsLeft
+from botorch_saea.ax.strategy.node import SAEANode
+
+
+class SAEAGenerators(GeneratorRegistryBase):
+    """Our keys in Ax's table of generators. Snapshots hold these names."""
+
+    DESIGN = DESIGN_KEY
+    METHOD = "SAEA"
+
+
+def generation_strategy(
+    method: str = "auto",
+    *,
+    seed: int | None = None,
+    initialization_budget: int | None = None,
+    total_budget: int | None = None,
+    nonlinear_constraints: Sequence[str] | None = None,
+    **options: Any,
+) -> GenerationStrategy:
+    """An Ax strategy that runs a Latin hypercube, and then the method.
+
+    Args:
+        method: ``"auto"``, ``"spgp-saea"``, ``"saea-me"``, ``"gcs-moe"``, ``"saea-dbll"``, or a
+            name given to `register_method`.
+        seed: One seed gives one sequence of trials. By default it is drawn from torch's global
+            generator, which ``Client(random_seed=...)`` sets.
+        initialization_budget: The size of the initial design. Trials that the experiment already
+            has count towards it. By default the method's own, but at most half of `total_budget`.
+        total_budget: How many trials you plan in all. It guides the method, and stops nothing.
+        nonlinear_constraints: Inequalities in the parameters, such as ``"x0 * x1 <= 0.3"``, that
+            every trial of this strategy meets.
+        options: The method's options. Ax stores them, so they must be JSON data. Only
+            ``model`` may also be a model class or a function that `register_model` knows.
+
+    Example:
+        >>> client.set_generation_strategy(generation_strategy(total_budget=300))
+    """
+    options["nonlinear_constraints"] = nonlinear_constraints
+    settings = SAEASettings.build(method, options, seed, initialization_budget, total_budget)
+    last = _node(SAEAGenerators.METHOD, method, settings, ())
+    first = _node(SAEAGenerators.DESIGN, "LatinHypercube", settings, [SAEADesignDone(last.name)])
+    return GenerationStrategy(name=f"{first.name}+{last.name}", nodes=[first, last])
+
+
+def generation_node(
+    method: str = "auto",
+    *,
+    seed: int | None = None,
+    total_budget: int | None = None,
+    nonlinear_constraints: Sequence[str] | None = None,
+    name: str | None = None,
+    transition_criteria: Sequence[TransitionCriterion] = (),
+    **options: Any,
+) -> GenerationNode:
+    """The method alone, as a node for a strategy of your own.
+
+    It proposes random points until two trials have results. The other arguments are those of
+    `generation_strategy`.
+
+    Args:
+        name: The name by which other nodes move to this one. By default, `method`.
+        transition_criteria: When to move on to another node.
+    """
+    options["nonlinear_constraints"] = nonlinear_constraints
+    settings = SAEASettings.build(method, options, seed, None, total_budget)
+    return _node(SAEAGenerators.METHOD, name or method, settings, transition_criteria)
+
+
+def _node(
+    generator: SAEAGenerators,
+    name: str,
+    settings: SAEASettings,
+    criteria: Sequence[TransitionCriterion],
+) -> GenerationNode:
+    is_design = generator is SAEAGenerators.DESIGN
+    return SAEANode(
+        name=name,
+        generator_specs=[GeneratorSpec(generator, generator_kwargs={"settings": settings})],
+        transition_criteria=list(criteria),
+        pausing_criteria=[SAEAPointsLeft(settings.nonlinear_constraints)],
+        suggested_experiment_status=(
+            ExperimentStatus.INITIALIZATION if is_design else ExperimentStatus.OPTIMIZATION
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Tables of results, checked against an experiment and attached to it."""

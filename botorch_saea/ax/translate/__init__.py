@@ -1,0 +1,1 @@
+"""From an experiment to a search space and a history, and back."""

@@ -1,0 +1,111 @@
+"""The finished trials of any Ax experiment, as the tensors that answers are computed on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pandas as pd
+import torch
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.types import ComparisonOp
+from torch import Tensor
+
+from botorch_saea.answers.goals import Goals, better_side
+from botorch_saea.answers.penalties import find_penalties
+from botorch_saea.ax.translate.formulas import meets
+from botorch_saea.ax.translate.outcomes import Results, Weights, objectives
+
+
+class Readings:
+    """One row for each finished arm, in the order of the trials, and one column for each metric.
+
+    Attributes:
+        names: The metrics' names: objectives, then constraints, then others that have data.
+        signatures: What Ax's data and adapters call those metrics.
+        trial_indices: Each row's trial.
+        arms: Each row's arm.
+        values: The ``n x k`` readings, with NaN where one is missing or infinite.
+        sem: Their standard errors, with NaN where unknown.
+        in_goals: Marks the metrics that an objective or a constraint uses.
+        penalties: Marks the readings that are penalties.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        data: Data | None = None,
+        nonlinear_constraints: Sequence[str] = (),
+    ) -> None:
+        self._nonlinear_constraints = nonlinear_constraints
+        self.experiment, self._results = experiment, Results(experiment, data)
+        config = experiment.optimization_config
+        self._objectives = objectives(config)
+        assert config is not None
+        self._config = config
+        sums = [*self._objectives, *(c.metric_weights for c in config.outcome_constraints)]
+        wanted = [metric for weights in sums for metric, _ in weights]
+        known = {metric.signature: name for name, metric in experiment.metrics.items()}
+        signatures = list(dict.fromkeys([*wanted, *sorted(known)]))
+        rows, readings = self._results.finished(signatures)
+        table = torch.from_numpy(readings)
+        table[~table[..., 0].isfinite()] = torch.nan
+        kept = [j for j, s in enumerate(signatures) if s in wanted or table[:, j].isfinite().any()]
+        self.signatures = [signatures[j] for j in kept]
+        self.names = [known[signature] for signature in self.signatures]
+        self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
+        self.values, self.sem = table[:, kept].unbind(-1)
+        constraints = config.outcome_constraints
+        self._signs = table.new_tensor([1 if c.op is ComparisonOp.LEQ else -1 for c in constraints])
+        self._weights = (
+            self._matrix(self._objectives),
+            self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
+        )
+        self.in_goals = torch.cat(self._weights).any(dim=0)
+        self.penalties = find_penalties(self.values, better_side(*self._weights))
+
+    @cached_property
+    def goals(self) -> Goals:
+        thresholds = self.values.new_full([len(self._objectives)], torch.nan)
+        for threshold in getattr(self._config, "objective_thresholds", ()):
+            ((metric, scale),) = threshold.metric_weights
+            for i, weights in enumerate(self._objectives):
+                if [name for name, _ in weights] == [metric]:
+                    thresholds[i] = weights[0][1] * self._results.bound(threshold) / scale
+        bounds = [self._results.bound(c) for c in self._config.outcome_constraints]
+        signed = self._signs * self._signs.new_tensor(bounds)
+        return Goals(self._weights[0], thresholds, self._weights[1], signed)
+
+    @cached_property
+    def in_space(self) -> Tensor:
+        """Marks the arms that lie in today's search space. Only those can be on the front."""
+        space = self.experiment.search_space
+        added = {n: p.backfill_value for n, p in space.parameters.items()}
+        added = {name: value for name, value in added.items() if value is not None}
+        points = [added | arm.parameters for arm in self.arms]
+        table = pd.DataFrame(points, columns=list(space.parameters), dtype=object)
+        inside = torch.tensor(space.check_membership_df(table), dtype=torch.bool)
+        met = meets(self._nonlinear_constraints, space.parameters, points)
+        return inside & torch.from_numpy(met)
+
+    @cached_property
+    def objective_names(self) -> list[str]:
+        """An objective's name is that of its metric. A sum is written out, as in ``a - 2*b``."""
+        name_of = dict(zip(self.signatures, self.names, strict=True))
+
+        def written_out(weights: Weights) -> str:
+            text = " + ".join(f"{w:g}*{name_of[metric]}" for metric, w in weights)
+            return f" {text}".replace("+ -", "- ").replace(" 1*", " ").replace("-1*", "-").strip()
+
+        return [name_of[w[0][0]] if len(w) == 1 else written_out(w) for w in self._objectives]
+
+    @cached_property
+    def objective_scales(self) -> Tensor:
+        """Dividing by these takes maximised objectives back to the units of their names."""
+        return self.values.new_tensor([w[0][1] if len(w) == 1 else 1 for w in self._objectives])
+
+    def _matrix(self, sums: Sequence[Weights]) -> Tensor:
+        matrix = self.values.new_zeros(len(sums), len(self.signatures))
+        for row, weights in zip(matrix, sums, strict=True):
+            for metric, weight in weights:
+                row[self.signatures.index(metric)] += weight
+        return matrix

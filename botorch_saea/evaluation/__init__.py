@@ -1,0 +1,1 @@
+"""What runs in a worker. It uses the standard library alone."""

@@ -1,0 +1,49 @@
+"""Finding a variable that acts on a much shorter scale than the others.
+
+Gradient steps cannot: until its lengthscale is nearly right, its effect looks like noise.
+"""
+
+import math
+
+import torch
+
+from botorch_saea.models.gp.fit import fit_model
+from botorch_saea.models.pooled import PooledGP
+
+_SHORT = math.log(0.06)  # a lengthscale from which a fit can reach three to ten waves
+_ALREADY_SHORT = 2 * _SHORT / 3  # below this, gradient steps find the way themselves
+_SIGNIFICANT = 3.0  # standard errors, since every variable is tested
+_LEAST_LOG_WEIGHT = -2  # the RBF term may have faded while the ripple passed for noise
+_REFIT_STEPS = 10  # enough to tell a ripple from a false alarm
+
+
+@torch.no_grad()
+def try_short_lengthscales(model: PooledGP) -> None:
+    """Refit each output from a short lengthscale in a suspect variable, and keep what fits better.
+
+    A variable is suspect if points that are neighbours in it have similar leave-one-out errors.
+    The fitted `model` is changed in place.
+
+    Example:
+        >>> model = fit_model(PooledGP(train_X, train_Y))
+        >>> try_short_lengthscales(model)
+    """
+    X = model.transformed_data()[0]
+    ranks = (model.train_Y - model.leave_one_out()[0]).argsort(0).argsort(0).to(X)
+    values, order = X.sort(0)
+    errors = ((ranks - ranks.mean(0)) / ranks.std(0))[order]  # n x d x m
+    distinct = (values.diff(dim=0) > 0).unsqueeze(-1)
+    score = (errors[1:] * errors[:-1] * distinct).sum(0).T / math.sqrt(len(X))
+    score[model.log_lengthscale + model.lengthscale_offsets < _ALREADY_SHORT] = 0
+
+    for output, variable in enumerate(score.argmax(1).tolist()):
+        if score[output, variable] < _SIGNIFICANT:
+            continue
+        trial = model.subset_output([output])
+        before = trial.log_posterior()
+        trial.lengthscale_offsets[0, variable] = _SHORT - trial.log_lengthscale[0, 0]
+        trial.log_weights[0, 0].clamp_(min=_LEAST_LOG_WEIGHT)
+        if fit_model(trial, _REFIT_STEPS).log_posterior() > before:
+            for old, new in zip(model.parameters(), trial.parameters(), strict=True):
+                old[output] = new[0]
+            model.train().eval()  # drops the cached solve

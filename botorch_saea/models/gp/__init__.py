@@ -1,0 +1,1 @@
+"""The algebra, priors and fitting behind the package's Gaussian processes."""

@@ -1,0 +1,204 @@
+"""Gaussian processes whose outputs are independent, and are computed as one batch.
+
+The notation is that of `botorch_saea.models.gp.base`.
+"""
+
+import math
+from abc import abstractmethod
+from functools import partial
+from typing import NamedTuple
+
+import torch
+from botorch.models.transforms.outcome import Standardize
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultitaskMultivariateNormal
+from linear_operator.operators import (
+    DiagLinearOperator,
+)
+from linear_operator.utils.cholesky import psd_safe_cholesky
+from torch import Tensor
+
+from botorch_saea.models.gp.base import GaussianProcess, PriorSample
+from botorch_saea.models.gp.covariances import Blocks, stacked_rows
+from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.kernels import CUBE_CENTRE, with_gradient
+from botorch_saea.models.gp.repeats import count_shared, evaluate_once
+
+
+class Solution(NamedTuple):
+    """A posterior over ``r`` basis points. With ``k`` the kernel between a point and them:
+
+    the mean is the prior's plus ``k @ weights``, and the covariance is the prior's plus
+    ``(k @ root) @ diag(sign) @ (k @ root).T``.
+    """
+
+    basis: Tensor  # (m or 1) x r x d
+    weights: Tensor  # m x r x 1
+    root: Tensor  # m x r x s
+    sign: Tensor  # s
+
+
+class IndependentGP(GaussianProcess):
+    """One GP for each output. Kernels see ``... x (m or 1) x n x d`` inputs."""
+
+    @abstractmethod
+    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor: ...
+
+    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
+        """The kernel's diagonal, broadcastable to ``... x m x n``."""
+        return hyper["log_outputscale"].exp().unsqueeze(-1)
+
+    def _features(self, X: Tensor) -> Tensor:
+        """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
+        return X.unsqueeze(-3) - CUBE_CENTRE
+
+    def _project(
+        self, hyper: Hyperparameters, solution: Solution, A: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        k = self._kernel(hyper, A, solution.basis)
+        return (k @ solution.weights).squeeze(-1).mT, k @ solution.root
+
+    def _marginal(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        A = self._features(X)
+        mean, factor = self._project(hyper, solution, A)
+        variance = self._prior_variance(hyper, A) + factor.square() @ solution.sign
+        return mean, variance.mT.clamp_min(0)
+
+    def _joint(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
+    ) -> tuple[Tensor, Blocks]:
+        if not self.batch_shape and isinstance(outputs, slice) and (shared := count_shared(X)):
+            return self._joint_with_baseline(hyper, solution, X, shared)
+        _, mean, _, blocks = self._joint_terms(hyper, solution, X)
+        return mean, blocks[..., outputs, :, :]
+
+    def _joint_with_baseline(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor, shared: int
+    ) -> tuple[Tensor, Blocks]:
+        """`_joint` for a batch whose members all begin with the same `shared` points.
+
+        BoTorch's noisy acquisition functions put their baseline there. They read only the other
+        rows of the covariance, so the two are kept apart, and the baseline's need no gradient.
+        """
+        baseline, rest = X.split([shared, X.shape[-2] - shared], dim=-2)
+        terms = partial(self._joint_terms, hyper, solution)
+        A, first_mean, first_factor, first_block = evaluate_once(terms, baseline)
+        B, mean, factor, block = terms(rest)
+        cross = self._kernel(hyper, B, A) + (factor * solution.sign) @ first_factor.mT
+        top, bottom = torch.cat([first_block, cross.mT], dim=-1), torch.cat([cross, block], dim=-1)
+        return torch.cat([first_mean, mean], dim=-2), stacked_rows(top, bottom)
+
+    def _joint_terms(
+        self, hyper: Hyperparameters, solution: Solution, X: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The features, the mean, ``k @ root`` and the covariance."""
+        A, m = self._features(X), self.num_outputs
+        if self.batch_shape:
+            mean, factor = self._project(hyper, solution, A)
+        else:  # as one list of points, so that the basis is not copied for each batch
+            mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
+            mean = mean.reshape(*X.shape[:-1], m)
+            factor = factor.reshape(m, *X.shape[:-1], factor.shape[-1]).movedim(0, -3)
+        return A, mean, factor, self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
+
+
+class ExactGP(IndependentGP):
+    """Exact inference, at a cost of O(n³) for each output."""
+
+    def mean(self, X: Tensor) -> Tensor:
+        """The ``n x m`` posterior mean at ``n x d`` points, without the variance's cost."""
+        transform = getattr(self, "outcome_transform", None)
+        if transform is not None and type(transform) is not Standardize:
+            return self.mean_and_variance(X)[0]
+        (hyper, solution), inputs = self._solution(), self._inputs(X)
+        k = self._kernel(hyper, self._features(inputs), solution.basis)
+        mean = (k @ solution.weights).squeeze(-1).mT + self._prior_mean(hyper, inputs)
+        return mean if transform is None else transform.untransform(mean, X=X)[0]
+
+    def leave_one_out(self) -> tuple[Tensor, Tensor]:
+        """The mean and variance of each training output given all other rows, both ``n x m``.
+
+        They are in the units of `train_Y`, and the variance includes the noise. The variance is
+        ``1 / C⁻¹_ii``, and the error is ``α_i / C⁻¹_ii`` (Rasmussen and Williams, 2006, Eq. 5.12).
+        """
+        solution, (_, Y, _) = self._solution()[1], self.transformed_data()
+        precision = solution.root.square().sum(-1)
+        mean = Y - (solution.weights.squeeze(-1) / precision).mT
+        variance = (1 / precision.mT).expand_as(mean)
+        transform = getattr(self, "outcome_transform", None)
+        if transform is None:
+            return mean, variance
+        if type(transform) is Standardize:
+            return transform.untransform(mean, variance, X=self.train_X)  # type: ignore[return-value]
+        normal = MultitaskMultivariateNormal(mean, DiagLinearOperator(variance.flatten(-2)))
+        posterior = transform.untransform_posterior(GPyTorchPosterior(normal), X=self.train_X)
+        return posterior.mean, posterior.variance
+
+    def leave_one_out_errors(self, Y: Tensor) -> Tensor:
+        """The errors of `leave_one_out` if the first ``k`` outputs had the ``n x k`` values `Y`.
+
+        The covariance stays as it is, and each prior mean becomes that of its column.
+        """
+        root = self._solution()[1].root[: Y.shape[-1]]
+        return (times(root, times(root.mT, (Y - Y.mean(0)).mT)) / root.square().sum(-1)).mT
+
+    def precision(self) -> Tensor:
+        """``C⁻¹``, the ``m x n x n`` inverse covariance of the transformed training outputs."""
+        root = self._solution()[1].root
+        return root @ root.mT
+
+    def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
+        """Matheron's rule: ``v = C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
+        hyper, (_, weights, root, _) = self._solution()
+        X, _, noise = self._training_terms(hyper)
+        values = prior_sample(X.unsqueeze(-3))
+        values = values + noise.mT.sqrt() * torch.randn_like(values)
+        return X.unsqueeze(-3), weights.squeeze(-1) - times(root, times(root.mT, values))
+
+    def _covariance(self, hyper: Hyperparameters, A: Tensor, noise: Tensor) -> Tensor:
+        noise = noise.mT
+        return self._kernel(hyper, A, A) + noise.expand(*noise.shape[:-1], A.shape[-2]).diag_embed()
+
+    def _log_likelihood(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> Tensor:
+        C, y = self._covariance(hyper, self._features(X), noise), residual.mT
+        if y.ndim > 2:  # a batch is treated as more outputs
+            C, y = C.expand(*y.shape, -1).flatten(0, -3), y.flatten(0, -2)
+        value, by_C, alpha = gaussian_log_density(C, y)
+        return with_gradient(value, (C, by_C), (y, -alpha))
+
+    def _solve(
+        self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
+    ) -> Solution:
+        A = self._features(X)
+        root = inverse_root(psd_safe_cholesky(self._covariance(hyper, A, noise)))
+        weights = root @ (root.mT @ residual.mT.unsqueeze(-1))
+        return Solution(A, weights, root, -X.new_ones(X.shape[-2]))
+
+
+@torch.no_grad()
+def gaussian_log_density(C: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The sum of ``log N(y | 0, C)`` over ``m x n`` residuals, its gradient in ``C``, and ``α``.
+
+    The gradient is ``(α αᵀ - C⁻¹) / 2``, which is cheaper than autograd's.
+    """
+    L = psd_safe_cholesky(C)
+    inverse = torch.cholesky_inverse(L).mT  # symmetric, and now in row-major order
+    alpha = inverse @ y.unsqueeze(-1)
+    value = -0.5 * ((alpha.squeeze(-1) * y).sum() + y.numel() * math.log(math.tau))
+    value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
+    return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
+
+
+def inverse_root(L: Tensor) -> Tensor:
+    """``L⁻ᵀ``, for a lower triangular `L`."""
+    identity = torch.eye(L.shape[-1], dtype=L.dtype, device=L.device)
+    return torch.linalg.solve_triangular(L, identity, upper=False).mT
+
+
+def times(matrices: Tensor, vectors: Tensor) -> Tensor:
+    """Matrix-vector products. Unlike ``@``, this does not copy a matrix for each sample."""
+    return torch.einsum("...ij,...j->...i", matrices, vectors)

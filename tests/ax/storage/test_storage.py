@@ -1,0 +1,216 @@
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+import torch
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+from ax.storage.sqa_store.load import load_experiment
+from botorch.acquisition import LogExpectedImprovement
+from botorch.models import SingleTaskGP
+
+from botorch_saea import ExecutorRunner, generation_strategy, register_method
+from botorch_saea.ax.storage.records import Checkpoint, records_of
+from botorch_saea.methods import Method
+from botorch_saea.methods.registry import METHODS
+from botorch_saea.optim import optimize_ga
+from tests.ax.databases import new_client, open_database, reloaded
+from tests.ax.helpers import (
+    all_differ,
+    all_points,
+    evaluate,
+    in_new_process,
+    make_client,
+    nodes,
+    run,
+)
+
+SNAPSHOTS = Path(__file__).parents[2] / "snapshots"
+
+
+def assert_same_trials(ours, theirs):
+    for one, other in zip(ours, theirs, strict=True):
+        assert one == pytest.approx(other, abs=1e-6)
+
+
+def test_a_load_in_the_middle_of_a_round_continues_as_if_nothing_had_happened(method, tmp_path):
+    client = make_client(method, seed=None)
+    run(client, 3)
+    assert_same_trials(run(reloaded(client, tmp_path), 3), run(client, 3))  # within the design
+    run(client, 4)
+    client.get_next_trials(2)
+    copy = reloaded(client, tmp_path)
+    assert_same_trials(run(copy, 4, 1), run(client, 4, 1))
+
+
+@pytest.mark.parametrize("reduced_state", [False, True])
+def test_a_run_that_is_rebuilt_from_its_experiment_alone_goes_on_the_same(tmp_path, reduced_state):
+    client = make_client("saea-dbll", client=new_client("sql", tmp_path), seed=None)
+    run(client, 6, 3)
+    client.get_next_trials(2)
+    copy = Client()
+    copy.set_experiment(load_experiment("test", reduced_state=reduced_state))
+    copy.set_generation_strategy(generation_strategy("saea-dbll", initialization_budget=6))
+    assert_same_trials(run(copy, 4, 1), run(client, 4, 1))
+
+
+def test_the_rest_of_a_round_is_dropped_if_the_question_changes_after_a_load(tmp_path):
+    client = make_client("saea-dbll")
+    run(client, 6)
+    client.get_next_trials(1, fixed_parameters={"x0": 0.25})
+    (moved,) = run(reloaded(client, tmp_path), 1, fixed_parameters={"x0": 0.75})
+    (freed,) = run(reloaded(client, tmp_path), 1)
+    assert moved["x0"] == 0.75 and freed["x0"] != 0.25
+
+
+class Hoarder(Method):
+    """Keeps as many numbers as a GP has for 200 parameters and 10 objectives, and is quick."""
+
+    def propose(self, round):
+        round.state["model"] = round.rng.normal(size=4200).round(3).tolist()
+        return torch.from_numpy(round.domain.sample(round.q, round.rng))
+
+
+def test_a_snapshot_keeps_only_the_latest_states_however_often_it_is_loaded(tmp_path):
+    register_method("hoarder", Hoarder)
+    client, sizes = make_client("hoarder", initialization_budget=2), []
+    run(client, 2)
+    for _ in range(6):
+        run(client, 1)
+        client = reloaded(client, tmp_path)
+        sizes.append((tmp_path / "client.json").stat().st_size)
+    one_state = len(records_of(client._experiment)[0]["checkpoint"])
+    assert one_state > 9000
+    assert sizes[-1] - sizes[-2] < one_state / 2
+
+
+SAVE_AND_DIE = """
+import os, signal, sys
+from pathlib import Path
+from tests.ax.storage.test_storage import *
+
+for method in METHODS:
+    for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
+        stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
+        client = Client(open_database(stem.with_suffix(".db"), create=True))
+        run(make_client(method, client=client), *batches)
+        client.get_next_trials(2)
+        client.save_to_json_file(str(stem.with_suffix(".json")))
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_path):
+    process = in_new_process(SAVE_AND_DIE, tmp_path)
+    assert process.returncode == -signal.SIGKILL, process.stderr
+    files = sorted(tmp_path.iterdir())
+    assert len(files) == 2 * (len(METHODS) + 2)
+    for file in files:
+        method, done = file.stem.split("_")
+        if file.suffix == ".db":
+            client = Client.load_from_database("test", open_database(file))
+        else:
+            client = Client.load_from_json_file(str(file))
+        assert len(client._experiment.completed_trials) == int(done)
+        assert len(client._experiment.running_trial_indices) == 2
+        run(client, 2, 2)
+        assert nodes(client)[5:7] == ["LatinHypercube", method]
+        assert all_differ(all_points(client))
+
+
+def test_importing_the_package_is_all_that_a_load_needs_also_with_botorchs_model(tmp_path):
+    client = make_client("spgp-saea", model=SingleTaskGP, num_generations=2)
+    run(client, 6, 2)
+    client.save_to_json_file(str(tmp_path / "client.json"))
+    code = (
+        "import json, sys, botorch_saea; from ax.api.client import Client;"
+        "clients = map(Client.load_from_json_file, sys.argv[1:]);"
+        "print(json.dumps([list(c.get_next_trials(2).values()) for c in clients]))"
+    )
+    process = in_new_process(code, SNAPSHOTS / "format_1/auto.json", tmp_path / "client.json")
+    assert process.returncode == 0, process.stderr
+    old, new = json.loads(process.stdout.splitlines()[-1])
+    assert len(old) == 2
+    assert_same_trials(new, run(client, 2))
+    assert new != run(make_client("spgp-saea", num_generations=2), 6, 2, 2)[-2:]
+
+
+@pytest.mark.parametrize("name", ["auto", "spgp-saea", "saea-me", "gcs-moe", "saea-dbll"])
+@pytest.mark.parametrize("kind", ["json", "sql"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
+    folder = SNAPSHOTS / f"format_{version}"
+    if kind == "json":
+        client = Client.load_from_json_file(str(folder / f"{name}.json"))
+    else:
+        file = shutil.copy(folder / "experiments.db", tmp_path)
+        client = Client.load_from_database(name, open_database(file))
+    experiment = client._experiment
+    assert nodes(client) == ["LatinHypercube"] * 3 + [name] * 3
+    assert isinstance(experiment.runner, ExecutorRunner)
+    for row in client.summarize().to_dict("records")[:5]:
+        assert row["cost"] == pytest.approx(evaluate({"x0": row["x0"], "x1": row["x1"]})["cost"])
+    saved = Checkpoint.latest(records_of(experiment))
+    assert saved.state or name != "saea-dbll"
+    client.get_next_trials(1)
+    assert all_differ(all_points(client))
+    if version == 2:
+        assert experiment.optimization_config.outcome_constraints[0].expression == "m + 2*k <= 2.5"
+        assert len(client._generation_strategy._curr.settings.nonlinear_constraints) == 12
+        if len(saved.queue.X):
+            assert list(all_points(client)[-1].values()) == pytest.approx(saved.queue.X[0])
+    elif name == "auto":  # it can be saved again, in the new format
+        assert nodes(reloaded(client, tmp_path)) == nodes(client)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    text = (SNAPSHOTS / "format_2/auto.json").read_text()
+    (tmp_path / "new.json").write_text(text.replace('"format_version": 2', '"format_version": 99'))
+    with pytest.raises(ValueError, match="Upgrade botorch_saea"):
+        Client.load_from_json_file(str(tmp_path / "new.json"))
+
+
+def test_names_stay_text(method, tmp_path):
+    parameters = [
+        RangeParameterConfig(name, (0.0, 1.0), "float") for name in ("wing span", "角度", "a'b;")
+    ]
+    client = make_client(method, parameters, objective="-größe, gain")
+
+    def function(point):
+        return {"größe": point["角度"], "gain": evaluate(point)["gain"]}
+
+    run(client, 6, 4, function=function)
+    (point,) = run(reloaded(client, tmp_path), 1, function=function)
+    assert set(point) == {"wing span", "角度", "a'b;"}
+
+
+class RandomWeights(Method):
+    """A user's method: BoTorch's model and acquisition function, under our optimiser."""
+
+    def __init__(self, generations=5):
+        self.generations = generations
+
+    def propose(self, round):
+        round.state["rounds"] = round.state.get("rounds", 0) + 1
+        Y = round.Y @ torch.from_numpy(round.rng.random((round.Y.shape[1], 1)))
+        acquisition = LogExpectedImprovement(SingleTaskGP(round.X, Y), Y.max())
+        found = optimize_ga(
+            acquisition, round.domain, num_generations=self.generations, seed=round.rng
+        )
+        return found.X[: round.q]
+
+
+def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path):
+    register_method("mine", RandomWeights)
+    client = make_client("mine", generations=2)
+    run(client, 6, 2, 2)
+    client = reloaded(client, tmp_path)
+    run(client, 1)
+    assert Checkpoint.latest(records_of(client._experiment)).state == {"rounds": 3}
+    assert client._generation_strategy.adapter._settings.instance.generations == 2
+
+    del METHODS["mine"]
+    with pytest.raises(ValueError, match=f"'mine'.*import.*{__name__}"):
+        reloaded(client, tmp_path)

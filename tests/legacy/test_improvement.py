@@ -1,0 +1,39 @@
+import pytest
+import torch
+from botorch.models.deterministic import GenericDeterministicModel
+from torch.testing import assert_close
+
+from botorch_saea.legacy import improvement
+from botorch_saea.selection import select_by_improvement, tight_reference_point
+from tests.helpers import identity_model, uniform
+
+X, BASELINE = uniform(60, 3), 0.8 * uniform(10, 3, seed=1)
+
+
+def select(model=None, **options):
+    model = model or identity_model(3)
+    return select_by_improvement(model, X, 30, X_baseline=BASELINE, seed=0, **options)
+
+
+def test_scoring_a_few_candidates_at_a_time_gives_the_batch_of_scoring_all(monkeypatch):
+    batch = select()
+    monkeypatch.setattr(improvement, "_BLOCK", 4)
+    assert_close(select(), batch)
+    assert len(batch.unique(dim=0)) == 30
+
+
+def test_a_model_need_not_declare_its_outputs():
+    assert_close(select(GenericDeterministicModel(lambda X: X)), select())
+
+
+def test_a_reference_point_may_be_a_list_and_any_distance_away():
+    assert_close(select(ref_point=[0.5, 0.25, 0]), select(ref_point=torch.tensor([0.5, 0.25, 0])))
+    batch = select(ref_point=[1e300, torch.nan, torch.nan])
+    assert batch[0, 0] > BASELINE[:, 0].max()
+
+
+def test_missing_values_are_refused():
+    with pytest.raises(ValueError, match="`Y_baseline` holds NaN"):
+        select(Y_baseline=torch.nan * BASELINE)
+    with pytest.raises(ValueError, match="`Y` is empty"):
+        tight_reference_point(X[:0])
