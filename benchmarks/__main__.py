@@ -1,10 +1,10 @@
-"""Run studies, and then write the docs' tables and plots from all results."""
+"""Run studies, and then write the manual's tables, CSV files and plots from all results."""
 
 import argparse
 import math
 
-from benchmarks import report
-from benchmarks.resumable import Limits
+from benchmarks.optimizers.resumable import Limits
+from benchmarks.report import pages
 from benchmarks.run import forget, run_jobs, unfinished
 from benchmarks.studies import STUDIES, select
 
@@ -18,7 +18,11 @@ def _count(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add("studies", nargs="*", help=f"any of {', '.join(STUDIES)}, or all")
+    add(
+        "studies",
+        nargs="*",
+        help=f"any of {', '.join(STUDIES)}, or all",
+    )
     add("--problems", nargs="+", default=[], help="keep the problems whose names start like this")
     add("--optimizers", nargs="+", default=[], help="keep these optimisers")
     add("--seeds", type=_count, help="the number of seeds, in place of the study's own")
@@ -30,9 +34,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--show",
         nargs="+",
-        choices=report.TABLES,
+        choices=pages.TABLES,
         metavar="TABLE",
-        help=f"print tables, and leave the docs alone: {', '.join(report.TABLES)}",
+        help=f"print tables, and leave the docs alone: {', '.join(pages.TABLES)}",
     )
     return parser
 
@@ -54,9 +58,9 @@ def main() -> None:
         forget(jobs)
     run_jobs(jobs, options.processes, limits)
     if options.show:
-        print(*(f"{name}\n\n{report.markdown(name)}" for name in options.show), sep="\n")
+        print(*(f"{name}\n\n{pages.markdown(name)}" for name in options.show), sep="\n")
     else:
-        report.write()
+        pages.write()
 
 
 if __name__ == "__main__":

@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks import table
 from benchmarks.job import Job
-from benchmarks.peers import PEERS
+from benchmarks.optimizers.peers import PEERS
+from benchmarks.optimizers.resumable import Limits, ResumableEvaluator
 from benchmarks.problems import get_problem, real
-from benchmarks.real_suite import fronts, rows
-from benchmarks.resumable import Limits, ResumableEvaluator
+from benchmarks.store import fronts, rows, runs
 
 
 def run_job(job: Job, limits: Limits | None = None) -> tuple[np.ndarray, float]:
@@ -26,7 +25,7 @@ def run_job(job: Job, limits: Limits | None = None) -> tuple[np.ndarray, float]:
     if job.optimizer in PEERS:
         optimize = PEERS[job.optimizer]
     else:
-        from benchmarks.ours import optimize
+        from benchmarks.optimizers.ours import optimize
     evaluate = ResumableEvaluator(job, limits if limits and _can_stop(job) else Limits())
     with evaluate.limited():
         optimize(job, evaluate)
@@ -43,20 +42,24 @@ def record(job: Job, values: np.ndarray, seconds: float) -> None:
         return
     if problem.make_front is None:  # the best known front is the union of all runs' fronts
         np.save(job.cache_file(".front.npy"), problem.pareto(values))
-    table.append(job, seconds, lambda count: problem.score(values[:count]))
+    runs.append(job, seconds, lambda count: problem.score(values[:count]))
 
 
 def forget(jobs: Sequence[Job]) -> None:
-    """Drop the rows of our methods among `jobs`, with all seeds, so that old and new never mix."""
-    kinds = {replace(job, seed=0) for job in jobs if job.optimizer not in PEERS}
-    stale = {job for job in [*table.finished(), *rows.read()] if replace(job, seed=0) in kinds}
-    table.rewrite(without=stale)
+    """Drop the rows of our methods among `jobs`, with any seed and budget."""
+
+    def kind(job: Job) -> Job:
+        return replace(job, seed=0, total=0)
+
+    kinds = {kind(job) for job in jobs if job.optimizer not in PEERS}
+    stale = {job for job in [*runs.finished(), *rows.read()] if kind(job) in kinds}
+    runs.rewrite(without=stale)
     rows.drop(stale)
 
 
 def unfinished(jobs: Sequence[Job], limits: Limits) -> list[Job]:
     """The jobs that have reached neither their budget nor one of the `limits`."""
-    done = table.finished() | {
+    done = runs.finished() | {
         job
         for job, row in rows.read().items()
         if int(row["evaluations"]) >= min(job.total, limits.evaluations)
@@ -79,7 +82,7 @@ def run_jobs(jobs: Sequence[Job], processes: int, limits: Limits | None = None) 
                     raise RuntimeError(f"{futures[future]} failed.") from error
         finally:
             pool.shutdown(cancel_futures=True)
-    table.rewrite(without=set())
+    runs.rewrite(without=set())
 
 
 def _run_and_record(job: Job, limits: Limits | None) -> None:

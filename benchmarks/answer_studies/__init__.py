@@ -1,1 +1,0 @@
-"""The studies that ``python -m benchmarks.answers`` runs."""

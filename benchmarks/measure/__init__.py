@@ -1,0 +1,1 @@
+"""Time, memory and robustness. Run each as ``python -m benchmarks.measure.<name>``."""

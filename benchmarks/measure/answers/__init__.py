@@ -1,0 +1,1 @@
+"""The accuracy and the speed of predictions, and what stopping early costs."""

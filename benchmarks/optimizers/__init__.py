@@ -1,0 +1,1 @@
+"""What is compared: our methods, their variants, and the peers."""

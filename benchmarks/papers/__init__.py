@@ -1,1 +1,0 @@
-"""The four published methods, held against their papers' tables."""

@@ -1,1 +1,0 @@
-"""The results on the real problems: their rows, best known fronts, losses, tables and plots."""

@@ -1,0 +1,1 @@
+"""From stored results to the manual's tables and pictures."""
