@@ -8,7 +8,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from botorch_saea.answers.warp import NoWarp, Warp
 from botorch_saea.answers.warped_gp import Moments, WarpedGP
 
 _ITERATIONS = 60
@@ -54,18 +53,18 @@ class MetricModel:
         self._region = None
         if penalized.any():
             flags, unknown = penalized.to(y), torch.full_like(y, torch.nan)
-            self._region = WarpedGP(X, flags, unknown, NoWarp(flags), _WARPED_ITERATIONS)
+            self._region = WarpedGP(X, flags, unknown, _WARPED_ITERATIONS, learn_warp=False)
             low, high = y[~penalized].aminmax()
             room = _PENALTY_ROOM * (high - low)
             self._penalty = high + room if y[penalized].median() > high else low - room
         self._X, y, yvar = X[~penalized], y[~penalized], yvar[~penalized]
-        plain = WarpedGP(self._X, y, yvar, NoWarp(y), _ITERATIONS)
+        plain = WarpedGP(self._X, y, yvar, _ITERATIONS, learn_warp=False)
         self._members, self._weights = [plain], y.new_ones(1)
         self.is_noisy = bool((yvar > 0).any()) or (
             bool(yvar.isnan().any()) and _looks_noisy(y, plain.leave_one_out())
         )
         if len(y.unique()) >= _LEAST_TO_WARP and _error(plain, y) > _GOOD_ENOUGH**2 * y.var():
-            members = [plain, WarpedGP(self._X, y, yvar, Warp(y), _WARPED_ITERATIONS)]
+            members = [plain, WarpedGP(self._X, y, yvar, _WARPED_ITERATIONS, learn_warp=True)]
             weights = (-2 * torch.stack([_error(member, y) for member in members]).log()).softmax(0)
             kept = weights > _LEAST_SHARE
             self._members = [member for member, keep in zip(members, kept, strict=True) if keep]

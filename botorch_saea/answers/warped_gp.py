@@ -1,18 +1,22 @@
 """A `PooledGP` of one metric on a warped scale, which answers in the metric's own units."""
 
+import math
 from copy import copy
 from typing import NamedTuple, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_saea.answers.warp import NoWarp, Warp
 from botorch_saea.models import PooledGP
-from botorch_saea.models.gp.lbfgs import minimize_loss
+from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
+from botorch_saea.models.warp import Warp, bulk_spread
 
 _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them all
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+# The warp's centre and width, in units of the readings' `bulk_spread`. A narrower width makes the
+# best reading look like a hard limit, and predicted worse on the tuning problems.
+_CENTRE_BOUNDS = (-30.0, 30.0)
+_LOG_WIDTH_BOUNDS = (math.log(0.3), math.log(1000))
+_STRAIGHT = 1e16  # a width at which the warp only standardises
 
 
 class Moments(NamedTuple):
@@ -36,26 +40,41 @@ class WarpedGP:
         X: ``n x d`` points of the unit cube.
         y: Their ``n`` readings.
         yvar: The readings' variances, with NaN where the noise is to be inferred.
-        warp: The change of scale.
         iterations: The most L-BFGS-B iterations to take.
+        learn_warp: If false, the readings are only standardised.
     """
 
     def __init__(
-        self, X: Tensor, y: Tensor, yvar: Tensor, warp: Warp | NoWarp, iterations: int
+        self, X: Tensor, y: Tensor, yvar: Tensor, iterations: int, learn_warp: bool
     ) -> None:
-        self._X, self._y, self._yvar, self._warp = X, y, yvar, warp
-        self._spread = 1 / NoWarp(y)(y[:1])[1]  # keeps the loss the same in any units
+        self._X, self._Y, self._Yvar = X, y[:, None], yvar[:, None]
+        median, unit = y.median(), bulk_spread(self._Y)
+        self._warp = Warp(median, _STRAIGHT * unit)
+        self._warp(self._Y)
+        self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
+        centre, log_width = y.new_zeros(()).requires_grad_(), y.new_ones(()).requires_grad_()
         rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
         gp = self._build(rows)
 
+        def bend() -> None:
+            self._warp.centre, self._warp.width = median + unit * centre, unit * log_width.exp()
+            self._warp.train()(self._Y)
+            self._warp.eval()
+
         def loss() -> Tensor:
+            if learn_warp:
+                bend()
             log_jacobian = self._set_readings(gp, rows)
             return -(gp.log_posterior() + log_jacobian) / len(rows)
 
-        bounds = [gp.parameter_bounds(name) for name, _ in gp.named_parameters()]
-        parameters = [*gp.parameters(), *warp.parameters()]
-        minimize_loss(loss, parameters, [*bounds, *warp.bounds], iterations)
-        warp.requires_grad_(False)
+        free: list[tuple[Tensor, Interval]] = [
+            (p, gp.parameter_bounds(name)) for name, p in gp.named_parameters()
+        ]
+        free += [(centre, _CENTRE_BOUNDS), (log_width, _LOG_WIDTH_BOUNDS)] if learn_warp else []
+        minimize_loss(loss, [p for p, _ in free], [bounds for _, bounds in free], iterations)
+        if learn_warp:
+            with torch.no_grad():
+                bend()
         self._hyperparameters = {name: p.detach() for name, p in gp.named_parameters()}
         self._gp = self._conditioned(torch.arange(len(y)))
 
@@ -66,43 +85,34 @@ class WarpedGP:
         return other
 
     def __call__(self, X: Tensor) -> Moments:
-        mean, variance = self._gp.mean_and_variance(X)
-        return self._unwarped(mean[:, 0], variance[:, 0])
+        return self._unwarped(*self._gp.mean_and_variance(X))
 
     def leave_one_out(self) -> Moments:
         """The prediction at each training point from all the others."""
-        mean, variance = (column[:, 0] for column in self._gp.leave_one_out())
+        mean, variance = self._gp.leave_one_out()
         return self._unwarped(mean, (variance - self._noise()).clamp_min(0))
 
     def _noise(self) -> Tensor:
         """Each reading's noise variance, on the warped scale."""
         given = self._gp.given_noise
         assert given is not None
-        return self._gp.noise_variance().where(given.isnan(), given)[:, 0]
+        return self._gp.noise_variance().where(given.isnan(), given)
 
     def _unwarped(self, mean: Tensor, variance: Tensor) -> Moments:
-        """Moments by Gauss-Hermite quadrature."""
-        nodes, weights = (
-            mean.new_tensor(_NODES)[:, None],
-            mean.new_tensor(_WEIGHTS / _WEIGHTS.sum()),
-        )
         latent = variance.clamp_min(torch.finfo(mean.dtype).eps)
         total = latent + self._noise().median()
-        values = self._warp.inverse(mean + total.sqrt() * nodes)
-        centre = weights @ values
-        spread = weights @ (values - centre).square()
-        return Moments(centre, spread * latent / total, spread * (1 - latent / total))
+        mean, spread = self._warp.untransform_moments(mean, total)
+        share = (latent / total)[:, 0]
+        return Moments(mean[:, 0], spread[:, 0] * share, spread[:, 0] * (1 - share))
 
     def _build(self, rows: Tensor) -> PooledGP:
-        Z = self._warp(self._y[rows])[0].detach()[:, None]
-        return PooledGP(self._X[rows], Z, outcome_transform=None)
+        return PooledGP(self._X[rows], self._warp(self._Y[rows])[0], outcome_transform=None)
 
     def _set_readings(self, gp: PooledGP, rows: Tensor) -> Tensor:
         """Give `gp` the warped readings and their variances. Return the warp's log Jacobian."""
-        z, slope = self._warp(self._y[rows])
-        yvar = self._yvar[rows]
-        gp.train_Y = z[:, None]
-        gp.given_noise = (yvar.nan_to_num() * slope.square()).where(yvar >= 0, torch.nan)[:, None]
+        Y, Yvar = self._Y[rows], self._Yvar[rows]
+        gp.train_Y, slope = self._warp(Y)[0], self._warp.slope(Y)
+        gp.given_noise = (Yvar.nan_to_num() * slope.square()).where(Yvar >= 0, torch.nan)
         return (slope * self._spread).log().sum()
 
     def _conditioned(self, rows: Tensor) -> PooledGP:

@@ -2,20 +2,11 @@ import pytest
 import torch
 
 from botorch_saea.answers.metric_model import MetricModel
-from botorch_saea.answers.warp import Warp
 from botorch_saea.models import PooledGP, fit_model
 
 
 def fitted(X, y):
     return MetricModel(X, y, torch.full_like(y, torch.nan), torch.zeros(len(y), dtype=torch.bool))
-
-
-def test_the_warp_has_its_slope_and_its_inverse():
-    y = torch.randn(20, dtype=torch.float64).exp()
-    warp, points = Warp(y), y.clone().requires_grad_()
-    z, slope = warp(points)
-    torch.testing.assert_close(torch.autograd.grad(z.sum(), points)[0], slope)
-    torch.testing.assert_close(warp.inverse(z), y)
 
 
 def test_a_smooth_metric_is_predicted_as_well_as_by_a_pooled_gp():
