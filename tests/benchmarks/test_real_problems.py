@@ -1,25 +1,34 @@
 """The real problems. A test is skipped where its simulator is not installed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.problems import get_problem, real
+from benchmarks.problems.real import production_line, steam_cycle, yagi
 
 SIMULATORS = {
     "aerostructure": "openaerostruct",
     "aircraft": "aerosandbox",
     "beamline": "cheetah",
     "bridge": "Pynite",
+    "chemotherapy": "roadrunner",
     "coco": "cocoex",
     "controller": "control",
     "frame": "Pynite",
     "lens": "optiland",
     "optical_filter": "tmm",
     "power_grid": "pypower",
+    "production_line": "simpy",
+    "qubit_gate": "qutip",
     "reactor": "cantera",
     "robot": "mo_gymnasium",
+    "steam_cycle": "CoolProp",
+    "stormwater": "swmm.toolkit",
     "water_network": "wntr",
     "wind_farm": "floris",
+    "yagi": "PyNEC",
 }
 
 
@@ -88,3 +97,60 @@ def test_some_lenses_lose_a_ray_and_crash():
     crashed = np.isnan(values).all(axis=1)
     assert 0 < crashed.sum() < 10
     assert np.isfinite(values[~crashed]).all()
+
+
+def test_overflowing_basins_discharge_what_the_orifice_formula_gives():
+    """The basins and outlets are the smallest, and the sewers are too wide to hold water back."""
+    _, peak, spill, _ = at("stormwater-24x2", np.tile([0, 0, 0, 1], 6))
+    one_outlet = 0.65 * np.pi * 0.075**2 * np.sqrt(2 * 9.81 * (1.8 - 0.075))
+    assert spill > 0
+    assert peak == pytest.approx(6 * one_outlet, rel=0.03)
+
+
+def test_a_line_that_never_fails_follows_the_recursion_for_blocking_queues():
+    load("production_line-23x2")
+    luck = production_line.draw_luck()
+    luck, buffers = replace(luck, lives=np.inf * luck.lives), [1, 2, 1, 1, 3, 1, 2]
+    finished, upkeep = production_line.run_line(luck, np.ones(8), np.full(8, np.inf), buffers)
+    leaves = {(-1, order): time for order, time in enumerate(luck.arrivals)}
+    for (order, machine), work in np.ndenumerate(luck.work.T):
+        start = max(leaves[machine - 1, order], leaves.get((machine, order - 1), 0))
+        room = leaves.get((machine + 1, order - buffers[machine] - 1), 0) if machine < 7 else 0
+        leaves[machine, order] = max(start + work, room)
+    assert upkeep == 0
+    np.testing.assert_allclose(finished, [leaves[7, order] for order in range(len(finished))])
+
+
+def test_an_untreated_tumour_follows_gompertzs_curve_and_the_blood_stays_normal():
+    tumour, cost, shortfall, _ = at("chemotherapy-24x2", 0.0)
+    assert cost == 0
+    assert tumour == pytest.approx(2 * (1 - np.exp(-0.004 * 84)), rel=1e-3)
+    assert shortfall == pytest.approx(1 - 3.6)
+
+
+def test_a_slow_square_pulse_errs_as_rabis_formula_says():
+    rabi = 0.5 / 40
+    error, duration = at("qubit_gate-25x2", [*[0.5 + rabi / 0.16, 0.5] * 12, 1])
+    detuned, misscaled = (2e-3 / rabi) ** 2, np.sin(0.03 * np.pi / 2) ** 2
+    assert duration == 40
+    # The third level, which the formula lacks, adds a little.
+    assert 1 < 10**error / (2 / 3 * (2 * detuned + 2 * misscaled) / 5) < 1.3
+
+
+def test_a_lone_element_of_the_yagi_is_a_resonant_dipole():
+    load("yagi-21x3")
+    impedance, gains = yagi.radiate(np.array([0.47 * yagi.WAVELENGTH]), np.zeros(1), 0, 435.0)
+    assert abs(impedance - 73) < 10
+    np.testing.assert_allclose(gains[[0, -1]], 2.15, atol=0.1)
+
+
+def test_the_steam_cycle_conserves_energy_and_falls_short_of_carnot():
+    load("steam_cycle-26x2")
+    for x in np.random.default_rng(0).uniform(0.3, 1, (5, 26)):
+        cycle = steam_cycle.balance(x)
+        assert cycle.work == pytest.approx(cycle.heat_in - cycle.heat_out, rel=1e-9)
+        assert 0.4 < cycle.work / cycle.heat_in < 1 - 305 / 893
+
+
+def test_the_steam_cycle_crashes_when_its_last_bleeds_are_colder_than_the_condenser():
+    assert np.isnan(at("steam_cycle-26x2", 0.0)).all()

@@ -35,7 +35,17 @@ REPORTED = [
     "coco-sector_ridge-40x2",
 ]
 
-PROBLEMS = TUNING + REPORTED
+# These were posed apart from the work on the methods, and no choice in a method may rest on them.
+HELD_OUT = [
+    "stormwater-24x2",
+    "production_line-23x2",
+    "chemotherapy-24x2",
+    "qubit_gate-25x2",
+    "yagi-21x3",
+    "steam_cycle-26x2",
+]
+
+PROBLEMS = TUNING + REPORTED + HELD_OUT
 
 # What a user who wants only one part of the front might ask for. Each cuts through the front
 # that the peers find, and is far narrower than the reference point.

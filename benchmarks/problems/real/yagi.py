@@ -1,0 +1,59 @@
+"""A Yagi antenna for the 70 cm band, on the method of moments of NEC-2, through PyNEC.
+
+The variables are the lengths of a reflector, a driven element and nine directors, and the ten
+gaps between them. The antenna is in free space, and is fed from a 50 ohm line with no matching.
+
+The objectives are the negative of the forward gain after the loss to mismatch (dBi), the strongest
+lobe to the rear relative to the forward one (dB), and the length of the boom (m). The first two
+are the worse of their values at the two edges of the band.
+"""
+
+import numpy as np
+
+from benchmarks.problems.base import Problem
+from benchmarks.problems.real.posing import each_row, scale
+
+DIRECTORS, SEGMENTS = 9, 7
+BAND, WAVELENGTH = (430.0, 440.0), 0.6892  # MHz, and metres at its middle
+RADIUS, LINE_IMPEDANCE = 2e-3, 50.0
+# In wavelengths.
+LENGTHS = np.array([(0.47, 0.54), (0.44, 0.5), *[(0.38, 0.46)] * DIRECTORS]).T
+GAPS = np.array([(0.1, 0.3), (0.05, 0.25), *[(0.1, 0.4)] * (DIRECTORS - 1)]).T
+AZIMUTH_STEP, REAR = 15, 105  # degrees from the boom, in the plane of the elements
+REFERENCE = (-9.0, -10.0, 2.2)
+IDEAL = (-14.5, -32.0, 0.7)
+
+
+def radiate(
+    lengths: np.ndarray, positions: np.ndarray, driven: int, frequency: float
+) -> tuple[complex, np.ndarray]:
+    """The impedance at the feed, and the gains (dBi) from straight ahead to straight behind."""
+    import PyNEC
+
+    nec = PyNEC.nec_context()
+    geometry = nec.get_geometry()
+    for tag, (half, x) in enumerate(zip(lengths / 2, positions, strict=True), start=1):
+        geometry.wire(tag, SEGMENTS, x, -half, 0, x, half, 0, RADIUS, 1, 1)
+    nec.geometry_complete(0)
+    nec.fr_card(0, 1, frequency, 0)
+    nec.ex_card(0, driven + 1, SEGMENTS // 2 + 1, 0, 1, 0, 0, 0, 0, 0)
+    nec.rp_card(0, 1, 180 // AZIMUTH_STEP + 1, 0, 0, 0, 0, 90, 0, 0, AZIMUTH_STEP, 0, 0)
+    impedance = nec.get_input_parameters(0).get_impedance()[0]
+    return complex(impedance), np.array(nec.get_radiation_pattern(0).get_gain()).ravel()
+
+
+def make() -> Problem:
+    elements = DIRECTORS + 2
+
+    def simulate(x: np.ndarray) -> np.ndarray:
+        lengths = WAVELENGTH * scale(x[:elements], LENGTHS)
+        positions = WAVELENGTH * np.r_[0, scale(x[elements:], GAPS).cumsum()]
+        edges = []
+        for frequency in BAND:
+            impedance, gains = radiate(lengths, positions, 1, frequency)
+            reflected = abs((impedance - LINE_IMPEDANCE) / (impedance + LINE_IMPEDANCE)) ** 2
+            forward = gains[0] + 10 * np.log10(1 - reflected)
+            edges.append([-forward, gains[REAR // AZIMUTH_STEP :].max() - gains[0]])
+        return np.array([*np.max(edges, axis=0), positions[-1]])
+
+    return Problem(2 * elements - 1, 3, each_row(simulate), reference=REFERENCE, ideal=IDEAL)
