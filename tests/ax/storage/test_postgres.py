@@ -51,7 +51,7 @@ def keep_axs_widths():
 
 
 def rule_of_the_docs():
-    page = (Path(__file__).parents[3] / "docs/storage.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/storage.md").read_text()
     (block,) = [b for b in re.findall(r"```py\w*\n(.*?)```", page, re.S) if "@compiles" in b]
     exec(block, {})
 

@@ -1,4 +1,4 @@
-"""Each cell of the table of models against consumers in docs/models.md."""
+"""Each cell of the table of models against consumers in docs/reference/models.md."""
 
 import re
 from functools import cache, partial
@@ -197,7 +197,7 @@ REFUSALS = (
     "`cache_root` is only supported|has a likelihood|have a likelihood|"
     "no attribute '(likelihood|train_inputs)'|Could not find signature|must have shape"
 )
-PAGE = (Path(__file__).parents[3] / "docs/models.md").read_text().replace("`", "")
+PAGE = (Path(__file__).parents[3] / "docs/reference/models.md").read_text().replace("`", "")
 
 
 def cells():
