@@ -80,5 +80,5 @@ def write() -> None:
 
     write_tables()
     losses = _real_losses()
-    plots.convergence(losses, real.REPORTED).savefig(DOCS / "images/convergence.png", dpi=80)
-    plots.ratios(losses, real.REPORTED).savefig(DOCS / "images/headline.png", dpi=90)
+    plots.convergence(losses, real.HELD_OUT).savefig(DOCS / "images/convergence.png", dpi=80)
+    plots.ratios(losses, real.HELD_OUT).savefig(DOCS / "images/headline.png", dpi=90)

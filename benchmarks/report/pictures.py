@@ -1,5 +1,6 @@
 """One round of each method, drawn for its page: ``python -m benchmarks.report.pictures``."""
 
+import argparse
 import importlib
 from contextlib import ExitStack
 from unittest.mock import patch
@@ -10,9 +11,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.problems.variants import moved
 from benchmarks.report.pages import DOCS
+from benchmarks.studies import real
 from botorch_saea import Optimizer
 from botorch_saea.methods.registry import METHODS
 
+# The population is what these return, where the method's module calls them.
 _SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "add_mutants"]
 
 
@@ -35,10 +38,9 @@ def draw(method: str) -> Figure:
             stack.enter_context(patch.object(module, name, recording(getattr(module, name))))
         batch = optimizer.suggest(X, -f(X), 5)
 
-    population = torch.cat(
-        [p.X for one in found for p in (one if isinstance(one, list) else [one])]
-    )
-    shown = sorted(population.std(0).topk(2).indices.tolist())
+    searched = [p.X for one in found for p in (one if isinstance(one, list) else [one])]
+    population = torch.cat(searched) if searched else batch[:0]
+    shown = sorted((population if searched else batch).std(0).topk(2).indices.tolist())
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     right.plot(
@@ -49,8 +51,9 @@ def draw(method: str) -> Figure:
         ("population", population, {"color": "#0072b2", "s": 9}),
         ("batch", batch, {"color": "#f0e442", "edgecolor": "black", "marker": "*", "s": 170}),
     ]:
-        left.scatter(*points[:, shown].T, **style)
-        right.scatter(*f(points).T, label=label, **style)
+        if len(points):
+            left.scatter(*points[:, shown].T, **style)
+            right.scatter(*f(points).T, label=label, **style)
     xlabel, ylabel = (f"Variable {i + 1}" for i in shown)
     left.set(xlabel=xlabel, ylabel=ylabel, title="The two most varied of 8 variables")
     right.set(xlabel="Objective 1", ylabel="Objective 2", title="True values, both minimised")
@@ -60,5 +63,7 @@ def draw(method: str) -> Figure:
 
 
 if __name__ == "__main__":
-    for name in METHODS:
+    parser = argparse.ArgumentParser("python -m benchmarks.report.pictures", description=__doc__)
+    parser.add_argument("--methods", nargs="+", choices=real.METHODS, default=real.METHODS)
+    for name in parser.parse_args().methods:
         draw(name).savefig(DOCS / f"images/{name}.png", dpi=80)

@@ -36,7 +36,7 @@ def headline(losses: RealLosses) -> pd.DataFrame:
         return f"{geometric_mean(ratios):.2f} (behind on {(ratios > 1).sum()} of {len(ratios)})"
 
     def against(peer: str, ours: pd.Series, budget: int) -> str:
-        cells = losses.cells(real.REPORTED, [peer], budget).set_index("problem")
+        cells = losses.cells(real.HELD_OUT, [peer], budget).set_index("problem")
         ratios, reached = ours / cells["loss"], cells["evaluations"]
         if (reached < budget).all():
             ahead = (ratios > 1).sum()
@@ -44,10 +44,10 @@ def headline(losses: RealLosses) -> pd.DataFrame:
         # A loss never grows, so a run that stopped early counts where it already leads.
         return summary(ratios[(ratios > 1) | (reached.reindex(ratios.index) == budget)])
 
-    table, present = {}, set(losses.of(real.REPORTED, PEERS)["optimizer"])
+    table, present = {}, set(losses.of(real.HELD_OUT, PEERS)["optimizer"])
     for budget in BUDGETS:
-        ours = losses.means(real.REPORTED, ["auto"], budget)["auto"]
-        best = summary(losses.over_best_peer(real.REPORTED, "auto", budget))
+        ours = losses.means(real.HELD_OUT, ["auto"], budget)["auto"]
+        best = summary(losses.over_best_peer(real.HELD_OUT, "auto", budget))
         table[f"After {budget} trials"] = {"**Each problem's best peer**": best} | {
             LABELS[peer]: against(peer, ours, budget) for peer in PEERS if peer in present
         }
@@ -75,7 +75,7 @@ def over_peers(losses: RealLosses, problems: list[str]) -> pd.DataFrame:
 
 
 def held_out(losses: RealLosses) -> pd.DataFrame:
-    return over_peers(losses, real.REPORTED)
+    return over_peers(losses, real.HELD_OUT)
 
 
 def tuning(losses: RealLosses) -> pd.DataFrame:
@@ -102,7 +102,7 @@ def real_losses(losses: RealLosses) -> pd.DataFrame:
     keys = ["problem", "optimizer"]
     longest = runs[runs["evaluations"] == runs.groupby(keys)["evaluations"].transform("max")]
     cells = cells.join(longest.groupby(keys)["seconds"].median().rename("seconds a run"), on=keys)
-    cells["held out"] = cells["problem"].isin(real.REPORTED)
+    cells["held out"] = cells["problem"].isin(real.HELD_OUT)
     return cells.set_index([*keys, "budget"]).sort_index()
 
 

@@ -51,9 +51,12 @@ def _auto_tuning() -> list[Job]:
 
 
 def _peers() -> list[Job]:
-    """The full budget would take the peers that fit Gaussian processes hours."""
-    slow = _grid(real.REPORTED, ["gp-sampler", "ax-default"], 1, SHORT)
-    return _grid(real.REPORTED, FAST_PEERS, 2) + slow
+    """The full budget takes GPSampler hours, so pause it with ``--evaluations 100``."""
+    return [
+        *_grid(real.HELD_OUT, FAST_PEERS, 2),
+        *_grid(real.HELD_OUT, ["gp-sampler"], 1),
+        *_grid(real.HELD_OUT, ["ax-default"], 1, SHORT),
+    ]
 
 
 def _peers_tuning() -> list[Job]:
@@ -78,7 +81,7 @@ def _best_known() -> list[Job]:
 
 
 STUDIES: dict[str, Callable[[], list[Job]]] = {
-    "auto": lambda: _grid(real.REPORTED, ["auto"], 5),
+    "auto": lambda: _grid(real.HELD_OUT, ["auto"], 5),
     "auto-tuning": _auto_tuning,
     "peers": _peers,
     "peers-tuning": _peers_tuning,

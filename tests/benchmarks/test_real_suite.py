@@ -41,7 +41,7 @@ def _empty_results(tmp_path, monkeypatch):
     monkeypatch.setattr(job_module, "CACHE", tmp_path / "cache")
     monkeypatch.setattr(runs, "RUNS", Path(shutil.copy(runs.RUNS, tmp_path)))
     monkeypatch.setattr("benchmarks.report.losses.BEST_KNOWN", tmp_path / "best_known.csv")
-    monkeypatch.setattr(real, "REPORTED", [WATER, "lens-20x5", "robot-36x3"])
+    monkeypatch.setattr(real, "HELD_OUT", [WATER, "lens-20x5", "robot-36x3"])
 
 
 def record(optimizer, loss, *, seed=0, evaluations=None, total=300, batch=5):
@@ -116,8 +116,8 @@ def test_tables_and_plots_cope_with_missing_rows(optimizers):
     losses = RealLosses()
     made = {make: make(losses) for make in tables.TABLES}
     assert (made[tables.held_out]["After 300"] == "").all()
-    plots.ratios(losses, real.REPORTED)
-    curves = [axes.lines for axes in plots.convergence(losses, real.REPORTED).axes]
+    plots.ratios(losses, real.HELD_OUT)
+    curves = [axes.lines for axes in plots.convergence(losses, real.HELD_OUT).axes]
     assert sum(map(len, curves)) == bool(optimizers)
 
 
