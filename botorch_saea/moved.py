@@ -10,7 +10,7 @@ _MOVED = {
     ("methods", "legacy"): "auto",
     ("engine", "legacy"): "penalty_model",
     ("models", "legacy"): "penalized reconciled roughness warped",
-    ("models", "models.gp"): "base covariances data fit hyperparameters independent:exact kernels "
+    ("models", "models.gp"): "base covariances data fit independent:exact kernels "
     "lbfgs modules pathwise pooled_kernel priors repeats spike_slab",
     ("optim", "legacy"): "gradient mutation",
     ("selection", "legacy"): "improvement reference",

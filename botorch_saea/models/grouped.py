@@ -12,9 +12,9 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.base import Hyperparameters
 from botorch_saea.models.gp.data import OutcomeTransformArgument
 from botorch_saea.models.gp.exact import ExactGP
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
 from botorch_saea.models.gp.kernels import rbf
 from botorch_saea.models.gp.modules import rbf_kernel
 from botorch_saea.utils.validation import check_indices

@@ -24,10 +24,9 @@ from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models.gp import priors
-from botorch_saea.models.gp.base import GaussianProcess, PriorSample
+from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
 from botorch_saea.models.gp.data import OutcomeTransformArgument
 from botorch_saea.models.gp.exact import gaussian_log_density, inverse_root, times
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, rbf, with_gradient
 from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.validation import check_integer
@@ -174,9 +173,9 @@ class LowRankMultiTaskGP(GaussianProcess):
 
         With ``α`` as an ``n x m`` matrix, and ``Π`` the matrix of ``1 / (κ_i β_t + 1)``::
 
-            2 by_K = α B αᵀ - Q diag(Π β) Qᵀ
-            2 by_B = αᵀ K α - U diag(Πᵀ κ) Uᵀ
-            2 by_D = diag(αᵀ α - U diag(Πᵀ 1) Uᵀ)
+            2 grad_K = α B αᵀ - Q diag(Π β) Qᵀ
+            2 grad_B = αᵀ K α - U diag(Πᵀ κ) Uᵀ
+            2 grad_D = diag(αᵀ α - U diag(Πᵀ 1) Uᵀ)
         """
         K, B = self._kernel(hyper, X, X), _task_covariance(hyper)
         if not self._is_kronecker(X, noise):
@@ -190,10 +189,12 @@ class LowRankMultiTaskGP(GaussianProcess):
             log_det = X.shape[-2] * D.log().sum() - precision.log().sum()
             fit = (alpha * residual).sum()
             value = -0.5 * (fit + log_det + residual.numel() * math.log(math.tau))
-            by_K = alpha @ B @ alpha.mT - (Q * (beta.unsqueeze(-2) @ precision.mT)) @ Q.mT
-            by_B = alpha.mT @ K @ alpha - (U * (kappa.unsqueeze(-2) @ precision)) @ U.mT
-            by_D = alpha.square().sum(-2, True) - precision.sum(-2, True) @ U.square().mT
-        return with_gradient(value, (K, by_K / 2), (B, by_B / 2), (D, by_D / 2), (residual, -alpha))
+            grad_K = alpha @ B @ alpha.mT - (Q * (beta.unsqueeze(-2) @ precision.mT)) @ Q.mT
+            grad_B = alpha.mT @ K @ alpha - (U * (kappa.unsqueeze(-2) @ precision)) @ U.mT
+            grad_D = alpha.square().sum(-2, True) - precision.sum(-2, True) @ U.square().mT
+        return with_gradient(
+            value, (K, grad_K / 2), (B, grad_B / 2), (D, grad_D / 2), (residual, -alpha)
+        )
 
     def _solve(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
@@ -307,5 +308,5 @@ def _dense_log_likelihood(K: Tensor, B: Tensor, residual: Tensor, noise: Tensor)
     C = torch.einsum("...st,...pq->...sptq", B, K).flatten(-4, -3).flatten(-2)
     C, y = C + noise.mT.flatten(-2).diag_embed(), residual.mT.flatten(-2)
     C, y = C.expand(*y.shape, -1).reshape(-1, *C.shape[-2:]), y.reshape(-1, y.shape[-1])
-    value, by_C, alpha = gaussian_log_density(C, y)
-    return with_gradient(value, (C, by_C), (y, -alpha))
+    value, grad_C, alpha = gaussian_log_density(C, y)
+    return with_gradient(value, (C, grad_C), (y, -alpha))

@@ -12,9 +12,9 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_saea.models.gp import priors
+from botorch_saea.models.gp.base import Hyperparameters
 from botorch_saea.models.gp.data import OutcomeTransformArgument
 from botorch_saea.models.gp.exact import ExactGP, gaussian_log_density
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
 from botorch_saea.models.gp.kernels import with_gradient
 from botorch_saea.models.gp.pooled_kernel import (
     LEAST_DISTANCE,
@@ -100,10 +100,11 @@ class PooledGP(ExactGP):
 
         With ``G`` the gradient in ``C``, ``s_j = 1 / ℓ_j``, and sums over all pairs of points::
 
-            by_a = Σ G R                 by_(c_i r_j) = Σ G (1 + b R) φ_i(x_j) φ_i(z_j)
-            by_b = Σ G R P               by_s_j = -s_j Σ G R (a + b P) (x_j - z_j)²
+            grad_a = Σ G R                 grad_(c_i r_j) = Σ G (1 + b R) φ_i(x_j) φ_i(z_j)
+            grad_b = Σ G R P               grad_s_j = -s_j Σ G R (a + b P) (x_j - z_j)²
 
-        A rough kernel has ``by_g = Σ G E``, and adds ``g E / D`` to ``R (a + b P)`` in ``by_s_j``.
+        A rough kernel has ``grad_g = Σ G E``. In ``grad_s_j``, it adds ``g E / D`` to
+        ``R (a + b P)``.
         """
         if X.requires_grad or self.batch_shape:  # a learned input transform needs autograd
             return super()._log_likelihood(hyper, X, residual, noise)
@@ -119,16 +120,16 @@ class PooledGP(ExactGP):
                 E = D.neg().exp_()
                 C.addcmul_(g, E)
             C.diagonal(dim1=-2, dim2=-1).add_(noise)
-            value, by_C, alpha = gaussian_log_density(C, y)
-            by_noise = by_C.diagonal(dim1=-2, dim2=-1).clone()
-            by_factor = R.mul_(by_C)
-            by_a, by_b = by_factor.sum((1, 2)), P.mul_(by_factor).sum((1, 2))
-            by_log_R = factor.mul_(by_factor)
-            gradients = [(a, by_a), (b, by_b), (noise, by_noise), (y, -alpha)]
+            value, grad_C, alpha = gaussian_log_density(C, y)
+            grad_noise = grad_C.diagonal(dim1=-2, dim2=-1).clone()
+            grad_factor = R.mul_(grad_C)
+            grad_a, grad_b = grad_factor.sum((1, 2)), P.mul_(grad_factor).sum((1, 2))
+            grad_log_R = factor.mul_(grad_factor)
+            gradients = [(a, grad_a), (b, grad_b), (noise, grad_noise), (y, -alpha)]
             if D is not None and g is not None:
-                gradients.append((g, E.mul_(by_C).sum((1, 2))))
-                by_log_R.addcmul_(g, E.div_(D).masked_fill_(D <= LEAST_DISTANCE, 0))
-            by_weight = (by_C.addcmul_(b, by_factor) @ basis * basis).sum(1)
-            spread = (by_log_R @ A * A).sum(1) - by_log_R.sum(1) @ A.square()
-            by_inverse = 2 * inverse[:, 0] * spread
-        return with_gradient(value, (inverse, by_inverse), (weight, by_weight), *gradients)
+                gradients.append((g, E.mul_(grad_C).sum((1, 2))))
+                grad_log_R.addcmul_(g, E.div_(D).masked_fill_(D <= LEAST_DISTANCE, 0))
+            grad_weight = (grad_C.addcmul_(b, grad_factor) @ basis * basis).sum(1)
+            spread = (grad_log_R @ A * A).sum(1) - grad_log_R.sum(1) @ A.square()
+            grad_inverse = 2 * inverse[:, 0] * spread
+        return with_gradient(value, (inverse, grad_inverse), (weight, grad_weight), *gradients)

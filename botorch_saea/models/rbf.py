@@ -10,7 +10,7 @@ from botorch.models.transforms.outcome import OutcomeTransform
 from botorch.posteriors.ensemble import EnsemblePosterior
 from torch import Tensor
 
-from botorch_saea.models.gp.hyperparameters import FORMAT_VERSION
+from botorch_saea.models.gp.base import FORMAT_VERSION
 from botorch_saea.utils.validation import check_nonnegative, check_training_data
 from botorch_saea.utils.versions import check_format
 

@@ -23,12 +23,12 @@ from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models.gp import priors
-from botorch_saea.models.gp.base import PriorSample
+from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
 from botorch_saea.models.gp.data import OutcomeTransformArgument
-from botorch_saea.models.gp.exact import IndependentGP, Solution, inverse_root, times
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
+from botorch_saea.models.gp.exact import inverse_root, times
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, jitter, rbf
 from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
+from botorch_saea.models.gp.solution import Solution
 from botorch_saea.utils.types import Seed
 from botorch_saea.utils.validation import check_indices, check_integer
 
@@ -36,7 +36,7 @@ from botorch_saea.utils.validation import check_indices, check_integer
 _JITTER_DIVISOR = 10
 
 
-class SparsePseudoInputGP(IndependentGP):
+class SparsePseudoInputGP(GaussianProcess):
     """A GP that summarises ``n`` observations by ``M`` learned pseudo-inputs, in O(nM²).
 
     The likelihood is ``N(y | c, Q + Λ)``, with ``Q = K_nM K_MM⁻¹ K_Mn`` and

@@ -6,7 +6,7 @@ The notation of all the models is as follows.
 - ``X`` holds the training inputs, and ``y`` the residuals: an output less its prior mean.
 - ``k`` is the kernel, ``K = k(X, X)``, and ``C`` is the covariance of ``y``, noise included.
 - ``α = C⁻¹ y`` holds the weights, and ``L`` is a lower Cholesky factor.
-- In code, ``by_x`` is the gradient of the log likelihood in ``x``.
+- In code, ``grad_x`` is the gradient of the log likelihood in ``x``.
 
 The log likelihood is ``-(yᵀα + log |C| + n log 2π) / 2``. At points ``x`` and ``z``, the posterior
 has the mean ``prior mean + k(x, X) α`` and the covariance ``k(x, z) - k(x, X) C⁻¹ k(X, z)``.
@@ -15,36 +15,96 @@ Any tensor may have leading batch dimensions. A model that is built on a batch o
 hyperparameters for each member. A batch of fantasies shares those of its parent.
 """
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NoReturn, Self
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
+from botorch.exceptions import UnsupportedError
 from botorch.models.model import FantasizeMixin
+from botorch.models.transforms.input import InputTransform
 from botorch.models.transforms.outcome import Standardize
+from botorch.optim.fit import fit_gpytorch_mll_scipy
 from botorch.posteriors import GPyTorchPosterior, Posterior
+from gpytorch.distributions import MultitaskMultivariateNormal
 from gpytorch.kernels import Kernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.means import Mean
+from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
 from linear_operator import to_dense
+from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
+from torch.nn import Parameter
 
+from botorch_saea.models.gp import modules, priors
 from botorch_saea.models.gp.covariances import Blocks, normal, rescaled
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
-from botorch_saea.models.gp.interface import GPyTorchInterface
-from botorch_saea.models.gp.kernels import noise_floor
-from botorch_saea.models.gp.modules import GPyTorchPrior, constant_mean, frozen_copy
+from botorch_saea.models.gp.data import DataModel, OutcomeTransformArgument
+from botorch_saea.models.gp.kernels import CUBE_CENTRE, noise_floor
+from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
+from botorch_saea.utils.versions import check_format
 
+Hyperparameters = Mapping[str, Tensor]
 PriorSample = Callable[[Tensor], Tensor]
 
+FORMAT_VERSION = 1
+# Several times what the methods give a first fit. Later iterations hardly change predictions.
+DEFAULT_MAX_ITERATIONS = 100
 
-class GaussianProcess(GPyTorchInterface, FantasizeMixin):
+
+class GaussianProcess(DataModel, FantasizeMixin):
     """A GP that caches one solve for all predictions.
 
-    A subclass adds hyperparameters, and implements the abstract methods. They work in transformed
-    units, on ``n x m`` residuals and on ``(n or 1) x m`` noise variances.
+    Its mean, its noise and its kernel are GPyTorch modules if they were given, and plain
+    parameters otherwise. A subclass adds those, and implements the abstract methods. They work in
+    transformed units, on ``n x m`` residuals and on ``(n or 1) x m`` noise variances.
     """
 
+    format_version: Tensor
     _solved: tuple[Hyperparameters, Any] | None = None
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None,
+        input_transform: InputTransform | None,
+        outcome_transform: OutcomeTransformArgument,
+    ) -> None:
+        super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
+        self.register_buffer("format_version", torch.tensor(FORMAT_VERSION, device=train_X.device))
+        self.covar_module: Kernel | None = None
+        self.mean_module: Mean | None = None
+        self.noise_module: GaussianLikelihood | None = None
+        self._bounds: dict[str, Interval] = {}
+        # The leading dimensions of a hyperparameter that each output has for itself.
+        self._by_output = (*self.batch_shape, self.num_outputs)
+
+    @property
+    def likelihood(self) -> GaussianLikelihood:
+        """The likelihood that was passed in, or else a view of the model's own noise."""
+        return (
+            modules.NoiseView(self.noise_variance)
+            if self.noise_module is None
+            else self.noise_module
+        )
+
+    def parameter_bounds(self, name: str) -> Interval:
+        """The interval within which fitting keeps one of `named_parameters`."""
+        if name in self._bounds:
+            return self._bounds[name]
+        constraint = self.constraint_for_parameter_name(name)  # type: ignore[operator]
+        if constraint is None or constraint.enforced:
+            return -math.inf, math.inf
+        return constraint.lower_bound, constraint.upper_bound
+
+    def noise_variance(self) -> Tensor:
+        """The ``1 x m`` inferred or ``n x m`` known noise variances, in transformed units."""
+        if self.train_Yvar is None:
+            return self._inferred_noise(dict(self.named_parameters(recurse=False)))
+        return self.transformed_data()[2]  # type: ignore[return-value]
 
     def log_marginal_likelihood(self) -> Tensor:
         """The log density of the transformed training outputs, summed over the outputs."""
@@ -61,21 +121,71 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
             total = total + prior.log_prob(value_of(module)).sum()
         return total
 
+    def compute_custom_loss(self, mll: MarginalLogLikelihood | None = None) -> Tensor:
+        """The negative log posterior for each observation. BoTorch's optimisers call this."""
+        if mll is not None and type(mll) is not ExactMarginalLogLikelihood:
+            raise UnsupportedError(
+                f"A {type(self).__name__} is fitted by its marginal likelihood, but got a "
+                f"{type(mll).__name__}. Use `ExactMarginalLogLikelihood`."
+            )
+        return -self.log_posterior() / self.train_X.shape[-2]
+
+    def custom_fit(
+        self,
+        mll: MarginalLogLikelihood,
+        closure: Callable[..., Any] | None = None,
+        closure_kwargs: dict[str, Any] | None = None,
+        optimizer: Callable[..., Any] | None = None,
+        optimizer_kwargs: dict[str, Any] | None = None,
+        **ignored: Any,
+    ) -> MarginalLogLikelihood:
+        """What ``fit_gpytorch_mll`` calls. It makes one attempt, from the current values.
+
+        Without options it is `fit_model`. With any, it runs BoTorch's optimiser.
+        """
+        mll.train()
+        if closure is None and optimizer is None and not optimizer_kwargs:
+            self.maximize_posterior(loss=partial(self.compute_custom_loss, mll))
+            return mll.eval()
+        options = dict(optimizer_kwargs or {})
+        bounds = {
+            name: self.parameter_bounds(name.removeprefix("model."))
+            for name, _ in mll.named_parameters()
+            if name.startswith("model.")
+        }
+        options["bounds"] = bounds | (options.get("bounds") or {})
+        if closure is not None and closure_kwargs:
+            closure = partial(closure, **closure_kwargs)
+        (optimizer or fit_gpytorch_mll_scipy)(mll, closure=closure, **options)
+        return mll.eval()
+
+    def maximize_posterior(
+        self,
+        max_iterations: int = DEFAULT_MAX_ITERATIONS,
+        loss: Callable[[], Tensor] | None = None,
+    ) -> None:
+        """Fit the parameters that require gradients, by default to `compute_custom_loss`."""
+        free = {name: p for name, p in self.train().named_parameters() if p.requires_grad}
+        if free:
+            bounds = [self.parameter_bounds(name) for name in free]
+            minimize_loss(
+                loss or self.compute_custom_loss, [*free.values()], bounds, max_iterations
+            )
+
+    def forward(self, *inputs: Tensor, **kwargs: Any) -> NoReturn:
+        raise NotImplementedError(
+            f"A {type(self).__name__} cannot be called. Predict with `posterior(X)`. In a training "
+            "loop of your own, the loss is `-model.log_posterior()`."
+        )
+
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """The posterior mean and variance at each of ``n x d`` points, both ``n x m``.
 
         This is the fast path: it builds no covariance matrix and no distribution.
         """
-        transform = getattr(self, "outcome_transform", None)
-        if transform is not None and type(transform) is not Standardize:
-            posterior = self.posterior(X)
-            return posterior.mean, posterior.variance  # type: ignore[attr-defined]
         (hyper, solution), inputs = self._solution(), self._inputs(X)
         mean, variance = self._marginal(hyper, solution, inputs)
-        mean = mean + self._prior_mean(hyper, inputs)
-        if transform is None:
-            return mean, variance
-        return transform.untransform(mean, variance, X=X)  # type: ignore[return-value]
+        return self._untransformed(mean + self._prior_mean(hyper, inputs), variance, X)
 
     def posterior(  # type: ignore[override]
         self,
@@ -117,13 +227,48 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
             posterior = transform.untransform_posterior(posterior, X=X)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
-    def gpytorch_prior(self) -> GPyTorchPrior:
+    def subset_output(self, idcs: list[int]) -> Self:
+        """A copy of the model with only the given outputs."""
+        if list(idcs) != list(range(self.num_outputs)):
+            self._check_modules_are_shared()
+        model = super().subset_output(idcs)
+        rows: tuple[Any, ...] = (*(slice(None) for _ in self._by_output[:-1]), idcs)
+        model._by_output = (*self._by_output[:-1], len(idcs))
+        for name, parameter in self.named_parameters(recurse=False):
+            if not name.startswith("shared_"):  # all others have one row for each output
+                setattr(model, name, Parameter(parameter.detach()[rows], parameter.requires_grad))
+        return model
+
+    def load_state_dict(  # type: ignore[override]
+        self,
+        state_dict: Mapping[str, Any],
+        strict: bool = True,
+        assign: bool = False,
+        *,
+        keep_transforms: bool = True,
+    ) -> Any:
+        """Load hyperparameters and transforms. The training data stays as it was given.
+
+        Args:
+            state_dict: As in torch.
+            strict: As in torch.
+            assign: As in torch.
+            keep_transforms: Whether to use the stored transforms' statistics. Otherwise the
+                model goes on with those that it learned from its own data.
+        """
+        if not keep_transforms:
+            prefixes = ("input_transform.", "outcome_transform.")
+            own = {key: x for key, x in self.state_dict().items() if key.startswith(prefixes)}
+            state_dict = {**state_dict, **own}
+        return torch.nn.Module.load_state_dict(self, state_dict, strict, assign)
+
+    def gpytorch_prior(self) -> modules.GPyTorchPrior:
         """The prior at the current hyperparameters, as GPyTorch modules."""
         hyper = {name: value.detach() for name, value in self.named_parameters()}
         mean, kernel = self.mean_module, self.covar_module
-        return GPyTorchPrior(
-            constant_mean(hyper["constant"]) if mean is None else frozen_copy(mean),
-            self._gpytorch_kernel(hyper) if kernel is None else frozen_copy(kernel),
+        return modules.GPyTorchPrior(
+            modules.constant_mean(hyper["constant"]) if mean is None else modules.frozen_copy(mean),
+            self._gpytorch_kernel(hyper) if kernel is None else modules.frozen_copy(kernel),
         )
 
     @abstractmethod
@@ -137,6 +282,54 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
         Returns:
             The ``(m or 1) x r x d`` points, and the ``samples x m x r`` weights.
         """
+
+    def _add_hyperparameter(self, name: str, start: Tensor, prior: priors.Hyperprior) -> None:
+        """Add a parameter that fitting keeps within the bounds of `prior`."""
+        self.register_parameter(name, Parameter(start.to(self.train_X).contiguous().clone()))
+        self._bounds[name] = (prior.low, prior.high)
+
+    def _add_mean_and_noise(
+        self, log_noise: float, mean_module: Mean | None, likelihood: GaussianLikelihood | None
+    ) -> None:
+        """Add the given modules, or else a constant mean and a noise level for each output."""
+        zeros = torch.zeros(self._by_output)
+        if mean_module is None:
+            self._add_hyperparameter("constant", zeros, priors.UNCONSTRAINED)
+        else:
+            self.mean_module = self._checked("mean_module", mean_module, Mean)
+        if likelihood is not None:
+            if self.train_Yvar is not None:
+                raise ValueError("`train_Yvar` and `likelihood` both set the noise. Pass only one.")
+            self.noise_module = self._checked("likelihood", likelihood, GaussianLikelihood)
+        elif self.train_Yvar is None:
+            prior = priors.log_noise(log_noise, self.train_X)
+            self._add_hyperparameter("log_noise", zeros + prior.centre, prior)
+
+    def _checked(self, name: str, module: Any, kind: type, outputs: int | None = None) -> Any:
+        shape = (*self._by_output[:-1], outputs or self.num_outputs)
+        return modules.checked_module(
+            name, module, kind, self._active(self._training_inputs()), shape
+        )
+
+    def _check_modules_are_shared(self) -> None:
+        point = self._active(self._training_inputs()).flatten(0, -2)[:1]
+        for module in (self.covar_module, self.mean_module, self.noise_module):
+            if module is not None and modules.module_batch_shape(module, point)[-1:].numel() > 1:
+                raise UnsupportedError(
+                    f"`subset_output` cannot split a {type(module).__name__} that has a batch of "
+                    "outputs. Pass `output_indices` to `posterior` instead."
+                )
+
+    def _prior_mean(self, hyper: Hyperparameters, X: Tensor) -> Tensor:
+        """It is broadcastable to ``n x m``."""
+        if self.mean_module is None:
+            return hyper["constant"].unsqueeze(-2)
+        return modules.mean_values(self.mean_module, X.unsqueeze(-3)).mT
+
+    def _inferred_noise(self, hyper: Hyperparameters) -> Tensor:
+        if self.noise_module is None:
+            return hyper["log_noise"].exp().unsqueeze(-2)
+        return self.noise_module.noise.squeeze(-1).expand(self._by_output).unsqueeze(-2)
 
     def _training_terms(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
         """The inputs, residuals and noise variances that the abstract methods take."""
@@ -161,9 +354,29 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
             self._solved = solved
         return solved
 
+    def _untransformed(self, mean: Tensor, variance: Tensor, X: Tensor) -> tuple[Tensor, Tensor]:
+        """The ``n x m`` moments of normal variables, in the units of `train_Y`."""
+        transform = getattr(self, "outcome_transform", None)
+        if transform is None:
+            return mean, variance
+        if type(transform) is Standardize:
+            return transform.untransform(mean, variance, X=X)  # type: ignore[return-value]
+        covariance = DiagLinearOperator(variance.expand_as(mean).flatten(-2))
+        marginals = GPyTorchPosterior(MultitaskMultivariateNormal(mean, covariance))
+        posterior = transform.untransform_posterior(marginals, X=X)
+        return posterior.mean, posterior.variance
+
     def _clear_cache(self) -> None:
         if self._solved is not None:  # setting an attribute of a module is slow
             self._solved = None
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        version = int(state_dict.get(prefix + "format_version", FORMAT_VERSION))
+        check_format("state dict", version, FORMAT_VERSION)
+        self._conditioned_X = None  # the transforms may change
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)  # clears the cache
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         self._clear_cache()
@@ -188,14 +401,27 @@ class GaussianProcess(GPyTorchInterface, FantasizeMixin):
 
     @abstractmethod
     def _solve(self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor) -> Any:
-        """Whatever predictions need of the training data."""
+        """A `Solution`. Correlated outputs need another, and their own `_marginal` and `_joint`."""
 
     @abstractmethod
+    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
+        """The covariance of two sets of `_features`."""
+
+    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
+        """The kernel's diagonal, broadcastable to ``... x m x n``."""
+        return hyper["log_outputscale"].exp().unsqueeze(-1)
+
+    def _features(self, X: Tensor) -> Tensor:
+        """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
+        return X.unsqueeze(-3) - CUBE_CENTRE
+
     def _marginal(self, hyper: Hyperparameters, solution: Any, X: Tensor) -> tuple[Tensor, Tensor]:
         """The ``n x m`` means, less the prior mean, and variances."""
+        A = self._features(X)
+        return solution.marginal(partial(self._kernel, hyper), A, self._prior_variance(hyper, A))
 
-    @abstractmethod
     def _joint(
         self, hyper: Hyperparameters, solution: Any, X: Tensor, outputs: list[int] | slice
     ) -> tuple[Tensor, Blocks]:
         """The ``q x m`` mean, less the prior mean, and the covariance of the chosen `outputs`."""
+        return solution.joint(partial(self._kernel, hyper), self._features, X, outputs)

@@ -23,7 +23,10 @@ _LEAST_DEVIATION = 1e-30  # for outputs that are all zero
 
 
 class DataModel(GPyTorchModel, GP):
-    """Holds the data and the transforms. As in GPyTorch, the data is no part of the state dict."""
+    """Holds the data and the transforms, and shows them in the shapes of a ``SingleTaskGP``.
+
+    As in GPyTorch, the data is no part of the state dict.
+    """
 
     train_X: Tensor
     train_Y: Tensor
@@ -31,6 +34,8 @@ class DataModel(GPyTorchModel, GP):
     # In a model that infers its noise: the variances that came with later observations, in
     # transformed units, and NaN for the other rows.
     given_noise: Tensor | None
+    # After `condition_on_observations`, and until the next fit: all inputs, transformed.
+    _conditioned_X: Tensor | None = None
 
     def __init__(
         self,
@@ -70,6 +75,19 @@ class DataModel(GPyTorchModel, GP):
     def batch_shape(self) -> torch.Size:
         return self.train_Y.shape[:-2]
 
+    @property
+    def train_inputs(self) -> tuple[Tensor]:
+        """The ``(m) x n x d`` training inputs, before any transform."""
+        X = self.train_X
+        if self.num_outputs == 1:
+            return (X,)
+        return (X.unsqueeze(-3).expand(*X.shape[:-2], self.num_outputs, -1, -1),)
+
+    @property
+    def train_targets(self) -> Tensor:
+        """The ``(m) x n`` training outputs, in transformed units."""
+        return self.transformed_data()[1].mT.squeeze(-2)
+
     def transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
         """The training inputs, outputs and noise variances, after the transforms."""
         X, Y, Yvar = self._training_inputs(), self.train_Y, self.train_Yvar
@@ -83,7 +101,9 @@ class DataModel(GPyTorchModel, GP):
         """A copy of the model with more data, and the same hyperparameters and transforms.
 
         Args:
-            X: ``batch x n x d`` new inputs.
+            X: ``batch x n x d`` new inputs. As in BoTorch, they are transformed as points to
+                predict are, until the next fit. A transform that makes several points of one
+                treats them as training inputs.
             Y: ``batch x n x m`` new outputs, in the units of `train_Y`.
             noise: Their variances. As in BoTorch, they are in transformed units. By default,
                 the inferred noise, or the mean of `train_Yvar`.
@@ -98,6 +118,13 @@ class DataModel(GPyTorchModel, GP):
             Y = Y.expand(torch.broadcast_shapes(Y.shape, noise.shape))
         model = self._copy()
         model.train_X, model.train_Y = _append(self.train_X, X), _append(self.train_Y, Y)
+        if hasattr(self, "input_transform"):
+            with torch.set_grad_enabled(model.train_X.requires_grad):
+                transform, X = self.input_transform, X.to(self.train_X)
+                new = transform(X)
+                if new.shape[-2] != X.shape[-2]:
+                    new = transform.preprocess_transform(X)
+                model._conditioned_X = _append(self._training_inputs(), new)
         if self.train_Yvar is not None:
             if noise is None:
                 noise = self.train_Yvar.mean(-2, keepdim=True)
@@ -110,6 +137,47 @@ class DataModel(GPyTorchModel, GP):
             old = _unknown(self.train_Y) if self.given_noise is None else self.given_noise
             model.given_noise = _append(old, _unknown(Y) if noise is None else noise)
         return model
+
+    def get_fantasy_model(
+        self, inputs: Tensor, targets: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Self:
+        """`condition_on_observations`, as a ``ModelListGP`` calls it on each of its members.
+
+        Args:
+            inputs: ``n x d`` points, before any transform.
+            targets: In the form of `train_targets`.
+            noise: Their variances, in the same form.
+            kwargs: Ignored.
+        """
+        Y = self._outcomes(inputs, targets)
+        if Y.ndim > inputs.ndim and len(Y) == 1:  # the list's call of `Standardize` adds this
+            Y = Y.squeeze(0)
+        noise = None if noise is None else self._as_columns(noise)
+        return self.condition_on_observations(inputs, Y, noise)
+
+    def set_train_data(
+        self,
+        inputs: Tensor | tuple[Tensor] | None = None,
+        targets: Tensor | None = None,
+        strict: bool = True,
+    ) -> None:
+        """Replace the training data, and keep the hyperparameters and transforms.
+
+        Args:
+            inputs: In the form of `train_inputs`, or ``n x d``.
+            targets: In the form of `train_targets`.
+            strict: Whether to refuse data of another shape.
+        """
+        X, Y = self.train_X, self.train_Y
+        if inputs is not None:
+            X = inputs if isinstance(inputs, Tensor) else inputs[0]
+            if self.num_outputs > 1 and X.ndim > self.train_X.ndim:
+                X = X.select(-3, 0)
+        if targets is not None:
+            Y = self._outcomes(X, targets)
+        if strict and (X.shape, Y.shape) != (self.train_X.shape, self.train_Y.shape):
+            raise ValueError("The new data has another shape. Pass `strict=False` to allow that.")
+        self._replace_data(X, Y)
 
     def subset_output(self, idcs: list[int]) -> Self:
         """A copy of the model with only the given outputs."""
@@ -124,6 +192,8 @@ class DataModel(GPyTorchModel, GP):
     def train(self, mode: bool = True) -> Self:
         if mode or self.training:
             self._clear_cache()  # type: ignore[operator]
+        if mode and self._conditioned_X is not None:
+            self._conditioned_X = None
         self.training = mode
         for name, child in self.named_children():
             child.train(mode and not name.endswith("_transform"))
@@ -140,12 +210,14 @@ class DataModel(GPyTorchModel, GP):
         return self._active(X)
 
     def _training_inputs(self) -> Tensor:
+        if self._conditioned_X is not None:
+            return self._conditioned_X.to(self.train_X)
         if hasattr(self, "input_transform"):
             return self.input_transform.preprocess_transform(self.train_X)
         return self.train_X
 
     def _data(self) -> list[Tensor]:
-        data = (self.train_X, self.train_Y, self.train_Yvar, self.given_noise)
+        data = (self.train_X, self.train_Y, self.train_Yvar, self.given_noise, self._conditioned_X)
         return [tensor for tensor in data if tensor is not None]
 
     def _replace_data(self, X: Tensor, Y: Tensor) -> None:
@@ -158,7 +230,18 @@ class DataModel(GPyTorchModel, GP):
         _check_data(X, Y, None)
         self._check_columns(X, Y)
         self.train_X, self.train_Y = X.to(self.train_X), Y.to(self.train_X)
+        self._conditioned_X = None
         self._clear_cache()  # type: ignore[operator]
+
+    def _as_columns(self, targets: Tensor) -> Tensor:
+        return targets.unsqueeze(-1) if self.num_outputs == 1 else targets.mT
+
+    def _outcomes(self, X: Tensor, targets: Tensor) -> Tensor:
+        """The inverse of `train_targets`."""
+        Y = self._as_columns(targets)
+        if hasattr(self, "outcome_transform"):
+            Y, _ = self.outcome_transform.untransform(Y, X=X)
+        return Y
 
     def _check_columns(self, X: Tensor, Y: Tensor) -> None:
         d, m = self.train_X.shape[-1], self.num_outputs

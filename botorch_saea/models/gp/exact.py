@@ -1,110 +1,21 @@
-"""Gaussian processes whose outputs are independent, and are computed as one batch.
+"""Exact Gaussian processes whose outputs are independent, and are computed as one batch.
 
 The notation is that of `botorch_saea.models.gp.base`.
 """
 
 import math
-from abc import abstractmethod
-from functools import partial
-from typing import NamedTuple
 
 import torch
 from botorch.models.transforms.outcome import Standardize
-from botorch.posteriors import GPyTorchPosterior
-from gpytorch.distributions import MultitaskMultivariateNormal
-from linear_operator.operators import (
-    DiagLinearOperator,
-)
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from botorch_saea.models.gp.base import GaussianProcess, PriorSample
-from botorch_saea.models.gp.covariances import Blocks, stacked_rows
-from botorch_saea.models.gp.hyperparameters import Hyperparameters
-from botorch_saea.models.gp.kernels import CUBE_CENTRE, with_gradient
-from botorch_saea.models.gp.repeats import count_shared, evaluate_once
+from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
+from botorch_saea.models.gp.kernels import with_gradient
+from botorch_saea.models.gp.solution import Solution
 
 
-class Solution(NamedTuple):
-    """A posterior over ``r`` basis points. With ``k`` the kernel between a point and them:
-
-    the mean is the prior's plus ``k @ weights``, and the covariance is the prior's plus
-    ``(k @ root) @ diag(sign) @ (k @ root).T``.
-    """
-
-    basis: Tensor  # (m or 1) x r x d
-    weights: Tensor  # m x r x 1
-    root: Tensor  # m x r x s
-    sign: Tensor  # s
-
-
-class IndependentGP(GaussianProcess):
-    """One GP for each output. Kernels see ``... x (m or 1) x n x d`` inputs."""
-
-    @abstractmethod
-    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor: ...
-
-    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
-        """The kernel's diagonal, broadcastable to ``... x m x n``."""
-        return hyper["log_outputscale"].exp().unsqueeze(-1)
-
-    def _features(self, X: Tensor) -> Tensor:
-        """What the kernel takes for ``n x d`` inputs, with a dimension for the outputs."""
-        return X.unsqueeze(-3) - CUBE_CENTRE
-
-    def _project(
-        self, hyper: Hyperparameters, solution: Solution, A: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        k = self._kernel(hyper, A, solution.basis)
-        return (k @ solution.weights).squeeze(-1).mT, k @ solution.root
-
-    def _marginal(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        A = self._features(X)
-        mean, factor = self._project(hyper, solution, A)
-        variance = self._prior_variance(hyper, A) + factor.square() @ solution.sign
-        return mean, variance.mT.clamp_min(0)
-
-    def _joint(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor, outputs: list[int] | slice
-    ) -> tuple[Tensor, Blocks]:
-        if not self.batch_shape and isinstance(outputs, slice) and (shared := count_shared(X)):
-            return self._joint_with_baseline(hyper, solution, X, shared)
-        _, mean, _, blocks = self._joint_terms(hyper, solution, X)
-        return mean, blocks[..., outputs, :, :]
-
-    def _joint_with_baseline(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor, shared: int
-    ) -> tuple[Tensor, Blocks]:
-        """`_joint` for a batch whose members all begin with the same `shared` points.
-
-        BoTorch's noisy acquisition functions put their baseline there. They read only the other
-        rows of the covariance, so the two are kept apart, and the baseline's need no gradient.
-        """
-        baseline, rest = X.split([shared, X.shape[-2] - shared], dim=-2)
-        terms = partial(self._joint_terms, hyper, solution)
-        A, first_mean, first_factor, first_block = evaluate_once(terms, baseline)
-        B, mean, factor, block = terms(rest)
-        cross = self._kernel(hyper, B, A) + (factor * solution.sign) @ first_factor.mT
-        top, bottom = torch.cat([first_block, cross.mT], dim=-1), torch.cat([cross, block], dim=-1)
-        return torch.cat([first_mean, mean], dim=-2), stacked_rows(top, bottom)
-
-    def _joint_terms(
-        self, hyper: Hyperparameters, solution: Solution, X: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The features, the mean, ``k @ root`` and the covariance."""
-        A, m = self._features(X), self.num_outputs
-        if self.batch_shape:
-            mean, factor = self._project(hyper, solution, A)
-        else:  # as one list of points, so that the basis is not copied for each batch
-            mean, factor = self._project(hyper, solution, A.flatten(0, -2).unsqueeze(0))
-            mean = mean.reshape(*X.shape[:-1], m)
-            factor = factor.reshape(m, *X.shape[:-1], factor.shape[-1]).movedim(0, -3)
-        return A, mean, factor, self._kernel(hyper, A, A) + (factor * solution.sign) @ factor.mT
-
-
-class ExactGP(IndependentGP):
+class ExactGP(GaussianProcess):
     """Exact inference, at a cost of O(n³) for each output."""
 
     def mean(self, X: Tensor) -> Tensor:
@@ -126,15 +37,7 @@ class ExactGP(IndependentGP):
         solution, (_, Y, _) = self._solution()[1], self.transformed_data()
         precision = solution.root.square().sum(-1)
         mean = Y - (solution.weights.squeeze(-1) / precision).mT
-        variance = (1 / precision.mT).expand_as(mean)
-        transform = getattr(self, "outcome_transform", None)
-        if transform is None:
-            return mean, variance
-        if type(transform) is Standardize:
-            return transform.untransform(mean, variance, X=self.train_X)  # type: ignore[return-value]
-        normal = MultitaskMultivariateNormal(mean, DiagLinearOperator(variance.flatten(-2)))
-        posterior = transform.untransform_posterior(GPyTorchPosterior(normal), X=self.train_X)
-        return posterior.mean, posterior.variance
+        return self._untransformed(mean, (1 / precision.mT).expand_as(mean), self.train_X)
 
     def leave_one_out_errors(self, Y: Tensor) -> Tensor:
         """The errors of `leave_one_out` if the first ``k`` outputs had the ``n x k`` values `Y`.
@@ -167,8 +70,8 @@ class ExactGP(IndependentGP):
         C, y = self._covariance(hyper, self._features(X), noise), residual.mT
         if y.ndim > 2:  # a batch is treated as more outputs
             C, y = C.expand(*y.shape, -1).flatten(0, -3), y.flatten(0, -2)
-        value, by_C, alpha = gaussian_log_density(C, y)
-        return with_gradient(value, (C, by_C), (y, -alpha))
+        value, grad_C, alpha = gaussian_log_density(C, y)
+        return with_gradient(value, (C, grad_C), (y, -alpha))
 
     def _solve(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor

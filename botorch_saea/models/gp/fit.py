@@ -17,8 +17,7 @@ from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood, Var
 from gpytorch.models import ExactGP
 from linear_operator.utils.errors import NanError
 
-from botorch_saea.models.gp.base import GaussianProcess
-from botorch_saea.models.gp.interface import DEFAULT_MAX_ITERATIONS
+from botorch_saea.models.gp.base import DEFAULT_MAX_ITERATIONS, GaussianProcess
 from botorch_saea.utils.validation import check_integer
 
 ModelT = TypeVar("ModelT", bound=Model)

@@ -1,12 +1,15 @@
 """Calling GPyTorch's kernels and means on the package's ``... x (m or 1) x n x d`` inputs."""
 
+from collections.abc import Callable
 from copy import deepcopy
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
+from botorch.exceptions import UnsupportedError
 from gpytorch.kernels import Kernel, RBFKernel, ScaleKernel
-from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.likelihoods import GaussianLikelihood, Likelihood
 from gpytorch.means import ConstantMean, Mean, MultitaskMean
+from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 from torch.nn import Module
 
@@ -27,6 +30,32 @@ class GPyTorchPrior(NamedTuple):
     kernel: Kernel
     task_root: Tensor | None = None
     columns: Tensor | None = None
+
+
+class NoiseView(GaussianLikelihood):
+    """A likelihood with no parameters of its own, which reads a model's noise."""
+
+    def __init__(self, read: Callable[[], Tensor]) -> None:
+        Likelihood.__init__(self)
+        self._read = read
+
+    @property
+    def noise(self) -> Tensor:
+        """The ``(m) x (1 or n)`` noise variances, in transformed units."""
+        return self._read().mT.squeeze(-2)
+
+    @noise.setter
+    def noise(self, value: Tensor) -> None:
+        raise UnsupportedError(
+            "This likelihood only shows the model's noise. Set the model's `log_noise`, or build "
+            "the model with a `likelihood` or `train_Yvar`."
+        )
+
+    def noise_covar(self, *params: Any, shape: torch.Size, **kwargs: Any) -> DiagLinearOperator:
+        noise = kwargs.get("noise", self.noise)
+        if noise.shape[-1] != shape[-1]:
+            noise = noise.mean(-1, keepdim=True)
+        return DiagLinearOperator(noise.expand(torch.broadcast_shapes(noise.shape, shape)))
 
 
 def kernel_matrix(kernel: Kernel, A: Tensor, B: Tensor) -> Tensor:

@@ -83,8 +83,9 @@ def _draw_posterior_paths(
 
 def _train_inputs(model: GaussianProcess, transformed: bool = False) -> tuple[Tensor]:
     (X,) = model.train_inputs
-    if transformed and hasattr(model, "input_transform"):
-        X = model.input_transform.preprocess_transform(X)
+    if transformed:
+        inputs = model.transformed_data()[0]
+        X = inputs if model.num_outputs == 1 else inputs.unsqueeze(-3).expand(*X.shape[:-1], -1)
     return (X,)
 
 

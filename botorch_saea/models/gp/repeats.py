@@ -43,12 +43,12 @@ class _Once(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, *by_values: Tensor | None) -> tuple[Tensor | None, None]:
-        used = [pair for pair in zip(ctx.values, by_values, strict=True) if pair[1] is not None]
+    def backward(ctx: Any, *grad_values: Tensor | None) -> tuple[Tensor | None, None]:
+        used = [pair for pair in zip(ctx.values, grad_values, strict=True) if pair[1] is not None]
         if not used:
             return None, None
         values, gradients = zip(*used, strict=True)
-        (by_X,) = torch.autograd.grad(
+        (grad_X,) = torch.autograd.grad(
             values, ctx.member, gradients, retain_graph=True, is_grads_batched=True
         )
-        return by_X, None
+        return grad_X, None

@@ -6,17 +6,25 @@ from botorch.acquisition import qLogNoisyExpectedImprovement
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.objective import LinearMCObjective, ScalarizedPosteriorTransform
 from botorch.models import ModelListGP
-from botorch.models.transforms import Log, Normalize
+from botorch.models.transforms import Log, Normalize, Round
+from botorch.models.transforms.input import InputPerturbation
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.low_rank import extract_batch_covar
 from gpytorch.kernels import MaternKernel
-from linear_operator import LinearOperator
 from torch.autograd import gradcheck
 from torch.testing import assert_close
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound
-from botorch_saea.models import GroupedGP, MultiquadricRBF, PooledGP, SparsePseudoInputGP, fit_model
+from botorch_saea.models import (
+    GroupedGP,
+    LowRankMultiTaskGP,
+    MultiquadricRBF,
+    PooledGP,
+    SparsePseudoInputGP,
+    fit_model,
+)
+from botorch_saea.models.gp.repeats import count_shared
 from tests.helpers import dense_posterior, shake, training_data, uniform, unit_bounds
 from tests.models.twins import GPS, twins
 
@@ -112,6 +120,33 @@ def test_conditioning_names_bad_data(change, message):
         )
 
 
+@pytest.mark.parametrize("cls", [GroupedGP, PooledGP, LowRankMultiTaskGP])
+@pytest.mark.parametrize("on_fantasize", [False, True])
+@torch.no_grad()
+def test_conditioning_applies_a_transform_for_evaluation_as_botorchs_model_does(cls, on_fantasize):
+    (X, Y), new = training_data(), uniform(2, 4, seed=4)
+    sampler, means = SobolQMCNormalSampler(torch.Size([3]), seed=0), []
+    for model in twins(cls, X, Y):
+        model.train().input_transform = Round(
+            [0], transform_on_train=False, transform_on_fantasize=on_fantasize
+        )
+        model.posterior(new)
+        conditioned = model.condition_on_observations(new, Y[:2] + 9)
+        fantasy = model.fantasize(new, sampler)
+        means.append([conditioned.posterior(new).mean, fantasy.posterior(new).variance])
+        conditioned.train()  # a fit takes all its data for training inputs
+        means[-1].append(conditioned.posterior(new).mean)
+    assert_close(*means)
+
+
+def test_conditioning_does_not_perturb_the_new_points():
+    X, Y = training_data()
+    perturb = InputPerturbation(0.1 * uniform(3, 4))
+    part, whole = (PooledGP(X[:n], Y[:n], None, perturb, None) for n in (20, 25))
+    conditioned = part.condition_on_observations(X[20:], Y[20:])
+    assert_close(conditioned.posterior(X).mean, whole.posterior(X).mean)
+
+
 def with_matern_kernel(X, Y):
     return SparsePseudoInputGP(X, Y, covar_module=MaternKernel())
 
@@ -124,7 +159,7 @@ def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gr
     T[..., :58, :] = T[0, 0, :58]
     T.requires_grad_(gradient)
     whole, alone = model.posterior(T), model.posterior(T[1, 2])
-    assert isinstance(model._joint(*model._solution(), T, slice(None))[1], LinearOperator)
+    assert count_shared(T) == 58
     covariances = whole.distribution.covariance_matrix[1, 2], alone.distribution.covariance_matrix
     assert_close(*covariances)
     assert_close((whole.mean[1, 2], whole.variance[1, 2]), (alone.mean, alone.variance))
