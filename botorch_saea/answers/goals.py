@@ -6,7 +6,7 @@ import moocore
 import torch
 from torch import Tensor
 
-from botorch_saea.answers.penalties import find_penalties
+from botorch_saea.utils.outliers import find_penalties
 from botorch_saea.utils.types import to_array
 
 
@@ -28,9 +28,7 @@ class Goals:
 
     def objectives(self, values: Tensor) -> Tensor:
         """The ``n x m`` objectives, with NaN where a metric is missing or is a penalty."""
-        penalties = find_penalties(
-            values, better_side(self.objective_weights, self.constraint_weights)
-        )
+        penalties = penalties_of(values, self.objective_weights, self.constraint_weights)
         return _weighted_sums(values.masked_fill(penalties, torch.nan), self.objective_weights)
 
     def feasible(self, values: Tensor) -> Tensor:
@@ -58,9 +56,10 @@ class Goals:
         return int(order[((gain - gain.min()) * log_chance.exp())[order].argmax()])
 
 
-def better_side(objective_weights: Tensor, constraint_weights: Tensor) -> Tensor:
-    """For each metric, 1 if more is better, -1 if less is, and otherwise 0."""
-    return torch.cat([objective_weights, -constraint_weights]).sign().sum(0).sign()
+def penalties_of(values: Tensor, objective_weights: Tensor, constraint_weights: Tensor) -> Tensor:
+    """Mark the penalties. The weights tell which side of each metric is the bad one."""
+    better = torch.cat([objective_weights, -constraint_weights]).sign().sum(0).sign()
+    return torch.from_numpy(find_penalties(to_array(values), to_array(better)))
 
 
 def on_front(Y: Tensor, among: Tensor) -> Tensor:

@@ -7,13 +7,11 @@ import torch
 
 from botorch_saea.engine.history import History
 from botorch_saea.models import MultiquadricRBF
+from botorch_saea.utils.outliers import tame_outliers
 from botorch_saea.utils.types import Array, to_array
 
 MAX_INTERPOLATED = 800  # an interpolant costs the cube of its points
 
-_OUTLIER_GAP = 10  # in ranges of the other values; wider than a smooth function's tail leaves
-_WIDE_RANGE = 20  # in interquartile ranges; more marks values over orders of magnitude
-_OUTLIER_ROOM = 0.2  # the share of the range that outliers keep, so that they stay the worst
 _CONSTANT = 1e-13  # a relative spread that rounding alone explains
 _TINY = 1e-300
 
@@ -44,36 +42,6 @@ class Objectives:
         Y[history.complete] = (tamed - mean) / scale
         thresholds = (history.thresholds - mean) / scale
         return cls(Y, history.Yvar / scale / scale, scale, mean / scale, thresholds)
-
-
-def tame_outliers(Y: Array) -> Array:
-    """Pull in the few values that lie far beyond the rest, such as penalties of 1e9.
-
-    They keep their order. Values are outliers if they are less than a third of the column,
-    and a gap of ten times the range of the rest separates them from it. A column that spreads
-    over many orders of magnitude has such gaps by nature, and is left alone.
-    """
-    Y = Y.copy()
-    for sign in (1, -1):
-        for column in Y.T:
-            order = np.argsort(sign * column)
-            values = sign * column[order]
-            first, last = (
-                len(values) // 20,
-                np.arange(max(2 * len(values) // 3, 4), len(values) - 1),
-            )
-            span = values[last] - values[first]
-            typical = values[(3 * last) // 4] - values[last // 4]
-            edges = last[
-                (values[last + 1] - values[last] > _OUTLIER_GAP * span)
-                & (span < _WIDE_RANGE * typical)
-            ]
-            if len(edges):
-                edge = edges[0]
-                rank = np.unique(values[edge + 1 :], return_inverse=True)[1] + 1
-                room = _OUTLIER_ROOM * (values[edge] - values[first])
-                column[order[edge + 1 :]] = sign * (values[edge] + room * rank / rank.max())
-    return Y
 
 
 def fill_in(X: Array, C: Array) -> Array:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from botorch_saea.engine.cleaning import fill_in, spread, tame_outliers
+from botorch_saea.engine.cleaning import fill_in, spread
 from botorch_saea.engine.history import History
 from botorch_saea.space import Domain
+from botorch_saea.utils.outliers import tame_outliers
 from botorch_saea.utils.types import Array
 
 _ROUNDING = 1e-5  # how far single precision may move a point that was valid
@@ -50,7 +51,7 @@ class Constraints:
 
 def _scale(C: Array) -> Array:
     """Give each column unit spread, with most of it near zero, and keep every sign."""
-    tamed = tame_outliers(C)
+    tamed = tame_outliers(C, better=-1)
     C = np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
     C = np.arcsinh(C / (_LINEAR_WIDTH * spread(C)))
     return C / spread(C)

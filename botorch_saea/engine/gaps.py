@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from botorch_saea.engine.cleaning import tame_outliers
 from botorch_saea.engine.history import MIN_OBSERVATIONS, History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
+from botorch_saea.utils.outliers import tame_outliers
 from botorch_saea.utils.types import to_array
 
 

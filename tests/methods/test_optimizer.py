@@ -8,7 +8,6 @@ from botorch.exceptions import ModelFittingError, OptimizationWarning
 from torch.testing import assert_close
 
 from botorch_saea import Optimizer, SearchSpace, register_method
-from botorch_saea.engine.cleaning import tame_outliers
 from botorch_saea.methods import SAEADBLL, SAEAME, SPGPSAEA, Auto, Method
 from botorch_saea.selection import select_by_angle, select_by_hypervolume, select_by_kmeans
 from tests.helpers import distance_to_pareto_set, two_peaks, uniform, unit_bounds
@@ -143,15 +142,6 @@ def test_a_failed_fit_is_retried_and_then_falls_back_with_a_warning():
     with pytest.warns(OptimizationWarning, match="ModelFittingError: The matrix is singular"):
         new = Optimizer(unit_bounds(2), Flaky(2)).suggest(X, two_peaks(X), 4)
     assert len(torch.cat([X, new]).unique(dim=0)) == 12
-
-
-def test_taming_keeps_the_order_and_spares_wide_ranges():
-    Y = np.r_[np.linspace(0, 1, 30), 1e9, 1e6, -1e7][:, None]
-    tamed = tame_outliers(Y)
-    assert np.ptp(tamed) < 2
-    assert (tamed.argsort(axis=0) == Y.argsort(axis=0)).all()
-    wide = np.logspace(0, 12, 40)[:, None]
-    assert (tame_outliers(wide) == wide).all()
 
 
 def test_errors_name_the_cure():

@@ -10,8 +10,7 @@ from ax.core.experiment import Experiment
 from ax.core.types import ComparisonOp
 from torch import Tensor
 
-from botorch_saea.answers.goals import Goals, better_side
-from botorch_saea.answers.penalties import find_penalties
+from botorch_saea.answers.goals import Goals, penalties_of
 from botorch_saea.ax.translate.formulas import meets
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives
 
@@ -61,7 +60,7 @@ class Readings:
             self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
         )
         self.in_goals = torch.cat(self._weights).any(dim=0)
-        self.penalties = find_penalties(self.values, better_side(*self._weights))
+        self.penalties = penalties_of(self.values, *self._weights)
 
     @cached_property
     def goals(self) -> Goals:
