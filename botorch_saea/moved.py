@@ -8,6 +8,7 @@ _MOVED = {
     ("methods", ""): "optimizer",
     ("methods", "engine"): "base:method history novelty proposer round warm_start",
     ("methods", "legacy"): "auto",
+    ("answers", "legacy"): "warp",
     ("engine", "legacy"): "penalty_model",
     ("models", "legacy"): "penalized reconciled roughness warped",
     ("models", "models.gp"): "base covariances data fit independent:exact kernels "

@@ -96,10 +96,10 @@ class Optimizer:
         check_matrix("train_Y", train_Y, len(X), None)
         n, m = train_Y.shape
         check_size(self._proposer.method, len(domain.variables), m)
-        Yvar = torch.full((n, m), torch.nan) if train_Yvar is None else train_Yvar
-        C = torch.empty(n, 0) if constraint_values is None else constraint_values
-        thresholds = (
-            torch.full((m,), torch.nan) if ref_point is None else torch.as_tensor(ref_point)
+        Yvar = torch.full_like(train_Y, torch.nan) if train_Yvar is None else train_Yvar
+        C = train_Y[:, :0] if constraint_values is None else constraint_values
+        thresholds = torch.as_tensor(
+            [torch.nan] * m if ref_point is None else ref_point, device="cpu"
         )
         check_matrix("train_Yvar", Yvar, n, m)
         check_matrix("constraint_values", C, n, None)

@@ -37,33 +37,35 @@ def imports_of_ours(tree):
             yield from ((a.name, "*") for a in node.names if a.name.startswith("botorch_saea."))
 
 
-def trespasses(tree, private_elsewhere):
-    """Uses of other modules' underscore names. A subclass may use those of `self`."""
-    foreign = private_elsewhere - private_definitions(tree)
+def trespasses(tree):
+    """Uses of underscore names from elsewhere. A subclass may use those of `self`."""
+    own = private_definitions(tree) | {"_C", "_make", "_replace"}  # torch's library, named tuples
     attributes = [
         ast.unparse(node)
         for node in ast.walk(tree)
         if isinstance(node, ast.Attribute)
-        and node.attr in foreign
+        and is_private(node.attr)
+        and node.attr not in own
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     return attributes + [name for _, name in imports_of_ours(tree) if is_private(name)]
 
 
-def test_no_module_reaches_into_anothers_underscore_names():
-    private = set().union(*map(private_definitions, TREES.values()))
-    private.remove("_experiment")  # it is Ax's own, and test_package.py watches those
+def test_only_the_workarounds_reach_into_underscore_names():
     culprit = ast.parse("from botorch_saea.a import _b\nround._history")
-    assert trespasses(culprit, private) == ["round._history", "_b"]
-    found = {
-        file.name: names for file, tree in TREES.items() if (names := trespasses(tree, private))
-    }
+    assert trespasses(culprit) == ["round._history", "_b"]
+    found = {file.name: names for file, tree in TREES.items() if (names := trespasses(tree))}
+    assert found.pop("workarounds.py")
     assert found == {}
 
 
 @pytest.mark.parametrize(
     "file",
-    [f for f in TREES if f.parent.name == "methods" and f.stem not in ("__init__", "registry")],
+    [
+        f
+        for f in TREES
+        if "methods" in f.relative_to(PACKAGE).parts and f.stem not in ("__init__", "registry")
+    ],
     ids=lambda file: file.name,
 )
 def test_a_method_uses_only_what_a_users_own_method_can(file):

@@ -49,7 +49,8 @@ class TwoTierUtility(AcquisitionFunction):
     ) -> None:
         super().__init__(model=model)
         check_nonnegative("gamma", gamma)
-        best_f, m = torch.as_tensor(best_f, dtype=torch.float64), model.num_outputs
+        device = getattr(best_f, "device", "cpu")  # `forward` moves it to that of the points
+        best_f, m = torch.as_tensor(best_f, dtype=torch.float64, device=device), model.num_outputs
         self._scores_all = output_index is None and m > 1
         if self._scores_all and best_f.shape != (m,):
             raise ValueError(

@@ -69,31 +69,31 @@ class MetricModel:
             kept = weights > _LEAST_SHARE
             self._members = [member for member, keep in zip(members, kept, strict=True) if keep]
             self._weights = weights[kept] / weights[kept].sum()
-        mean, variance, noise = self._left_out
+        mean, variance, noise = self._leave_one_out
         noise = noise.where(yvar.isnan(), yvar)
         ratio = ((y - mean).abs() / (variance + noise).sqrt()).quantile(0.95) / _Z_95
         share = len(y) / (len(y) + _PRIOR_READINGS)
-        self._widening = _OPTIMISM**2 * (share * ratio.square() + 1 - share)
+        self._calibration = _OPTIMISM**2 * (share * ratio.square() + 1 - share)
 
     def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """The mean and variance at each of ``q x d`` points."""
         moments = self._mix(member(X) for member in self._members)
         return self._with_penalties(X, moments.mean), self._variance(moments, observation_noise)
 
-    def held_out(
+    def cross_validate(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """The mean and variance at `X` without the measurements at `X_unseen`, with no refit."""
         unseen = (self._X.unsqueeze(1) == X_unseen).all(dim=-1).any(dim=1)
         if unseen.sum() == 1 and torch.equal(X, X_unseen):
-            moments = Moments(*(column[unseen] for column in self._left_out))
+            moments = Moments(*(column[unseen] for column in self._leave_one_out))
             return moments.mean, self._variance(moments, observation_noise)
         if unseen.all():  # nothing is left to predict from
             return X.new_full([len(X)], torch.nan), X.new_full([len(X)], torch.nan)
         return self._on_rows((~unseen).nonzero()[:, 0])(X, observation_noise)
 
     @cached_property
-    def _left_out(self) -> Moments:
+    def _leave_one_out(self) -> Moments:
         return self._mix(member.leave_one_out() for member in self._members)
 
     def _on_rows(self, rows: Tensor) -> Self:
@@ -109,7 +109,7 @@ class MetricModel:
 
     def _variance(self, moments: Moments, observation_noise: bool) -> Tensor:
         with_noise = observation_noise or not self.is_noisy
-        return self._widening * (moments.variance + with_noise * moments.noise)
+        return self._calibration * (moments.variance + with_noise * moments.noise)
 
     def _with_penalties(self, X: Tensor, mean: Tensor) -> Tensor:
         if self._region is None:
@@ -122,9 +122,9 @@ def _error(model: WarpedGP, y: Tensor) -> Tensor:
     return (model.leave_one_out().mean - y).square().mean()
 
 
-def _looks_noisy(y: Tensor, left_out: Moments) -> bool:
+def _looks_noisy(y: Tensor, loo: Moments) -> bool:
     if len(y.unique()) == 1:
         return False
-    error, noise = (left_out.mean - y).square().mean(), left_out.noise.mean()
+    error, noise = (loo.mean - y).square().mean(), loo.noise.mean()
     is_explained = error < _MOST_UNEXPLAINED * y.var()
     return bool(is_explained and noise > max(_LEAST_NOISE_SHARE * error, _LEAST_NOISE * y.var()))

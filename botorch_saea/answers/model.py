@@ -62,12 +62,14 @@ class AnswerModel(Model):
         mean, variance = map(torch.cat, zip(*parts, strict=True))
         return mean, variance
 
-    def held_out(
+    def cross_validate(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """`mean_and_variance`, as if the points `X_unseen` had not been measured."""
         points = self._unit(X_unseen), self._unit(X)
-        return _as_columns([metric.held_out(*points, observation_noise) for metric in self.metrics])
+        return _as_columns(
+            [metric.cross_validate(*points, observation_noise) for metric in self.metrics]
+        )
 
     def posterior(
         self,

@@ -1,16 +1,15 @@
 """The growth of a front, point by point. All objectives are maximised."""
 
 import math
+from itertools import accumulate
 
 import moocore
 import numpy as np
 import torch
-from scipy.stats import norm, qmc
 from torch import Tensor
 
 from botorch_saea.answers.goals import on_front
-from botorch_saea.utils.directions import unit_length
-from botorch_saea.utils.hypervolume import ray_reach
+from botorch_saea.utils.hypervolume import ray_reach, ray_volume, sobol_rays
 from botorch_saea.utils.types import Array, to_array
 
 _MARGIN = 0.1  # of the front's extent, as in Ax, so that the ends of the front count too
@@ -87,11 +86,6 @@ def _estimated_volumes(gains: Array) -> list[float]:
     m, scale = gains.shape[1], gains.max(axis=0)
     if (scale == 0).any():
         return [0.0] * len(gains)
-    cube = qmc.Sobol(m, rng=0).random(_NUM_RAYS)
-    rays = unit_length(norm.ppf((1 + cube) / 2).clip(1e-12))
-    orthant = (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)  # of the unit ball
-    reach, volumes = np.zeros(_NUM_RAYS), []
-    for point in gains / scale:
-        reach = np.maximum(reach, ray_reach(point[None], rays)[0] ** m)
-        volumes.append(orthant * reach.mean() * scale.prod())
-    return volumes
+    rays = sobol_rays(_NUM_RAYS, m, seed=0)
+    reaches = accumulate((ray_reach(point[None], rays) for point in gains / scale), np.maximum)
+    return [ray_volume(reach, m).sum() * scale.prod() for reach in reaches]

@@ -9,6 +9,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from botorch_saea.ax.answers.adapter import AnswerAdapter
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of, restore_problem
 from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.workarounds import parts_of
 
 Source = Client | Experiment
 
@@ -23,11 +24,10 @@ class Run:
     @classmethod
     def of(cls, client: Source) -> "Run":
         """An ``AxClient`` serves too."""
-        experiment = getattr(client, "_experiment", client)
+        experiment, strategy = parts_of(client)
         if not isinstance(experiment, Experiment):
             raise TypeError(f"`client` must be an Ax Client or Experiment, but got {client!r}.")
-        names = "_maybe_generation_strategy", "_generation_strategy"
-        return cls(experiment, next(filter(None, map(vars(client).get, names)), None))
+        return cls(experiment, strategy)
 
     @cached_property
     def readings(self) -> Readings:

@@ -82,7 +82,7 @@ def select_by_improvement(
 
     on_front = on_tradeoff_front(scaling(mean))[:n]
     if ref_point is not None:
-        given = torch.as_tensor(ref_point, dtype=torch.float64).isfinite().tolist()
+        given = torch.as_tensor(ref_point, dtype=torch.float64, device="cpu").isfinite().tolist()
         on_front &= (scaling(centre) > 0)[:, given].all(axis=1)
     distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))

@@ -50,10 +50,12 @@ class PenalizedGP(Model):
         mean, std = mean_and_std(self.gp, X)
         return self._restore(mean[..., :-1] + z * std[..., :-1] - self._penalty(mean, std))
 
-    def left_out(self) -> Tensor:
+    def leave_one_out_median(self) -> Tensor:
         """The ``n x m`` median of each training point's objectives, given the other points."""
         mean = self.gp.leave_one_out()[0]
         return self._restore(mean[:, :-1] - self._penalty(mean, torch.zeros_like(mean)))
+
+    left_out = leave_one_out_median  # its name in release 0.2
 
     def posterior(
         self,

@@ -24,7 +24,7 @@ _FIT_STEPS = 5
 
 
 @dataclass(frozen=True)
-class Readings:
+class RawObjectives:
     """Objectives that keep their zero and their outliers, since a penalty acts on those.
 
     Attributes:
@@ -41,7 +41,7 @@ class Readings:
 
 
 def penalty_model(
-    readings: Readings, count: int, rival: Callable[[], RankWarpedModel], state: dict[str, Any]
+    readings: RawObjectives, count: int, rival: Callable[[], RankWarpedModel], state: dict[str, Any]
 ) -> PenalizedGP | None:
     """See `Round.penalty_model`. The run has `count` results so far."""
     if not _may_have_penalty(readings.values):
@@ -77,13 +77,13 @@ def _may_have_penalty(Y: Tensor) -> bool:
 @torch.no_grad()
 def _rank_error(model: RankWarpedModel | PenalizedGP, Y: Tensor) -> float:
     """By how many places the model misranks a left-out point, among the better values."""
-    predicted, ordered = model.left_out().T.contiguous(), Y.T.sort().values.contiguous()
+    predicted, ordered = model.leave_one_out_median().T.contiguous(), Y.T.sort().values.contiguous()
     ranks = torch.searchsorted(ordered, predicted).numpy() + 0.5
     worst = _BAD_SHARE * len(Y)
     return float(abs(ranks.clip(worst) - rankdata(Y.T, axis=1).clip(worst)).mean())
 
 
-def _fit(readings: Readings, log: bool, state: dict[str, Any]) -> PenalizedGP:
+def _fit(readings: RawObjectives, log: bool, state: dict[str, Any]) -> PenalizedGP:
     """Infer the penalty under the last round's GP, and fit the GP to what is left."""
     X, Y, signs = readings.X, readings.values, readings.values[0].sign()
     # The state is in the objectives' own units, since their scale changes from round to round.

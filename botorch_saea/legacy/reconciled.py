@@ -65,8 +65,7 @@ class ReconciledGP(Model):
             )
         self.gp = gp
 
-        left_out, _ = self.gp.leave_one_out()
-        errors, own_error = (self.gp.train_Y - left_out).tensor_split([-1], dim=-1)
+        errors, own_error = (gp.train_Y - gp.leave_one_out()[0]).tensor_split([-1], dim=-1)
         near = distance <= distance.median()
         implied_error = (distance - self._distance(train_Y - errors))[near]
         difference = implied_error - own_error[near]

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
-from botorch_saea.legacy.penalty_model import Readings, penalty_model
+from botorch_saea.legacy.penalty_model import RawObjectives, penalty_model
 from botorch_saea.legacy.warped import RankWarpedModel
 from botorch_saea.utils.types import Array, to_array
 
@@ -57,7 +57,7 @@ class LegacySteps:
         if self._history.C.size or (self.Yvar is not None and self.Yvar.any()):
             return None
         values = torch.from_numpy(self._history.Y[self._history.complete])[rows] / self.Y_scale
-        readings = Readings(self.X[rows], values, self.Y_scale, self._origin)
+        readings = RawObjectives(self.X[rows], values, self.Y_scale, self._origin)
         return penalty_model(readings, len(self.X), rival, self.state)
 
 

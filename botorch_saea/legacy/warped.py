@@ -39,7 +39,7 @@ class RankWarp(Module):
     def __init__(self, Y: Tensor, strength: Tensor) -> None:
         super().__init__()
         n, spread = len(Y), Y.std(0).where(Y.amax(0) > Y.amin(0), 1.0)
-        steps = torch.arange(min(n, _KNOTS)).to(Y)
+        steps = Y.new_tensor(range(min(n, _KNOTS)))
         scores = (2 * steps / steps[-1] - 1) * torch.special.ndtri(Y.new_tensor(1 - 0.5 / n))
         levels = ((torch.special.ndtr(scores) * n - 0.5) / (n - 1)).clamp(0, 1)
         step = _LEAST_STEP * spread + _KNOTS * torch.finfo(Y.dtype).eps * Y.abs().amax(0)
@@ -147,13 +147,15 @@ class RankWarpedModel(Model):
         )
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
-    def left_out(self) -> Tensor:
+    def leave_one_out_median(self) -> Tensor:
         """The ``n x m`` median of each training output given the other rows.
 
         The inner model must have `leave_one_out_errors`.
         """
         Z = self.warp(self.train_Y)[0]
         return self.warp.inverse(Z - self.model.leave_one_out_errors(Z))  # type: ignore[operator]
+
+    left_out = leave_one_out_median  # its name in release 0.2
 
     @torch.no_grad()
     def best_strength(self) -> list[float]:

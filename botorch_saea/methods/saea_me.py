@@ -128,13 +128,13 @@ class SAEAME(Method):
             member = fit(self.model or PooledGP, *data, key=f"model_{j[0]}")
             if self.model is None and is_scarce:
                 plain = fit(GroupedGP, *data, key=f"plain_model_{j[0]}")
-                if _left_out_error(member) > _POOLED_ERROR_SHARE * _left_out_error(plain):
+                if _leave_one_out_error(member) > _POOLED_ERROR_SHARE * _leave_one_out_error(plain):
                     member = plain
             members.append(member)
         return ModelList(*members)
 
 
-def _left_out_error(member: Model) -> float:
+def _leave_one_out_error(member: Model) -> float:
     """The mean squared leave-one-out error of an exact GP on some of the columns."""
     model = cast(PooledGP | GroupedGP, member.model)
     with torch.no_grad():

@@ -9,6 +9,7 @@ multi-task GP learns what that leaves unexplained.
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from botorch.models.model import Model
 from botorch.posteriors import TorchPosterior
 from torch import Tensor
@@ -16,7 +17,7 @@ from torch.distributions import Normal
 
 from botorch_saea.utils import mean_and_std
 
-_STANDARD_NORMAL = Normal(0.0, 1.0, validate_args=False)
+_STANDARD_NORMAL = Normal(torch.tensor(0.0, device="cpu"), 1.0, validate_args=False)
 _LEAST_VARIANCE = 1e-30  # for a model without variance, and for rounding errors
 
 

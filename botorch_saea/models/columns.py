@@ -22,7 +22,7 @@ class ColumnSubset(Model):
     def __init__(self, model: Model, columns: Sequence[int]) -> None:
         super().__init__()
         self.model = model
-        self.register_buffer("columns", torch.tensor(list(columns)))
+        self.register_buffer("columns", torch.tensor(list(columns), device="cpu"))
 
     @property
     def num_outputs(self) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Self
 
-import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
 from gpytorch.kernels import Kernel
@@ -62,7 +61,7 @@ class GroupedGP(ExactGP):
         self.register_buffer("membership", membership)
         start = self._typical().expand(self._by_output)
         self._add_hyperparameter("log_lengthscale", start, priors.GROUPED_LENGTHSCALE)
-        start = torch.zeros(self._by_output)
+        start = train_X.new_zeros(self._by_output)
         self._add_hyperparameter("log_outputscale", start, priors.GROUPED_OUTPUTSCALE)
         self._add_mean_and_noise(priors.GROUPED_LOG_NOISE, mean_module, likelihood)
 

@@ -100,7 +100,7 @@ class LowRankMultiTaskGP(GaussianProcess):
         self._num_early = train_X.shape[-2]
         if covar_module is None:
             typical = priors.typical_log_lengthscale(self._dim)
-            start = torch.full((*self.batch_shape, self._dim), typical)
+            start = torch.full((*self.batch_shape, self._dim), typical, device=train_X.device)
             self._add_hyperparameter("shared_log_lengthscale", start, priors.ARD_LENGTHSCALE)
         else:
             self.covar_module = self._checked("covar_module", covar_module, Kernel, outputs=1)

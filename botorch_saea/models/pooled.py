@@ -70,7 +70,9 @@ class PooledGP(ExactGP):
         rough: bool = False,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        for name, (start, prior) in priors.pooled_hyperparameters(self._dim, rough).items():
+        with train_X.device:
+            hyperparameters = priors.pooled_hyperparameters(self._dim, rough)
+        for name, (start, prior) in hyperparameters.items():
             self._add_hyperparameter(name, start.expand(*self._by_output, -1), prior)
         self._add_mean_and_noise(priors.POOLED_LOG_NOISE, mean_module, likelihood)
 

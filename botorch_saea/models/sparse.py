@@ -84,7 +84,11 @@ class SparsePseudoInputGP(GaussianProcess):
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("num_inducing", num_inducing)
-        dims = range(self._dim) if active_dims is None else torch.as_tensor(active_dims).tolist()
+        dims = (
+            range(self._dim)
+            if active_dims is None
+            else torch.as_tensor(active_dims, device="cpu").tolist()
+        )
         check_indices("active_dims", dims, self._dim)
         self.register_buffer("active_dims", torch.tensor(dims, device=train_X.device))
 
@@ -98,7 +102,7 @@ class SparsePseudoInputGP(GaussianProcess):
             typical = priors.typical_log_lengthscale(len(dims))
             start = X.new_full((*self._by_output, len(dims)), typical)
             self._add_hyperparameter("log_lengthscale", start, priors.ARD_LENGTHSCALE)
-            start = torch.zeros(self._by_output)
+            start = X.new_zeros(self._by_output)
             self._add_hyperparameter("log_outputscale", start, priors.SPARSE_OUTPUTSCALE)
         else:
             self.covar_module = self._checked("covar_module", covar_module, Kernel)

@@ -108,4 +108,4 @@ def _like_model(acq_function: Acquisition) -> Tensor:
         if isinstance(acq_function, torch.nn.Module)
         else ()
     )
-    return next((t for t in tensors if t.is_floating_point()), torch.empty(0, dtype=torch.float64))
+    return next((t for t in tensors if t.is_floating_point()), torch.from_numpy(np.empty(0)))

@@ -78,7 +78,11 @@ class Polytope:
         return X
 
     def chebyshev_centre(self, lower: Array, upper: Array) -> Array | None:
-        """The centre of the largest ball that fits, or None where no point does."""
+        """The centre of the largest ball that fits, or None where no point does.
+
+        Many balls are often as large. BoTorch's ``find_interior_point`` picks another of them,
+        which would change the trials of a seed.
+        """
         free = np.diag(upper > lower)[upper > lower].astype(float)
         A = np.vstack([self.A[~self.equal], free, -free])
         b = np.r_[self.b[~self.equal], free @ upper, -free @ lower]

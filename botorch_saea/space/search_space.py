@@ -174,8 +174,8 @@ class SearchSpace:
             return None
         A = np.zeros((len(constraints), len(self._low)))
         for row, (indices, coefficients, _) in zip(A, constraints, strict=True):
-            columns = torch.as_tensor(indices).tolist()
-            weights = to_array(torch.as_tensor(coefficients, dtype=torch.float64))
+            columns = torch.as_tensor(indices, device="cpu").tolist()
+            weights = to_array(torch.as_tensor(coefficients, dtype=torch.float64, device="cpu"))
             check_indices("a constraint's indices", columns, len(row))
             if weights.shape != (len(columns),):
                 raise ValueError(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 import torch
+from botorch.utils.sampling import sample_hypersphere
 from torch import Tensor
 
 from botorch_saea.utils.directions import unit_length
@@ -16,6 +17,7 @@ from botorch_saea.utils.types import Array, to_array
 # The most points whose exact contributions take a few milliseconds, by number of objectives.
 _MAX_EXACT = {2: np.inf, 3: np.inf, 4: 300, 5: 60}
 _MAX_EXACT_BEYOND = 12
+_LEAST_COMPONENT = 1e-12  # of a ray, which is divided by
 
 _LEAST_EXTENT = 0.5  # in standard deviations: a front that has shrunk must be able to grow again
 _ROOM = 1.3  # the span over the front's extent; a tight reference point loses the front's ends
@@ -60,7 +62,7 @@ class ObjectiveScaling:
         ceiling = np.where(bounded & varies, 2 * top[-1] - top[0], np.inf)
         origin = top[-1] - span
         if ref_point is not None:
-            wanted = to_array(torch.as_tensor(ref_point, dtype=torch.float64))
+            wanted = to_array(torch.as_tensor(ref_point, dtype=torch.float64, device="cpu"))
             if wanted.shape != origin.shape:
                 raise ValueError(
                     f"`ref_point` must have {len(origin)} values, but got {wanted.tolist()}."
@@ -85,22 +87,39 @@ def contributions(Y: Array, rng: np.random.Generator, num_rays: int = 2048) -> A
     if n <= _MAX_EXACT.get(m, _MAX_EXACT_BEYOND):
         return moocore.hv_contributions(Y, ref=np.zeros(m), maximise=True)
     reach = ray_reach(Y, random_rays(num_rays, m, rng))
-    second, first = np.partition(reach, -2, axis=0)[-2:] ** m
-    orthant = (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)  # of the unit ball
-    return orthant * np.bincount(reach.argmax(axis=0), first - second, n) / num_rays
+    second, first = ray_volume(np.partition(reach, -2, axis=0)[-2:], m)
+    return np.bincount(reach.argmax(axis=0), first - second, n)
 
 
 def random_rays(count: int, m: int, rng: np.random.Generator) -> Array:
+    """Directions of the positive orthant.
+
+    BoTorch's ``sample_hypersphere`` cannot draw from `rng`, so it would change a seed's trials.
+    """
     return unit_length(np.abs(rng.standard_normal((count, m))))
 
 
-def ray_reach(Y: Array, rays: Array) -> Array:
-    """How far each ray from the origin runs within the box that each row dominates.
+def sobol_rays(count: int, m: int, seed: int) -> Array:
+    """Quasi-random directions of the positive orthant."""
+    if m == 1:  # BoTorch would draw signs from the global generator
+        return np.ones((count, 1))
+    with torch.device("cpu"):
+        rays = sample_hypersphere(m, count, qmc=True, seed=seed, dtype=torch.float64)
+    return to_array(rays.abs()).clip(_LEAST_COMPONENT)
 
-    The hypervolume is proportional to the mean, over rays, of the m-th power of the greatest
-    reach (Deng and Zhang, 2019).
-    """
+
+def ray_reach(Y: Array, rays: Array) -> Array:
+    """How far each ray from the origin runs within the box that each row dominates."""
     reach = np.outer(Y[:, 0], 1 / rays[:, 0])
     for j in range(1, Y.shape[1]):
         np.minimum(reach, np.outer(Y[:, j], 1 / rays[:, j]), out=reach)
     return reach
+
+
+def ray_volume(reach: Array, m: int) -> Array:
+    """The volume that each of ``... x rays`` reaches stands for (Deng and Zhang, 2019).
+
+    The hypervolume is the sum of these for the greatest reach along each ray.
+    """
+    orthant = (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)  # of the unit ball
+    return orthant * reach**m / reach.shape[-1]

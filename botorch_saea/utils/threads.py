@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 @contextmanager
 def single_thread() -> Iterator[None]:
-    """Keep the linear algebra of the calling thread on that thread.
+    """Keep the linear algebra of the calling thread on that thread, and so on the CPU.
 
     A round's matrices are too small to gain from more threads. When trials keep the cores busy,
     each operation would wait until the system has given every one of its threads a turn.
@@ -27,6 +27,8 @@ def single_thread() -> Iterator[None]:
         undo.enter_context(_libraries(threading.active_count() == 1).limit(limits=1))
         if set_mkl_limit := _mkl_setter():
             undo.callback(set_mkl_limit, set_mkl_limit(1))
+        if torch.get_default_device().type != "cpu":  # the context slows every call of torch
+            undo.enter_context(torch.device("cpu"))
         yield
 
 

@@ -29,7 +29,7 @@ def test_a_heavy_tail_spoils_neither_the_small_values_nor_the_intervals():
 def test_leaving_one_out_agrees_with_conditioning_on_the_rest():
     X = torch.rand(12, 2, dtype=torch.float64)
     model = fitted(X, (9 * X[:, 0]).sin() + X[:, 1])
-    closed_form, anew = model.held_out(X[:1], X[:1]), model.held_out(X[:1], X[:2])
+    closed_form, anew = model.cross_validate(X[:1], X[:1]), model.cross_validate(X[:1], X[:2])
     for fast, slow in zip(closed_form, anew, strict=True):
         assert fast[0].item() == pytest.approx(slow[0].item(), rel=1e-3)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from botorch.utils.sampling import get_polytope_samples
+from botorch.utils.sampling import find_interior_point, get_polytope_samples
 from scipy.optimize import LinearConstraint, minimize
 from scipy.stats import beta, ks_2samp, kstest
 
@@ -67,3 +67,11 @@ def test_repair_is_the_projection_for_one_constraint():
 def test_names_what_is_wrong(options, message):
     with pytest.raises(ValueError, match=message):
         SearchSpace(unit_bounds(2), **options)
+
+
+def test_the_centre_lies_as_deep_as_botorchs_interior_point():
+    domain = SearchSpace(unit_bounds(4), inequality_constraints=[sum_at_most(2, 0.7)]).domain
+    A = np.vstack([domain.polytope.A, np.eye(4), -np.eye(4)])
+    b = np.r_[domain.polytope.b, np.ones(4), np.zeros(4)]
+    ours, theirs = ((b - A @ x).min() for x in (domain.centre, find_interior_point(A, b)))
+    assert ours == pytest.approx(theirs)

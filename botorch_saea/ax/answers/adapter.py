@@ -46,6 +46,7 @@ class AnswerAdapter(TorchAdapter):
             generator=BoTorchGenerator(surrogate=self._surrogate),
             data=_final_data(readings),
             transforms=[*MBM_X_trans, Derelativize],
+            torch_device=torch.device("cpu"),
         )
         eligible = readings.in_space & ~readings.penalties[:, readings.in_goals].any(dim=1)
         names = {arm.name for arm, keep in zip(readings.arms, eligible, strict=True) if keep}
@@ -142,13 +143,13 @@ class AnswerAdapter(TorchAdapter):
         # Ax transforms a table and a single point by separate code, whose last digits can differ.
         if unseen.shape == X.shape and torch.allclose(unseen, X, rtol=1e-12, atol=0):
             X = unseen
-        mean, variance = self._surrogate.model.held_out(unseen, X, use_posterior_predictive)
+        mean, variance = self._surrogate.model.cross_validate(unseen, X, use_posterior_predictive)
         return array_to_observation_data(mean.numpy(), variance.diag_embed().numpy(), self.outcomes)
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **kw: Any) -> None:
         super()._fit(search_space, experiment_data, **kw)
         self._point_keys = experiment_data.arm_data.index.tolist()
-        self._points = torch.tensor(experiment_data.arm_data[self.parameters].to_numpy(float))
+        self._points = torch.from_numpy(np.array(experiment_data.arm_data[self.parameters], float))
 
     def _array_to_tensor(self, array: Any) -> Tensor:
         """Also mends the thresholds of a frontier, which are the only vector that comes by here.

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
@@ -131,4 +132,4 @@ def _importance(weights: Mapping[str, float], names: list[str]) -> Tensor:
         check_nonnegative(f"weights[{name!r}]", weight)
     if not any(weights.values()):
         raise ValueError(f"`weights` must give one of {names} a positive weight.")
-    return torch.tensor([float(weights.get(name, 0)) for name in names], dtype=torch.float64)
+    return torch.from_numpy(np.array([weights.get(name, 0) for name in names], dtype=float))

@@ -8,6 +8,7 @@ from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress_table
 from botorch_saea.ax.source import Run, Source
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
+from botorch_saea.ax.workarounds import generator_key
 from botorch_saea.utils.validation import check_boolean, check_integer, check_nonnegative
 
 
@@ -63,7 +64,7 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
         if len(table) <= window:
             return False, f"Only {len(table)} trials have finished, and the window holds {window}."
         trials = (experiment.trials[index] for index in table.trial_index.iloc[-window:])
-        keys = {made._generator_key for trial in trials for made in trial.generator_runs}
+        keys = {generator_key(made) for trial in trials for made in trial.generator_runs}
         if SAEAGenerators.DESIGN.value in keys:
             return False, f"The last {window} trials include some of the initial design."
         before, now = table.hypervolume.iloc[[-window - 1, -1]]

@@ -1,7 +1,6 @@
 """Our answer model, in the place of the surrogate of Ax's modular generator."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import torch
@@ -33,13 +32,15 @@ class AnswerSurrogate(Surrogate):
     ) -> None:
         self._training_data, self._last_search_space_digest = list(datasets), search_space_digest
         self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
-        vars(self).pop("model", None)
+        self._model = None
 
-    @cached_property
+    @property
     def model(self) -> AnswerModel:
-        assert self._last_search_space_digest is not None
-        bounds = torch.tensor(self._last_search_space_digest.bounds, dtype=torch.float64).T
-        return AnswerModel.fit([self._unpack(dataset) for dataset in self.training_data], bounds)
+        if not isinstance(self._model, AnswerModel):
+            assert self._last_search_space_digest is not None
+            bounds = self.training_data[0].X.new_tensor(self._last_search_space_digest.bounds).T
+            self._model = AnswerModel.fit([*map(self._unpack, self.training_data)], bounds)
+        return self._model
 
     @torch.no_grad()
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:

@@ -8,10 +8,10 @@ from ax.core.base_trial import BaseTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.metric import MetricFetchE, MetricFetchResult
-from ax.core.types import ComparisonOp
 from ax.utils.common.result import Err, Ok
 
 from botorch_saea.ax.storage.run_metadata import RESULT, short_reason
+from botorch_saea.ax.translate.outcomes import sign_of
 from botorch_saea.evaluation.call import Outcome
 
 
@@ -82,7 +82,6 @@ def _violates_a_constraint(trial: BaseTrial) -> bool:
     for constraint in () if config is None else config.outcome_constraints:
         if not constraint.relative and all(name in means for name, _ in constraint.metric_weights):
             value = sum(weight * means[name] for name, weight in constraint.metric_weights)
-            sign = 1 if constraint.op is ComparisonOp.LEQ else -1
-            if sign * (value - constraint.bound) > 0:
+            if sign_of(constraint) * (value - constraint.bound) > 0:
                 return True
     return False

@@ -15,6 +15,8 @@ from ax.exceptions.core import UnsupportedError
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from botorch_saea.ax.workarounds import put_first
+
 Clash = tuple[OutcomeConstraint, OutcomeConstraint]
 
 
@@ -39,12 +41,6 @@ def avoid_clashes(config: OptimizationConfig) -> None:
         )
     for constraint, name in zip(constraints, names, strict=True):
         put_first(constraint, name)
-
-
-def put_first(constraint: OutcomeConstraint, name: str) -> None:
-    """Make a metric the one that storage keeps. Ax ignores the order of an expression's terms."""
-    terms, *rest = constraint._parsed
-    vars(constraint)["_parsed"] = sorted(terms, key=lambda term: term[0] != name), *rest
 
 
 def _first_metrics(constraints: Sequence[OutcomeConstraint]) -> list[str] | None:

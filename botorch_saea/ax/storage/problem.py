@@ -21,15 +21,14 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.runner.metric import ExecutorMetric
-from botorch_saea.ax.storage.clashes import put_first
 from botorch_saea.ax.storage.records import pack, records_of, unpack
+from botorch_saea.ax.workarounds import Sums, force_config, objective_of, put_first, sums_of
 
 # Ax evaluates an expression as Python. This finds what a sum of metrics has no need of: other
 # characters, and any call but a metric's name such as `cost(total)`, which Ax escapes.
 _NOT_A_SUM = re.compile(r"[^\w\s.:/|~@()+*^<>=,-]|\w\s*\((?!\w+\))|\)\s*\(")
 
 Saved = Sequence[Any] | None  # the number of trials at a save, and the description then
-Sums = list[list[tuple[str, float]]]
 
 
 def describe(config: OptimizationConfig | None) -> str | None:
@@ -37,7 +36,7 @@ def describe(config: OptimizationConfig | None) -> str | None:
     if config is None:
         return None
     objective, parts = config.objective, dict[str, Any]()
-    sums = objective._parsed[1]  # the public `metric_weights` has no commas
+    sums = sums_of(objective)
     # SQL also turns a minimised `ScalarizedObjective` into a maximised one.
     flips = isinstance(objective, ScalarizedObjective) and max(w for _, w in sums[0]) < 0
     has_weights = any(len(terms) > 1 or abs(terms[0][1]) != 1 for terms in sums)
@@ -85,8 +84,7 @@ def restore(experiment: Experiment, saved: Saved) -> None:
                     "Pass it to `client.configure_metrics` again."
                 )
             experiment.add_tracking_metric(kind(name=name))
-    # The public setter refuses once `run_trials` has marked the problem as fixed.
-    experiment._optimization_config = config
+    force_config(experiment, config)
 
 
 def _intended_objective(now: Objective, expression: str, stored: Any, row: int | None) -> Objective:
@@ -94,16 +92,12 @@ def _intended_objective(now: Objective, expression: str, stored: Any, row: int |
     weights = dict(term for terms in sums for term in terms)
     # A load builds these two classes, and a user's text builds neither.
     is_loaded = isinstance(now, MultiObjective if len(sums) > 1 else ScalarizedObjective) and (
-        dict(term for terms in now._parsed[1] for term in terms)
+        dict(term for terms in sums_of(now) for term in terms)
         == {n: math.copysign(1, w) if len(sums) > 1 else -w for n, w in weights.items()}
     )
     if not is_loaded or _was_rewritten(now, expression, [] if row is None else [row]):
         return now
-    objective = Objective(
-        _checked(expression),
-        metric_name_to_signature=now.metric_name_to_signature,
-        _parsed=(list(weights), sums),
-    )
+    objective = objective_of(_checked(expression), sums, now.metric_name_to_signature)
     objective.db_id = now.db_id  # type: ignore[assignment]
     return objective
 

@@ -8,6 +8,7 @@ from botorch_saea.ax.source import Run
 from botorch_saea.ax.strategy.node import SAEANode
 from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
+from botorch_saea.ax.workarounds import change_class, parts_of
 
 
 def attach_model(client: Client) -> None:
@@ -25,13 +26,12 @@ def attach_model(client: Client) -> None:
     """
     if not isinstance(client, Client):
         raise TypeError(f"`client` must be an Ax Client, but got {client!r}.")
-    strategy = client._maybe_generation_strategy
-    for node in [] if strategy is None else strategy._nodes:
+    strategy = parts_of(client)[1]
+    for node in [] if strategy is None else strategy.nodes_by_name.values():
         if type(node) is GenerationNode and isinstance(
             node.generator_specs[0].generator_enum, SAEAGenerators
         ):
-            vars(node)["stand_in"] = StandIn()
-            node.__class__ = SAEANode
+            change_class(node, SAEANode, stand_in=StandIn())
     if strategy is None or not isinstance(strategy.current_node, SAEANode):
         raise UnsupportedError(
             "Ax answers from the strategy's current node, which is not one of ours. "

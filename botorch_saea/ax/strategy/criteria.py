@@ -13,6 +13,7 @@ from ax.generation_strategy.transition_criterion import (
 
 from botorch_saea.ax.translate.encoding import Encoding, is_continuous
 from botorch_saea.ax.translate.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
+from botorch_saea.ax.workarounds import generated_by
 from botorch_saea.engine.history import MIN_OBSERVATIONS
 from botorch_saea.utils.points import is_new
 
@@ -39,7 +40,7 @@ class SAEADesignDone(TransitionCriterion):
         # Ax generates a whole batch before it makes trials of it.
         unattached = takewhile(
             lambda run: run.arms[0].signature not in experiment.arms_by_signature,
-            reversed(curr_node.generation_strategy._generator_runs),
+            reversed(generated_by(curr_node.generation_strategy)),
         )
         pending = _count_arms(experiment, PENDING) + sum(len(run.arms) for run in unattached)
         return finished + pending >= size

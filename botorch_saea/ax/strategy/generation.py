@@ -61,7 +61,7 @@ class ArmSource(ABC):
         records = self._own_records(experiment)
         seed = next((r["seed"] for r in records), None) if settings.seed is None else settings.seed
         # Without a seed, draw one as Ax's generators do, so that `Client(random_seed=...)` counts.
-        self.seed: int = int(torch.randint(2**31, ())) if seed is None else seed
+        self.seed: int = int(torch.randint(2**31, (), device="cpu")) if seed is None else seed
 
     def read(self, experiment: Experiment, data: Data | None) -> None:
         """Take note of the experiment's trials and results."""

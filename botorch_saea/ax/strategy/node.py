@@ -25,6 +25,7 @@ from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_const
 from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.criteria import SAEAPointsLeft
 from botorch_saea.ax.strategy.stand_in import StandIn
+from botorch_saea.ax.workarounds import generated_by
 
 _COLUMN_WIDTH = 4096
 _GROWTH = 120  # characters that a strategy may gain as it runs: a node's name and a count
@@ -112,13 +113,13 @@ class SAEANode(GenerationNode):
     def gen(self, *, experiment: Experiment, **arguments: Any) -> GeneratorRun | None:
         # After a load, the strategy has its own copy of each run, out of the adapter's reach.
         if self._generation_strategy is not None and not arguments.get("skip_fit"):
-            drop_old_checkpoints(self._generation_strategy._generator_runs, experiment)
+            drop_old_checkpoints(generated_by(self._generation_strategy), experiment)
         return super().gen(experiment=experiment, **arguments)
 
 
 def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None) -> None:
     """Undo what a load has changed of the objectives and constraints."""
-    nodes = [] if strategy is None else _our_nodes(strategy)
+    nodes = _our_nodes(strategy)
     restore(experiment, nodes[0].settings.problem if nodes else None)
 
 
@@ -126,7 +127,7 @@ def nonlinear_constraints_of(
     experiment: Experiment, strategy: GenerationStrategy | None
 ) -> list[str]:
     """Those of the strategy's last node of ours, or else those of our latest trial."""
-    nodes = [] if strategy is None else _our_nodes(strategy)
+    nodes = _our_nodes(strategy)
     return nodes[-1].settings.nonlinear_constraints if nodes else recorded_constraints(experiment)
 
 
@@ -137,8 +138,9 @@ def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
         return None
 
 
-def _our_nodes(strategy: GenerationStrategy) -> list[SAEANode]:
-    return [node for node in strategy._nodes if isinstance(node, SAEANode)]
+def _our_nodes(strategy: GenerationStrategy | None) -> list[SAEANode]:
+    nodes = [] if strategy is None else strategy.nodes_by_name.values()
+    return [node for node in nodes if isinstance(node, SAEANode)]
 
 
 def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
@@ -167,7 +169,7 @@ def _warn_of_clash(experiment: Experiment) -> None:
 def _check_width(strategy: GenerationStrategy) -> None:
     """Name the cure before a database server refuses, or cuts short, a strategy."""
     ours = [node.stored_fields() for node in _our_nodes(strategy)]
-    others = [node for node in strategy._nodes if not isinstance(node, SAEANode)]
+    others = [node for node in strategy.nodes_by_name.values() if not isinstance(node, SAEANode)]
     length = len(json.dumps(object_to_json(ours + others))) + _GROWTH
     if length <= _COLUMN_WIDTH:
         return

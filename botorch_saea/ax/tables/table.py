@@ -15,6 +15,7 @@ from ax.core.trial_status import TrialStatus
 
 from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.tables.rows import Row, TableReader
+from botorch_saea.ax.workarounds import save_experiment
 
 
 def attach_table(client: Source, frame: pd.DataFrame) -> list[int]:
@@ -54,8 +55,7 @@ def attach_table(client: Source, frame: pd.DataFrame) -> list[int]:
     with _all_or_nothing(experiment):
         indices = _attach(experiment, table.rows)
         if indices and not isinstance(client, Experiment):
-            # This is one transaction. Ax's way to save a list of trials takes several.
-            client._save_experiment_to_db_if_possible(experiment)
+            save_experiment(client, experiment)
     return indices
 
 

@@ -118,11 +118,10 @@ def _make_space(layout: _Layout) -> SearchSpace:
         fixed.update(enumerate(variable.encode([value])[0].tolist(), columns.start))
     constraints: dict[bool, list[Any]] = {False: [], True: []}
     for weights, bound, is_equality in layout.constraints:
-        indices = torch.tensor([slots[name][1].start for name, _ in weights])
-        coefficients = torch.tensor([-weight for _, weight in weights], dtype=torch.float64)
-        constraints[is_equality].append((indices, coefficients, -bound))
+        indices = [slots[name][1].start for name, _ in weights]
+        constraints[is_equality].append((indices, [-weight for _, weight in weights], -bound))
     return SearchSpace(
-        torch.tensor(bounds, dtype=torch.float64).T,
+        torch.tensor(bounds, dtype=torch.float64, device="cpu").T,
         log_features=[j for j, v in first.items() if v.scale == "log"],
         steps={j: v.step for j, v in first.items() if v.step},
         discrete_choices={j: v.values for j, v in first.items() if v.values},

@@ -19,6 +19,7 @@ from ax.exceptions.core import DataRequiredError, UnsupportedError
 from botorch_saea.ax.storage.records import batch_of
 from botorch_saea.ax.storage.run_metadata import RESULT, SET_ASIDE, was_lost
 from botorch_saea.ax.translate.encoding import Encoding
+from botorch_saea.ax.workarounds import sums_of
 from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
 
@@ -42,9 +43,13 @@ def objectives(config: OptimizationConfig | None) -> list[Weights]:
             "botorch_saea does not support learned preferences. "
             "Use objective thresholds, or Ax's own generation strategy."
         )
-    # The public `metric_weights` does not tell "a + b, c" from "a, b, c".
     signature = config.objective.metric_name_to_signature
-    return [[(signature[name], w) for name, w in terms] for terms in config.objective._parsed[1]]
+    return [[(signature[name], w) for name, w in terms] for terms in sums_of(config.objective)]
+
+
+def sign_of(constraint: OutcomeConstraint) -> int:
+    """The factor that makes a constraint an upper bound."""
+    return 1 if constraint.op is ComparisonOp.LEQ else -1
 
 
 def status(trial: BaseTrial) -> TrialStatus | None:
@@ -104,15 +109,8 @@ class Results:
         )
         C = np.empty((len(Y), len(config.outcome_constraints)))
         for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
-            sign = 1 if constraint.op is ComparisonOp.LEQ else -1
-            column[:] = sign * (self._sum(constraint.metric_weights) - self.bound(constraint))
-
-        thresholds = np.full(len(goals), np.nan)
-        for threshold in getattr(config, "objective_thresholds", ()):
-            ((metric, scale),) = threshold.metric_weights
-            for i, weights in enumerate(goals):
-                if [name for name, _ in weights] == [metric]:
-                    thresholds[i] = weights[0][1] * self.bound(threshold) / scale
+            excess = self._sum(constraint.metric_weights) - self.bound(constraint)
+            column[:] = sign_of(constraint) * excess
 
         readings = np.stack([self._metric(metric) for metric in self._used_metrics(config)])
         reported = readings[..., 2] == 1
@@ -123,8 +121,20 @@ class Results:
 
         X = encoding.encode([arm.parameters for arm in self._arms])
         known = np.isfinite(X).all(axis=1)
-        history = History.of(X[known], Y[known], Yvar[known], C[known], thresholds)
+        history = History.of(
+            X[known], Y[known], Yvar[known], C[known], self.thresholds(config, goals)
+        )
         return replace(history, **{name: rows[known] for name, rows in marks.items()})
+
+    def thresholds(self, config: OptimizationConfig, goals: list[Weights]) -> Array:
+        """The least useful value of each of the `objectives`, or NaN."""
+        thresholds = np.full(len(goals), np.nan)
+        for threshold in getattr(config, "objective_thresholds", ()):
+            ((metric, scale),) = threshold.metric_weights
+            for i, weights in enumerate(goals):
+                if [name for name, _ in weights] == [metric]:
+                    thresholds[i] = weights[0][1] * self.bound(threshold) / scale
+        return thresholds
 
     def finished(self, signatures: Sequence[str]) -> tuple[list[tuple[int, Arm]], Array]:
         """The finished arms with their trials, and their ``n x k x 2`` means and errors."""

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import torch
 from ax.core.data import Data
 from ax.core.experiment import Experiment
-from ax.core.types import ComparisonOp
 from torch import Tensor
 
 from botorch_saea.answers.goals import Goals, penalties_of
 from botorch_saea.ax.translate.formulas import meets
-from botorch_saea.ax.translate.outcomes import Results, Weights, objectives
+from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of
 
 
 class Readings:
@@ -54,7 +54,7 @@ class Readings:
         self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
         self.values, self.sem = table[:, kept].unbind(-1)
         constraints = config.outcome_constraints
-        self._signs = table.new_tensor([1 if c.op is ComparisonOp.LEQ else -1 for c in constraints])
+        self._signs = table.new_tensor([sign_of(c) for c in constraints])
         self._weights = (
             self._matrix(self._objectives),
             self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
@@ -64,12 +64,7 @@ class Readings:
 
     @cached_property
     def goals(self) -> Goals:
-        thresholds = self.values.new_full([len(self._objectives)], torch.nan)
-        for threshold in getattr(self._config, "objective_thresholds", ()):
-            ((metric, scale),) = threshold.metric_weights
-            for i, weights in enumerate(self._objectives):
-                if [name for name, _ in weights] == [metric]:
-                    thresholds[i] = weights[0][1] * self._results.bound(threshold) / scale
+        thresholds = torch.from_numpy(self._results.thresholds(self._config, self._objectives))
         bounds = [self._results.bound(c) for c in self._config.outcome_constraints]
         signed = self._signs * self._signs.new_tensor(bounds)
         return Goals(self._weights[0], thresholds, self._weights[1], signed)
@@ -82,9 +77,8 @@ class Readings:
         added = {name: value for name, value in added.items() if value is not None}
         points = [added | arm.parameters for arm in self.arms]
         table = pd.DataFrame(points, columns=list(space.parameters), dtype=object)
-        inside = torch.tensor(space.check_membership_df(table), dtype=torch.bool)
         met = meets(self._nonlinear_constraints, space.parameters, points)
-        return inside & torch.from_numpy(met)
+        return torch.from_numpy(met & np.array(space.check_membership_df(table), dtype=bool))
 
     @cached_property
     def objective_names(self) -> list[str]:

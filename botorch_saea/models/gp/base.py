@@ -212,7 +212,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
         if observation_noise is not False:
             if observation_noise is True:
                 observation_noise = self.noise_variance().detach().mean(-2, keepdim=True)
-            noise = torch.as_tensor(observation_noise).expand_as(mean)[..., outputs]
+            noise = torch.as_tensor(observation_noise, device=mean.device).expand_as(mean)[
+                ..., outputs
+            ]
             blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
         transform = getattr(self, "outcome_transform", None)
         if type(transform) is Standardize:
@@ -292,7 +294,7 @@ class GaussianProcess(DataModel, FantasizeMixin):
         self, log_noise: float, mean_module: Mean | None, likelihood: GaussianLikelihood | None
     ) -> None:
         """Add the given modules, or else a constant mean and a noise level for each output."""
-        zeros = torch.zeros(self._by_output)
+        zeros = self.train_X.new_zeros(self._by_output)
         if mean_module is None:
             self._add_hyperparameter("constant", zeros, priors.UNCONSTRAINED)
         else:

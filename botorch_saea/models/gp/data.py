@@ -55,15 +55,16 @@ class DataModel(GPyTorchModel, GP):
         for name, data in {"X": train_X, "Y": train_Y, "Yvar": train_Yvar}.items():
             self.register_buffer(f"train_{name}", data, persistent=False)
         self.register_buffer("given_noise", None, persistent=False)
-        if isinstance(outcome_transform, _DefaultType):
-            outcome_transform = _standardize(train_Y)
-        # Transforms learn their statistics here, once, and stay in evaluation mode.
-        if input_transform is not None:
-            self.input_transform = input_transform.to(train_X).train()
-            self.input_transform(train_X)
-        if outcome_transform is not None:
-            self.outcome_transform = outcome_transform.to(train_X).train()
-            self.outcome_transform(train_Y, train_Yvar, X=train_X)
+        with train_X.device:  # transforms make their tensors on the default device
+            if isinstance(outcome_transform, _DefaultType):
+                outcome_transform = _standardize(train_Y)
+            # Transforms learn their statistics here, once, and stay in evaluation mode.
+            if input_transform is not None:
+                self.input_transform = input_transform.to(train_X).train()
+                self.input_transform(train_X)
+            if outcome_transform is not None:
+                self.outcome_transform = outcome_transform.to(train_X).train()
+                self.outcome_transform(train_Y, train_Yvar, X=train_X)
         self.train()
         self._dim = self._training_inputs().shape[-1]
 

@@ -148,7 +148,8 @@ class StudentTPrior(Prior, StudentT):
     def __init__(self, degrees_of_freedom: float, scale: float) -> None:
         torch.nn.Module.__init__(self)
         # Scalars on the CPU combine with values of any dtype and device.
-        StudentT.__init__(self, *torch.tensor([degrees_of_freedom, 0, scale], dtype=torch.float64))
+        values = torch.tensor([degrees_of_freedom, 0, scale], dtype=torch.float64, device="cpu")
+        StudentT.__init__(self, *values)
 
     def log_prob(self, x: Tensor) -> Tensor:
         return StudentT.log_prob(self, x)

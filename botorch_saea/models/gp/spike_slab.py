@@ -29,7 +29,7 @@ def infer_sparse(readings: Tensor, covariance: Tensor) -> SparseValues:
     """The ``n`` values behind `readings`, whose errors are normal with this `covariance`."""
     n, least = len(readings), covariance.diagonal().median()
     widest = (readings.max() - readings.min()).square().clamp_min(least)
-    slabs = widest / _SCALE_RATIO ** (2 * torch.arange(_NUM_SCALES).to(readings))
+    slabs = widest / _SCALE_RATIO ** (2 * readings.new_tensor(range(_NUM_SCALES)))
     imagined = readings.new_tensor([_PRIOR_ZEROS * n, *[1] * _NUM_SCALES])
     shares = readings.new_tensor([_PRIOR_ZEROS, *[(1 - _PRIOR_ZEROS) / _NUM_SCALES] * _NUM_SCALES])
     site_mean = (readings - readings.quantile(0.25)).clamp_min(0)

@@ -1,0 +1,70 @@
+"""Every reach into Ax's private names, each with its cause.
+
+A test for each fails once Ax removes the cause, or changes what the way round it relies on. The
+private hooks that our subclasses of Ax's adapter, surrogate and node override are watched too.
+"""
+
+from typing import Any
+
+from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
+from ax.core.objective import Objective
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+
+Sums = list[list[tuple[str, float]]]  # for each objective, its metrics' names and weights
+
+
+def parts_of(client: Any) -> tuple[Any, GenerationStrategy | None]:
+    """A client's experiment, or else the argument, and its strategy. ``Client`` shows neither.
+
+    Its private property for the strategy would make one up if there is none.
+    """
+    held = vars(client) if hasattr(client, "__dict__") else {}
+    strategy = held.get("_maybe_generation_strategy") or held.get("_generation_strategy")
+    return getattr(client, "_experiment", client), strategy
+
+
+def save_experiment(client: Any, experiment: Experiment) -> None:
+    """Save to a client's database in one transaction. Its public calls take one for each trial."""
+    client._save_experiment_to_db_if_possible(experiment)
+
+
+def sums_of(objective: Objective) -> Sums:
+    """The public ``metric_weights`` does not tell ``a + b, c`` from ``a, b, c``."""
+    return objective._parsed[1]
+
+
+def objective_of(expression: str, sums: Sums, signatures: dict[str, str]) -> Objective:
+    """An objective with exactly these `sums`. Ax's parser would reorder their terms."""
+    names = list(dict(term for terms in sums for term in terms))
+    return Objective(expression, metric_name_to_signature=signatures, _parsed=(names, sums))
+
+
+def put_first(constraint: OutcomeConstraint, name: str) -> None:
+    """Make a metric the one that storage keeps. Ax ignores the order of an expression's terms."""
+    terms, *rest = constraint._parsed
+    vars(constraint)["_parsed"] = sorted(terms, key=lambda term: term[0] != name), *rest
+
+
+def force_config(experiment: Experiment, config: OptimizationConfig) -> None:
+    """The public setter refuses once ``run_trials`` has marked the problem as fixed."""
+    experiment._optimization_config = config
+
+
+def generated_by(strategy: GenerationStrategy) -> list[GeneratorRun]:
+    """A strategy's own runs, with those that are no trials yet. It shows only the last."""
+    return strategy._generator_runs
+
+
+def generator_key(run: GeneratorRun) -> str | None:
+    """A run has no public name for the generator that made it."""
+    return run._generator_key
+
+
+def change_class(node: GenerationNode, cls: type[GenerationNode], **attributes: Any) -> None:
+    """Make a loaded node one of ours, in place: a strategy has no way to replace a node."""
+    vars(node).update(attributes)
+    node.__class__ = cls

@@ -1,0 +1,97 @@
+"""Each way round Ax, and its cause. Where a cause has gone, remove the way round it."""
+
+import pytest
+from ax.api.client import Client
+from ax.core import Objective, OutcomeConstraint
+from ax.exceptions.core import UnsupportedError
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.service.ax_client import AxClient
+from ax.storage.json_store.decoder import object_from_json
+from ax.storage.json_store.encoder import object_to_json
+from ax.utils.common.constants import Keys
+
+from botorch_saea.ax import workarounds
+from tests.ax.databases import new_client, reloaded
+from tests.ax.helpers import floats, make_client
+
+SIGNATURES = {name: name for name in "abc"}
+
+
+def public(instance, part):
+    return [name for name in dir(instance) if part in name and not name.startswith("_")]
+
+
+def test_a_client_hides_its_parts():
+    client, old = Client(), AxClient()
+    assert not {"experiment", "generation_strategy"} & {*dir(client)}
+    client.configure_experiment(floats(1), name="ours")
+    experiment, strategy = workarounds.parts_of(client)
+    assert (experiment.name, strategy) == ("ours", None)
+    assert workarounds.parts_of(experiment) == (experiment, None)
+    assert workarounds.parts_of(make_client("saea-me"))[1].name == "LatinHypercube+saea-me"
+    old.create_experiment([{"name": "x", "type": "range", "bounds": [0.0, 1.0]}])
+    assert workarounds.parts_of(old) == (old.experiment, old.generation_strategy)
+
+
+def test_a_client_has_no_public_call_that_saves_to_its_database(tmp_path):
+    client = make_client("saea-me", client=new_client("sql", tmp_path))
+    assert public(client, "save") == ["save_to_json_file"]
+    experiment, _ = workarounds.parts_of(client)
+    experiment.attach_trial([dict.fromkeys(experiment.parameters, 0.5)])
+    workarounds.save_experiment(client, experiment)
+    assert len(reloaded(client, tmp_path).summarize()) == 1
+
+
+def test_an_objective_hides_its_commas():
+    two, three = (
+        Objective(text, metric_name_to_signature=SIGNATURES) for text in ("a + b, c", "a, b, c")
+    )
+    assert two.metric_weights == three.metric_weights
+    assert workarounds.sums_of(two) == [[("a", 1), ("b", 1)], [("c", 1)]]
+
+
+def test_axs_parser_orders_the_terms_of_an_objective():
+    sums = [[("c", 1.0), ("a", 2.0)]]
+    assert Objective("c + 2*a", metric_name_to_signature=SIGNATURES).metric_weights != sums[0]
+    assert workarounds.objective_of("c + 2*a", sums, SIGNATURES).metric_weights == sums[0]
+
+
+@pytest.mark.parametrize("name", ["a", "b"])
+def test_storage_keeps_only_the_first_metric_of_a_constraint(name):
+    one, other = (
+        OutcomeConstraint(text, metric_name_to_signature=SIGNATURES)
+        for text in ("a + b <= 1", "b + a <= 1")
+    )
+    assert one.metric_names == other.metric_names
+    workarounds.put_first(one, name)
+    assert object_from_json(object_to_json(one)).metric_names == [name]
+
+
+def test_a_problem_that_is_marked_as_fixed_cannot_be_set():
+    experiment, _ = workarounds.parts_of(make_client("saea-me"))
+    experiment.new_trial()
+    experiment._properties[Keys.IMMUTABLE_SEARCH_SPACE_AND_OPT_CONF] = True
+    config = experiment.optimization_config.clone()
+    with pytest.raises(UnsupportedError):
+        experiment.optimization_config = config
+    workarounds.force_config(experiment, config)
+    assert experiment.optimization_config is config
+
+
+def test_a_strategy_hides_its_runs_and_a_run_its_generator():
+    experiment, strategy = workarounds.parts_of(make_client("saea-me"))
+    runs = [run for (run,) in strategy.gen(experiment, num_trials=2)]
+    assert public(strategy, "runs") == []
+    assert public(runs[0], "key") == []
+    assert workarounds.generated_by(strategy) == runs
+    assert workarounds.generator_key(runs[0]) == "SAEADesign"
+
+
+def test_a_strategy_cannot_replace_a_node():
+    class Other(GenerationNode):
+        pass
+
+    _, strategy = workarounds.parts_of(make_client("saea-me"))
+    assert public(strategy, "node") == ["current_node", "current_node_name", "nodes_by_name"]
+    workarounds.change_class(strategy.current_node, Other, mark=1)
+    assert (type(strategy.current_node), strategy.current_node.mark) == (Other, 1)
