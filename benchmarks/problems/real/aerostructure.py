@@ -128,7 +128,7 @@ def make() -> Problem:
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 analysis.run_model()
-        except AnalysisError:
+        except (AnalysisError, ValueError):  # SciPy refuses the NaN of a diverged iteration
             return np.full(3, np.nan)
         fuel, mass = analysis["cruise.fuelburn"].item(), analysis["wing.structural_mass"].item()
         if not 0 < fuel < np.inf:  # the range equation has no answer without lift
