@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test docs notebooks benchmark package
+.PHONY: demo test test-oldest docs notebooks benchmark package
 
 demo: $(VENV)/installed-tutorials
 	$(BIN)/python tutorials/demo.py
@@ -13,6 +13,19 @@ test: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+# The lower bounds of pyproject.toml. SQLAlchemy 1.4 lacks the PostgreSQL driver of the tests.
+OLDEST ?= .venv-oldest
+TESTS ?= -n 2 --ignore tests/benchmarks --ignore tests/ax/storage/test_postgres.py
+test-oldest: $(OLDEST)/installed-oldest
+	$(OLDEST)/bin/pytest -q $(TESTS)
+
+$(OLDEST)/installed-oldest: pyproject.toml
+	mkdir -p $(OLDEST)
+	sed -nE 's/.*"([A-Za-z-]+)>=([0-9.]+).*/\1==\2/p' $< | grep -v setuptools >$(OLDEST)/bounds.txt
+	PYTHON=$(PYTHON) scripts/make_venv.sh $(OLDEST) $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install -q -c $(OLDEST)/bounds.txt -e ".[test]"
+	touch $@
 
 docs: $(VENV)/installed-dev
 	$(BIN)/sphinx-build -q -W --keep-going docs site

@@ -27,7 +27,7 @@ def single_thread() -> Iterator[None]:
         undo.enter_context(_libraries(threading.active_count() == 1).limit(limits=1))
         if set_mkl_limit := _mkl_setter():
             undo.callback(set_mkl_limit, set_mkl_limit(1))
-        if torch.get_default_device().type != "cpu":  # the context slows every call of torch
+        if not torch.empty(0).is_cpu:  # the context slows every call of torch
             undo.enter_context(torch.device("cpu"))
         yield
 
