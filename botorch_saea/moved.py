@@ -10,9 +10,9 @@ _MOVED = {
     ("methods", "legacy"): "auto",
     ("answers", "legacy"): "warp",
     ("engine", "legacy"): "penalty_model",
-    ("models", "legacy"): "penalized reconciled roughness warped",
-    ("models", "models.gp"): "base covariances data fit independent:exact kernels "
-    "lbfgs modules pathwise pooled_kernel priors repeats spike_slab",
+    ("models", "legacy"): "mapped penalized reconciled roughness warped",
+    ("models", "models.gp"): "base covariances data fit hyperparameters:base independent:exact "
+    "interface:base kernels lbfgs modules pathwise pooled_kernel priors repeats spike_slab",
     ("optim", "legacy"): "gradient mutation",
     ("selection", "legacy"): "improvement reference",
     ("utils", "evaluation"): "evaluation:call",
@@ -24,7 +24,7 @@ _MOVED_WITH_AX = {
     "surrogate trace training_data",
     ("ax", "ax.runner"): "manual_trials metric progress_bar recovery results_dir runner "
     "runner:metric tasks",
-    ("ax", "ax.storage"): "clashes problem records registration run_metadata settings",
+    ("ax", "ax.storage"): "clashes:conflicts problem records registration run_metadata settings",
     ("ax", "ax.strategy"): "adapters attachment criteria generation node stand_in strategy",
     ("ax", "ax.tables"): "table table_rows:rows table_values:values",
     ("ax", "ax.translate"): "encoding formulas outcomes readings variable",

@@ -42,7 +42,7 @@ class Goals:
         return self.feasible(values) & (Y.isfinite() & ~(self.thresholds > Y)).all(dim=1)
 
     def best_row(self, mean: Tensor, variance: Tensor) -> int:
-        """The row whose gain in the first objective, times its chance of feasibility, is greatest.
+        """The row with the greatest gain in the first objective times probability of feasibility.
 
         Args:
             mean: ``n x k`` predictions. The gain is counted from the worst of them.
@@ -50,10 +50,12 @@ class Goals:
         """
         slack = (self.bounds - mean @ self.constraint_weights.T).nan_to_num(torch.inf)
         sem = (variance @ self.constraint_weights.square().T).sqrt()
-        log_chance = torch.special.log_ndtr((slack / sem).nan_to_num(torch.inf)).sum(dim=1)
+        log_probability = torch.special.log_ndtr((slack / sem).nan_to_num(torch.inf)).sum(dim=1)
         gain = mean @ self.objective_weights[0]
-        order = log_chance.argsort(descending=True, stable=True)  # decides if no row has a utility
-        return int(order[((gain - gain.min()) * log_chance.exp())[order].argmax()])
+        order = log_probability.argsort(
+            descending=True, stable=True
+        )  # decides if no row has a utility
+        return int(order[((gain - gain.min()) * log_probability.exp())[order].argmax()])
 
 
 def penalties_of(values: Tensor, objective_weights: Tensor, constraint_weights: Tensor) -> Tensor:

@@ -114,8 +114,8 @@ class MetricModel:
     def _with_penalties(self, X: Tensor, mean: Tensor) -> Tensor:
         if self._region is None:
             return mean
-        chance, variance, _ = self._region(X)
-        return mean.where(chance - variance.sqrt() < 0.5, self._penalty)
+        probability, variance, _ = self._region(X)
+        return mean.where(probability - variance.sqrt() < 0.5, self._penalty)
 
 
 def _error(model: WarpedGP, y: Tensor) -> Tensor:

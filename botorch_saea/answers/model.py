@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
-from botorch.posteriors import GPyTorchPosterior, Posterior
-from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
-from linear_operator.operators import DiagLinearOperator
+from botorch.posteriors import Posterior
 from torch import Tensor
 from torch.nn import Parameter
 
 from botorch_saea.answers.metric_model import MetricModel
+from botorch_saea.models.gp.covariances import independent
 from botorch_saea.utils.threads import single_thread
 
 _CHUNK = 1024  # points at a time; the kernel's rows for more would not stay in the cache
@@ -83,12 +82,7 @@ class AnswerModel(Model):
         mean, variance = (moment.reshape(*X.shape[:-1], -1) for moment in moments)
         if isinstance(observation_noise, Tensor):
             variance = variance + observation_noise
-        covariance = DiagLinearOperator(variance.flatten(-2))
-        posterior = GPyTorchPosterior(
-            MultivariateNormal(mean.squeeze(-1), covariance)
-            if model.num_outputs == 1
-            else MultitaskMultivariateNormal(mean, covariance)
-        )
+        posterior = independent(mean, variance)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
     def _unit(self, X: Tensor) -> Tensor:

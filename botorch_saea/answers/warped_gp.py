@@ -1,7 +1,7 @@
 """A `PooledGP` of one metric on a warped scale, which answers in the metric's own units."""
 
 import math
-from copy import copy
+from copy import copy, deepcopy
 from typing import NamedTuple, Self
 
 import torch
@@ -54,7 +54,7 @@ class WarpedGP:
         self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
         centre, log_width = y.new_zeros(()).requires_grad_(), y.new_ones(()).requires_grad_()
         rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
-        gp = self._build(rows)
+        gp = self._gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)
 
         def bend() -> None:
             self._warp.centre, self._warp.width = median + unit * centre, unit * log_width.exp()
@@ -64,8 +64,7 @@ class WarpedGP:
         def loss() -> Tensor:
             if learn_warp:
                 bend()
-            log_jacobian = self._set_readings(gp, rows)
-            return -(gp.log_posterior() + log_jacobian) / len(rows)
+            return -(self._set_data(rows) + gp.log_posterior()) / len(rows)
 
         free: list[tuple[Tensor, Interval]] = [
             (p, gp.parameter_bounds(name)) for name, p in gp.named_parameters()
@@ -75,13 +74,14 @@ class WarpedGP:
         if learn_warp:
             with torch.no_grad():
                 bend()
-        self._hyperparameters = {name: p.detach() for name, p in gp.named_parameters()}
-        self._gp = self._conditioned(torch.arange(len(y)))
+        gp.requires_grad_(False)
+        self._set_data(slice(None))
 
     def on_rows(self, rows: Tensor) -> Self:
         """The model with the same hyperparameters, and only these readings."""
         other = copy(self)
-        other._gp = self._conditioned(rows)
+        other._gp = deepcopy(self._gp)
+        other._set_data(rows)
         return other
 
     def __call__(self, X: Tensor) -> Moments:
@@ -105,19 +105,9 @@ class WarpedGP:
         share = (latent / total)[:, 0]
         return Moments(mean[:, 0], spread[:, 0] * share, spread[:, 0] * (1 - share))
 
-    def _build(self, rows: Tensor) -> PooledGP:
-        return PooledGP(self._X[rows], self._warp(self._Y[rows])[0], outcome_transform=None)
-
-    def _set_readings(self, gp: PooledGP, rows: Tensor) -> Tensor:
-        """Give `gp` the warped readings and their variances. Return the warp's log Jacobian."""
-        Y, Yvar = self._Y[rows], self._Yvar[rows]
-        gp.train_Y, slope = self._warp(Y)[0], self._warp.slope(Y)
+    def _set_data(self, rows: Tensor | slice) -> Tensor:
+        """Give the GP the warped readings and their variances. Return the warp's log Jacobian."""
+        gp, Y, Yvar = self._gp, self._Y[rows], self._Yvar[rows]
+        gp.train_X, gp.train_Y, slope = self._X[rows], self._warp(Y)[0], self._warp.slope(Y)
         gp.given_noise = (Yvar.nan_to_num() * slope.square()).where(Yvar >= 0, torch.nan)
         return (slope * self._spread).log().sum()
-
-    def _conditioned(self, rows: Tensor) -> PooledGP:
-        gp = self._build(rows).requires_grad_(False)
-        for name, parameter in gp.named_parameters():
-            parameter.copy_(self._hyperparameters[name])
-        self._set_readings(gp, rows)
-        return gp.eval()

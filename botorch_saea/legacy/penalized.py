@@ -1,20 +1,17 @@
 """A model of objectives into which a simulator has folded a penalty."""
 
 import torch
-from botorch.acquisition.objective import PosteriorTransform
-from botorch.models.model import Model
-from botorch.posteriors import Posterior
 from torch import Tensor
 
+from botorch_saea.legacy.mapped import MappedModel, Maps
 from botorch_saea.models.gp.exact import ExactGP
-from botorch_saea.models.mapped import MappedPosterior
 from botorch_saea.utils.posterior import mean_and_std
 
 _MARGIN = 0.5  # predicted deviations of the penalty, so that a search errs on the safe side
 _LARGEST_EXPONENT = 50.0
 
 
-class PenalizedGP(Model):
+class PenalizedGP(MappedModel):
     """Predicts objectives from a GP of their parts, which `Penalty.split` gives.
 
     The penalty counts as known, at a cautious estimate.
@@ -57,14 +54,8 @@ class PenalizedGP(Model):
 
     left_out = leave_one_out_median  # its name in release 0.2
 
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
-        outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
+    def _maps(self, X: Tensor, indices: list[int] | None, noise: bool | Tensor) -> Maps:
+        outputs = list(range(self.num_outputs)) if indices is None else indices
         penalty = self._penalty(*mean_and_std(self.gp, X))[..., outputs]
 
         def moments(mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
@@ -73,13 +64,8 @@ class PenalizedGP(Model):
             centre = self._restore(mean - penalty + self.signs[outputs] * variance / 2, outputs)
             return centre, variance.expm1() * (centre + self.origin[outputs]).square()
 
-        posterior = MappedPosterior(
-            self.gp.posterior(X, outputs, observation_noise),
-            sample_transform=lambda samples: self._restore(samples - penalty, outputs),
-            mean_transform=lambda *normal: moments(*normal)[0],
-            variance_transform=lambda *normal: moments(*normal)[1],
-        )
-        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+        inner = self.gp.posterior(X, outputs, noise)
+        return inner, lambda samples: self._restore(samples - penalty, outputs), moments
 
     def _penalty(self, mean: Tensor, std: Tensor) -> Tensor:
         excess = _MARGIN * std[..., -1:] - mean[..., -1:]

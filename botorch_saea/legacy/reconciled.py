@@ -3,13 +3,11 @@
 from collections.abc import Callable
 
 import torch
-from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
-from botorch.posteriors import Posterior
 from torch import Tensor
 
+from botorch_saea.legacy.mapped import MappedModel, Maps
 from botorch_saea.models.gp.exact import ExactGP
-from botorch_saea.models.mapped import MappedPosterior
 from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
 from botorch_saea.utils.validation import check_training_data
@@ -19,7 +17,7 @@ _LEAST_DISTANCE = 0.01
 _TINY = 1e-30  # for 0 / 0, when the two estimates of the distance agree
 
 
-class ReconciledGP(Model):
+class ReconciledGP(MappedModel):
     """A GP with one more output: the distance from the ideal point.
 
     Where an objective is at its best, it says nothing of how good the point is otherwise. The
@@ -93,22 +91,11 @@ class ReconciledGP(Model):
         """As in the GP, without the correction."""
         return self.gp.leave_one_out_errors(Y)
 
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
-        outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
+    def _maps(self, X: Tensor, indices: list[int] | None, noise: bool | Tensor) -> Maps:
+        outputs = list(range(self.num_outputs)) if indices is None else indices
         shift = self._shift(self.gp.mean(X))[..., outputs]
-        posterior = MappedPosterior(
-            self.gp.posterior(X, outputs, observation_noise),
-            sample_transform=lambda samples: samples + shift,
-            mean_transform=lambda mean, _: mean + shift,
-            variance_transform=lambda _, variance: variance,
-        )
-        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+        inner = self.gp.posterior(X, outputs, noise)
+        return inner, lambda Y: Y + shift, lambda mean, variance: (mean + shift, variance)
 
     def _distance(self, Y: Tensor) -> Tensor:
         regret = (self.ideal - Y).clamp_min(0) / self.span

@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
-from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
-from botorch.posteriors import Posterior
-from botorch.posteriors.transformed import TransformedPosterior
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 from torch.nn import Module
 
+from botorch_saea.legacy.mapped import MappedModel, Maps
 from botorch_saea.utils.posterior import mean_and_std, quantile
 from botorch_saea.utils.validation import check_training_data
 
@@ -57,7 +55,7 @@ class RankWarp(Module):
         return _interpolate(Z, self.warped[outputs], self.raw[outputs])[0]
 
 
-class RankWarpedModel(Model):
+class RankWarpedModel(MappedModel):
     """Fits any model to outputs whose long tails are drawn in, and predicts in their own units.
 
     A few huge values, such as those of steep penalties, bend a whole GP. Their ranks do not.
@@ -125,27 +123,16 @@ class RankWarpedModel(Model):
         """The ``... x m`` values that lie `z` deviations above the mean on the warped scale."""
         return self.warp.inverse(quantile(self.model, X, z))
 
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
+    def _maps(self, X: Tensor, indices: list[int] | None, noise: bool | Tensor) -> Maps:
         """Samples are exact. The mean and the variance come from Gauss-Hermite quadrature."""
-        outputs = slice(None) if output_indices is None else output_indices
+        outputs = slice(None) if indices is None else indices
 
         def moments(mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
             std = variance.clamp_min(torch.finfo(mean.dtype).tiny).sqrt()
             return self._moments(mean, std, outputs)
 
-        posterior = TransformedPosterior(
-            self.model.posterior(X, output_indices, observation_noise=observation_noise),
-            sample_transform=lambda samples: self.warp.inverse(samples, outputs),
-            mean_transform=lambda *normal: moments(*normal)[0],
-            variance_transform=lambda *normal: moments(*normal)[1],
-        )
-        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+        inner = self.model.posterior(X, indices, observation_noise=noise)
+        return inner, lambda samples: self.warp.inverse(samples, outputs), moments
 
     def leave_one_out_median(self) -> Tensor:
         """The ``n x m`` median of each training output given the other rows.

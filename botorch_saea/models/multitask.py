@@ -26,7 +26,7 @@ from torch import Tensor
 from botorch_saea.models.gp import priors
 from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
 from botorch_saea.models.gp.data import OutcomeTransformArgument
-from botorch_saea.models.gp.exact import gaussian_log_density, inverse_root, times
+from botorch_saea.models.gp.exact import dense_log_likelihood, inverse_root, times
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, rbf, with_gradient
 from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.validation import check_integer
@@ -179,7 +179,9 @@ class LowRankMultiTaskGP(GaussianProcess):
         """
         K, B = self._kernel(hyper, X, X), _task_covariance(hyper)
         if not self._is_kronecker(X, noise):
-            return _dense_log_likelihood(K, B, residual, self._noise_by_row(X, noise))
+            C = torch.einsum("...st,...pq->...sptq", B, K).flatten(-4, -3).flatten(-2)
+            C = C + self._noise_by_row(X, noise).mT.flatten(-2).diag_embed()
+            return dense_log_likelihood(C, residual.mT.flatten(-2))
         D = self._task_noise(noise)
         if batch := self.batch_shape:
             K, B, D = (T.expand(*batch, -1, -1) for T in (K, B, D))
@@ -228,8 +230,8 @@ class LowRankMultiTaskGP(GaussianProcess):
             return early.solve(residual)
         first, last = residual.tensor_split([self._num_early], dim=-2)
         k, B = self._kernel(hyper, late_X, early.X), _task_covariance(hyper)
-        surprise = (last - k @ early.solve(first) @ B).mT.flatten(-2)
-        late = times(late_root, times(late_root.mT, surprise))
+        innovation = (last - k @ early.solve(first) @ B).mT.flatten(-2)
+        late = times(late_root, times(late_root.mT, innovation))
         late = late.unflatten(-1, (self.num_outputs, -1)).mT
         return torch.cat([early.solve(first - k.mT @ late @ B), late], dim=-2)
 
@@ -302,11 +304,3 @@ def _factorize(X: Tensor, K: Tensor, B: Tensor, D: Tensor) -> _Kronecker:
     kappa = kappa.clamp_min(0)
     precision = 1 / (kappa.unsqueeze(-1) * beta.clamp_min(0).unsqueeze(-2) + 1)
     return _Kronecker(X, Q, whiten * U, kappa, beta, precision)
-
-
-def _dense_log_likelihood(K: Tensor, B: Tensor, residual: Tensor, noise: Tensor) -> Tensor:
-    C = torch.einsum("...st,...pq->...sptq", B, K).flatten(-4, -3).flatten(-2)
-    C, y = C + noise.mT.flatten(-2).diag_embed(), residual.mT.flatten(-2)
-    C, y = C.expand(*y.shape, -1).reshape(-1, *C.shape[-2:]), y.reshape(-1, y.shape[-1])
-    value, grad_C, alpha = gaussian_log_density(C, y)
-    return with_gradient(value, (C, grad_C), (y, -alpha))

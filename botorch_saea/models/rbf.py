@@ -107,9 +107,8 @@ class MultiquadricRBF(DeterministicModel):
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
     ) -> None:
-        check_format(
-            "state dict", int(state_dict.get(prefix + "format_version", 1)), FORMAT_VERSION
-        )
+        version = int(state_dict.get(prefix + "format_version", FORMAT_VERSION))
+        check_format("state dict", version, FORMAT_VERSION)
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:

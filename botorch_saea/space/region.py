@@ -111,9 +111,9 @@ class Region:
             step, X[:, columns] = clipped - X[:, columns], clipped
             free &= clipped == moved
             before, margins = margins, self.margins(X)
-            surprise = margins - before - (jacobian @ step[..., None])[..., 0]
+            secant_error = margins - before - (jacobian @ step[..., None])[..., 0]
             length = (step**2).sum(axis=1, keepdims=True).clip(_DEPTH**2)
-            jacobian += surprise[..., None] * (step / length)[:, None]
+            jacobian += secant_error[..., None] * (step / length)[:, None]
         return X
 
     def _jacobian(self, X: Array, margins: Array, columns: Array) -> Array:

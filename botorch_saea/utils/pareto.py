@@ -18,11 +18,10 @@ def on_tradeoff_front(Y: Array) -> Array:
     return pareto_rank(Y + 0.03 * Y.sum(axis=1, keepdims=True)) == 0
 
 
-def normalize(Y: Array, reference: Array | None = None) -> Array:
-    """Map each column's range over `reference`, or over `Y` itself, to [0, 1]."""
-    reference = Y if reference is None else reference
-    span = np.ptp(reference, axis=0)
-    return (Y - reference.min(axis=0)) / np.where(span > 0, span, 1.0)
+def normalize(Y: Array) -> Array:
+    """Map each column's range to [0, 1]."""
+    span = np.ptp(Y, axis=0)
+    return (Y - Y.min(axis=0)) / np.where(span > 0, span, 1.0)
 
 
 def crowding_distance(Y: Array, rank: Array) -> Array:

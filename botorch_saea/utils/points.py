@@ -11,13 +11,13 @@ DUPLICATE_DISTANCE = 1e-5
 
 def is_new(X: Array, known: Array, tolerance: float = DUPLICATE_DISTANCE) -> Array:
     """Mark the rows of `X` that are far from `known` and from the rows of `X` before them."""
-    # Points can only be close if their shadows on a line are, and those can be sorted.
+    # Points can only be close if their projections on a line are, and those can be sorted.
     line = np.cos(np.arange(1, X.shape[1] + 1) ** 2.0)
     points = np.vstack([known, X])
-    shadow = points @ (line / np.linalg.norm(line))
-    order = np.argsort(shadow)
-    start = np.searchsorted(shadow[order], shadow[len(known) :] - tolerance)
-    stop = np.searchsorted(shadow[order], shadow[len(known) :] + tolerance, "right")
+    projection = points @ (line / np.linalg.norm(line))
+    order = np.argsort(projection)
+    start = np.searchsorted(projection[order], projection[len(known) :] - tolerance)
+    stop = np.searchsorted(projection[order], projection[len(known) :] + tolerance, "right")
     new = np.ones(len(X), dtype=bool)
     for i in np.flatnonzero(stop - start > 1):
         near = order[start[i] : stop[i]]

@@ -8,6 +8,8 @@ from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
 from botorch_saea import generation_strategy
+from botorch_saea.ax.translate.encoding import Encoding
+from botorch_saea.ax.translate.outcomes import Results
 
 
 def floats(count, bounds=(0.0, 1.0)):
@@ -78,3 +80,15 @@ def all_points(client):
 def in_new_process(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+
+
+def history(client):
+    experiment = client._experiment
+    encoding = Encoding(experiment.search_space)
+    return Results(experiment, None).history(experiment.optimization_config, encoding)
+
+
+def tell(client, x, data):
+    index = client.attach_trial({"x0": x})
+    client.complete_trial(index, data)
+    return index

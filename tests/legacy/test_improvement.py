@@ -3,7 +3,6 @@ import torch
 from botorch.models.deterministic import GenericDeterministicModel
 from torch.testing import assert_close
 
-from botorch_saea.legacy import improvement
 from botorch_saea.selection import select_by_improvement, tight_reference_point
 from tests.helpers import identity_model, uniform
 
@@ -15,11 +14,15 @@ def select(model=None, **options):
     return select_by_improvement(model, X, 30, X_baseline=BASELINE, seed=0, **options)
 
 
-def test_scoring_a_few_candidates_at_a_time_gives_the_batch_of_scoring_all(monkeypatch):
-    batch = select()
-    monkeypatch.setattr(improvement, "_BLOCK", 4)
-    assert_close(select(), batch)
-    assert len(batch.unique(dim=0)) == 30
+def test_the_order_of_a_large_population_does_not_change_the_batch():
+    points = uniform(400, 3)  # far more than are scored at once
+    points = points / points.norm(dim=1, keepdim=True)
+    first, second = (
+        select_by_improvement(identity_model(3), X, 10, X_baseline=BASELINE, seed=0, coverage=0)
+        for X in (points, points.flip(0))
+    )
+    assert_close(first, second)
+    assert len(select().unique(dim=0)) == 30
 
 
 def test_a_model_need_not_declare_its_outputs():

@@ -91,7 +91,7 @@ class AnswerAdapter(TorchAdapter):
         ]
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> Any:
-        """Ax's choice, by the gain times the chance of feasibility, without its random draws."""
+        """Ax's choice, by gain times probability of feasibility, without its random draws."""
         if args or kwargs or self.is_moo_problem:
             return super().model_best_point(*args, **kwargs)
         readings = self.readings

@@ -44,7 +44,7 @@ def describe(config: OptimizationConfig | None) -> str | None:
         parts["objective"] = [objective.expression, sums, objective.db_id]
     for constraint in config.outcome_constraints:
         if len(constraint.metric_names) > 1:
-            entry = [constraint.expression, constraint.metric_names, _remnant(constraint)]
+            entry = [constraint.expression, constraint.metric_names, _stored_form(constraint)]
             parts.setdefault("constraints", []).append(entry)
             parts["rows"] = [c.db_id for c in config.outcome_constraints if c.db_id is not None]
     return pack(json.dumps(parts)) if parts else None
@@ -108,8 +108,8 @@ def _intended_constraint(
     # Ax gives a lone metric the weight 1.0 in a load, and 1 when it reads a user's text.
     if [type(weight) for _, weight in now.metric_weights] != [float]:
         return now
-    for expression, names, remnant in parts["constraints"]:
-        if remnant != _remnant(now):
+    for expression, names, stored in parts["constraints"]:
+        if stored != _stored_form(now):
             continue
         # SQL drops the other metrics of a sum. So if one is missing, this was still the sum.
         signatures = {n: experiment.metrics[n].signature for n in names if n in experiment.metrics}
@@ -123,7 +123,7 @@ def _intended_constraint(
     return now
 
 
-def _remnant(constraint: OutcomeConstraint) -> list[Any]:
+def _stored_form(constraint: OutcomeConstraint) -> list[Any]:
     """What storage keeps of a constraint. Some databases keep a bound in single precision."""
     bound = f"{constraint.bound:.6g}"
     return [constraint.metric_names[0], constraint.op.name, bound, constraint.relative]

@@ -17,7 +17,7 @@ from ax.core.optimization_config import OptimizationConfig
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError
 
-from botorch_saea.ax.storage.clashes import avoid_clashes
+from botorch_saea.ax.storage.conflicts import avoid_conflicts
 from botorch_saea.ax.storage.problem import describe, restore
 from botorch_saea.ax.storage.records import (
     CONSTRAINTS_KEY,
@@ -127,7 +127,7 @@ class ArmSource(ABC):
             check_size(self._method, len(encoding.names), len(objectives(config)))
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
-        avoid_clashes(self._experiment.optimization_config or config)
+        avoid_conflicts(self._experiment.optimization_config or config)
         self._results.check(config, self._settings.warned_metrics)
 
     @abstractmethod

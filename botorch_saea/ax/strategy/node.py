@@ -19,7 +19,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.storage.json_store.encoder import object_to_json
 from ax.storage.json_store.encoders import generation_node_to_dict, generator_spec_to_dict
 
-from botorch_saea.ax.storage.clashes import avoid_clashes, find_clash
+from botorch_saea.ax.storage.conflicts import avoid_conflicts, find_conflict
 from botorch_saea.ax.storage.problem import describe, intended, restore
 from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
 from botorch_saea.ax.storage.settings import SAEASettings
@@ -72,7 +72,7 @@ class SAEANode(GenerationNode):
             if experiment.db_id is not None:
                 _check_width(strategy)
             else:
-                _warn_of_clash(experiment)
+                _warn_of_conflict(experiment)
         return self.stored_fields()
 
     def stored_fields(self) -> dict[str, Any]:
@@ -154,12 +154,12 @@ def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
     return nodes[start : end + 1]
 
 
-def _warn_of_clash(experiment: Experiment) -> None:
+def _warn_of_conflict(experiment: Experiment) -> None:
     """Ax has written the experiment by now, so only the next save can be mended."""
-    if (config := experiment.optimization_config) is None or find_clash(config) is None:
+    if (config := experiment.optimization_config) is None or find_conflict(config) is None:
         return
     try:
-        avoid_clashes(config)
+        avoid_conflicts(config)
         cure = "Ax cut two constraints down to bounds on one metric. That is mended: save again."
     except UnsupportedError as error:  # raising it would leave an empty file
         cure = str(error)

@@ -25,23 +25,20 @@ import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models.model import FantasizeMixin
-from botorch.models.transforms.input import InputTransform
 from botorch.models.transforms.outcome import Standardize
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from botorch.posteriors import GPyTorchPosterior, Posterior
-from gpytorch.distributions import MultitaskMultivariateNormal
 from gpytorch.kernels import Kernel
 from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.means import Mean
 from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
 from linear_operator import to_dense
-from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 from torch.nn import Parameter
 
 from botorch_saea.models.gp import modules, priors
-from botorch_saea.models.gp.covariances import Blocks, normal, rescaled
-from botorch_saea.models.gp.data import DataModel, OutcomeTransformArgument
+from botorch_saea.models.gp.covariances import Blocks, independent, normal, rescaled
+from botorch_saea.models.gp.data import DataModel
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, noise_floor
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.utils.versions import check_format
@@ -65,15 +62,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
     format_version: Tensor
     _solved: tuple[Hyperparameters, Any] | None = None
 
-    def __init__(
-        self,
-        train_X: Tensor,
-        train_Y: Tensor,
-        train_Yvar: Tensor | None,
-        input_transform: InputTransform | None,
-        outcome_transform: OutcomeTransformArgument,
-    ) -> None:
-        super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
+    def __init__(self, train_X: Tensor, *data_and_transforms: Any) -> None:
+        super().__init__(train_X, *data_and_transforms)
         self.register_buffer("format_version", torch.tensor(FORMAT_VERSION, device=train_X.device))
         self.covar_module: Kernel | None = None
         self.mean_module: Mean | None = None
@@ -251,12 +241,7 @@ class GaussianProcess(DataModel, FantasizeMixin):
     ) -> Any:
         """Load hyperparameters and transforms. The training data stays as it was given.
 
-        Args:
-            state_dict: As in torch.
-            strict: As in torch.
-            assign: As in torch.
-            keep_transforms: Whether to use the stored transforms' statistics. Otherwise the
-                model goes on with those that it learned from its own data.
+        Without `keep_transforms`, the transforms keep what they learned from the model's own data.
         """
         if not keep_transforms:
             prefixes = ("input_transform.", "outcome_transform.")
@@ -304,8 +289,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
                 raise ValueError("`train_Yvar` and `likelihood` both set the noise. Pass only one.")
             self.noise_module = self._checked("likelihood", likelihood, GaussianLikelihood)
         elif self.train_Yvar is None:
-            prior = priors.log_noise(log_noise, self.train_X)
-            self._add_hyperparameter("log_noise", zeros + prior.centre, prior)
+            prior = priors.LOG_NOISE._replace(low=math.log(noise_floor(self.train_X)))
+            self._add_hyperparameter("log_noise", zeros + log_noise, prior)
 
     def _checked(self, name: str, module: Any, kind: type, outputs: int | None = None) -> Any:
         shape = (*self._by_output[:-1], outputs or self.num_outputs)
@@ -363,9 +348,7 @@ class GaussianProcess(DataModel, FantasizeMixin):
             return mean, variance
         if type(transform) is Standardize:
             return transform.untransform(mean, variance, X=X)  # type: ignore[return-value]
-        covariance = DiagLinearOperator(variance.expand_as(mean).flatten(-2))
-        marginals = GPyTorchPosterior(MultitaskMultivariateNormal(mean, covariance))
-        posterior = transform.untransform_posterior(marginals, X=X)
+        posterior = transform.untransform_posterior(independent(mean, variance), X=X)
         return posterior.mean, posterior.variance
 
     def _clear_cache(self) -> None:

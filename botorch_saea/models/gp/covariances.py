@@ -6,6 +6,7 @@ outputs, and ``1 x mq x mq`` for correlated ones.
 
 from typing import Any, TypeAlias
 
+from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
 from linear_operator import LinearOperator, to_linear_operator
 from linear_operator.operators import (
@@ -13,6 +14,7 @@ from linear_operator.operators import (
     CatLinearOperator,
     ConstantMulLinearOperator,
     DenseLinearOperator,
+    DiagLinearOperator,
 )
 from torch import Tensor
 
@@ -28,6 +30,12 @@ def normal(mean: Tensor, blocks: Blocks) -> MultivariateNormal:
     if mean.shape[-1] == 1:
         return MultivariateNormal(mean.squeeze(-1), covariance)
     return MultitaskMultivariateNormal(mean, covariance, interleaved=False)
+
+
+def independent(mean: Tensor, variance: Tensor) -> GPyTorchPosterior:
+    """A posterior with these ``q x m`` moments, and no correlations."""
+    blocks = DiagLinearOperator(variance.expand_as(mean).mT.flatten(-2).unsqueeze(-2))
+    return GPyTorchPosterior(normal(mean, blocks))
 
 
 def rescaled(blocks: Blocks, factor: Tensor) -> Blocks:

@@ -142,14 +142,7 @@ class DataModel(GPyTorchModel, GP):
     def get_fantasy_model(
         self, inputs: Tensor, targets: Tensor, noise: Tensor | None = None, **kwargs: Any
     ) -> Self:
-        """`condition_on_observations`, as a ``ModelListGP`` calls it on each of its members.
-
-        Args:
-            inputs: ``n x d`` points, before any transform.
-            targets: In the form of `train_targets`.
-            noise: Their variances, in the same form.
-            kwargs: Ignored.
-        """
+        """`condition_on_observations` for a ``ModelListGP``, in the form of `train_targets`."""
         Y = self._outcomes(inputs, targets)
         if Y.ndim > inputs.ndim and len(Y) == 1:  # the list's call of `Standardize` adds this
             Y = Y.squeeze(0)

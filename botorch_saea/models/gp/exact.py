@@ -67,11 +67,7 @@ class ExactGP(GaussianProcess):
     def _log_likelihood(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
     ) -> Tensor:
-        C, y = self._covariance(hyper, self._features(X), noise), residual.mT
-        if y.ndim > 2:  # a batch is treated as more outputs
-            C, y = C.expand(*y.shape, -1).flatten(0, -3), y.flatten(0, -2)
-        value, grad_C, alpha = gaussian_log_density(C, y)
-        return with_gradient(value, (C, grad_C), (y, -alpha))
+        return dense_log_likelihood(self._covariance(hyper, self._features(X), noise), residual.mT)
 
     def _solve(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
@@ -94,6 +90,13 @@ def gaussian_log_density(C: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     value = -0.5 * ((alpha.squeeze(-1) * y).sum() + y.numel() * math.log(math.tau))
     value -= L.diagonal(dim1=-2, dim2=-1).log().sum()
     return value, inverse.baddbmm_(alpha, alpha.mT, beta=-0.5, alpha=0.5), alpha
+
+
+def dense_log_likelihood(C: Tensor, y: Tensor) -> Tensor:
+    """`gaussian_log_density` for autograd. A batch is treated as more outputs."""
+    C, y = C.expand(*y.shape, -1).reshape(-1, *C.shape[-2:]), y.reshape(-1, y.shape[-1])
+    value, grad_C, alpha = gaussian_log_density(C, y)
+    return with_gradient(value, (C, grad_C), (y, -alpha))
 
 
 def inverse_root(L: Tensor) -> Tensor:

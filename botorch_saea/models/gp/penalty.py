@@ -52,16 +52,16 @@ class Penalty:
         """
         sums = precision.sum(-1, keepdim=True)
         precision = precision - sums * sums.mT / (sums.sum(1, keepdim=True) + 1 / _MEAN_VARIANCE)
-        pulls = torch.einsum("ijk,ki->ij", precision, residuals / scale)
+        scores = torch.einsum("ijk,ki->ij", precision, residuals / scale)
 
         def values(weights: Tensor) -> SparseValues:
             joint = torch.einsum("i,ijk->jk", weights.square(), precision)
             covariance = torch.cholesky_inverse(torch.linalg.cholesky(joint))
-            return infer_sparse(-covariance @ (weights @ pulls), covariance)
+            return infer_sparse(-covariance @ (weights @ scores), covariance)
 
         old = start / scale / (start / scale).norm()
         p = values(old).mean
-        new = (-(pulls @ p) / (precision @ p @ p + _TINY)).clamp_min(0) + _TINY * old
+        new = (-(scores @ p) / (precision @ p @ p + _TINY)).clamp_min(0) + _TINY * old
         new = new / new.norm()
         return cls(new * scale, values(new))
 

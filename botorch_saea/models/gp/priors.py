@@ -14,8 +14,6 @@ from gpytorch.priors import NormalPrior, Prior
 from torch import Tensor
 from torch.distributions import StudentT
 
-from botorch_saea.models.gp.kernels import noise_floor
-
 
 class Hyperprior(NamedTuple):
     """What is assumed of a hyperparameter before any data is seen.
@@ -75,14 +73,9 @@ POOLED_LOG_NOISE = -4.0  # 2%: with few points for many variables, detail looks 
 GROUPED_LOG_NOISE = -5.0  # 0.7%: a group has fewer variables
 SPARSE_LOG_NOISE = -1.5  # 22%: a few pseudo-inputs at random places explain little
 MULTITASK_LOG_NOISE = -7.0  # 0.1%: it is made for smooth tasks in a few variables
-_GREATEST_LOG_NOISE = 5.0  # 150 times the outputs' variance
+LOG_NOISE = Hyperprior(high=5.0)  # 150 times the outputs' variance; the dtype sets the least
 
 _TYPICAL_SHARE_OF_DIAGONAL = 0.5
-
-
-def log_noise(start: float, like: Tensor) -> Hyperprior:
-    """The prior of a log noise variance, whose lower bound depends on the dtype."""
-    return Hyperprior(start, low=math.log(noise_floor(like)), high=_GREATEST_LOG_NOISE)
 
 
 def typical_log_lengthscale(dim: int) -> float:

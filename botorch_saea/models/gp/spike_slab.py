@@ -14,7 +14,9 @@ from torch import Tensor
 _SWEEPS = 12
 _DAMPING = 0.6  # the share of an update that is taken, since all are made at once
 _NUM_SCALES, _SCALE_RATIO = 4, 4.0  # from the range of the readings downwards
-_PRIOR_ZEROS = 0.4  # imagined zeros for each reading, so that tiny values do not replace them
+_PRIOR_ZEROS = (
+    0.4  # pseudo-counts of zero for each reading, so that tiny values do not replace them
+)
 _MOST_VARIANCE = 0.98  # of the cavity's, which keeps each site's variance positive
 
 
@@ -30,7 +32,7 @@ def infer_sparse(readings: Tensor, covariance: Tensor) -> SparseValues:
     n, least = len(readings), covariance.diagonal().median()
     widest = (readings.max() - readings.min()).square().clamp_min(least)
     slabs = widest / _SCALE_RATIO ** (2 * readings.new_tensor(range(_NUM_SCALES)))
-    imagined = readings.new_tensor([_PRIOR_ZEROS * n, *[1] * _NUM_SCALES])
+    prior_counts = readings.new_tensor([_PRIOR_ZEROS * n, *[1] * _NUM_SCALES])
     shares = readings.new_tensor([_PRIOR_ZEROS, *[(1 - _PRIOR_ZEROS) / _NUM_SCALES] * _NUM_SCALES])
     site_mean = (readings - readings.quantile(0.25)).clamp_min(0)
     site_variance = site_mean.square() + 0.1 * least
@@ -49,7 +51,7 @@ def infer_sparse(readings: Tensor, covariance: Tensor) -> SparseValues:
         )
         site = site.lerp(update, _DAMPING)
         site_mean, site_variance = site[0] / site[1], 1 / site[1]
-        shares = (membership.sum(0) + imagined) / (n + imagined.sum())
+        shares = (membership.sum(0) + prior_counts) / (n + prior_counts.sum())
     return SparseValues(mean, membership[:, 0])
 
 

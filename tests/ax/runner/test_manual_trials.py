@@ -4,9 +4,9 @@ import pytest
 from ax.api.client import Client
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
+from tests.ax.databases import open_database
 from tests.ax.helpers import all_points, evaluate, make_client, nodes
 from tests.ax.runner.running import NO_PAUSES, Counted, attach, client_on, statuses
-from tests.ax.storage.test_storage import open_database
 
 pytestmark = NO_PAUSES
 

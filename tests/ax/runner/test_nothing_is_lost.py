@@ -23,8 +23,7 @@ from botorch_saea import ExecutorMetric, ExecutorRunner, register_method
 from botorch_saea.ax.storage.run_metadata import TASK
 from botorch_saea.methods import Method
 from tests.ax.databases import new_client, reloaded
-from tests.ax.helpers import all_differ, all_points, evaluate, make_client
-from tests.ax.translate.test_outcomes import history
+from tests.ax.helpers import all_differ, all_points, evaluate, history, make_client
 
 PARAMETERS = [RangeParameterConfig(name, (0, 12), "int") for name in "ab"]  # repeats come easily
 METRICS = ["cost", "gain", "gap"]

@@ -10,6 +10,7 @@ from ax.exceptions.core import UnsupportedError
 from ax.orchestration.orchestrator import FailureRateExceededError
 
 from botorch_saea.ax.storage.run_metadata import was_lost
+from tests.ax.databases import open_database, reloaded
 from tests.ax.helpers import all_differ, evaluate, floats, make_client
 from tests.ax.runner.running import (
     NO_PAUSES,
@@ -23,7 +24,6 @@ from tests.ax.runner.running import (
     restart,
     statuses,
 )
-from tests.ax.storage.test_storage import open_database, reloaded
 
 pytestmark = NO_PAUSES
 

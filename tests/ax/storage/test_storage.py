@@ -193,7 +193,7 @@ class RandomWeights(Method):
         self.generations = generations
 
     def propose(self, round):
-        round.state["rounds"] = round.state.get("rounds", 0) + 1
+        round.state["generations"] = round.state.get("generations", 0) + self.generations
         Y = round.Y @ torch.from_numpy(round.rng.random((round.Y.shape[1], 1)))
         acquisition = LogExpectedImprovement(SingleTaskGP(round.X, Y), Y.max())
         found = optimize_ga(
@@ -208,8 +208,7 @@ def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path)
     run(client, 6, 2, 2)
     client = reloaded(client, tmp_path)
     run(client, 1)
-    assert Checkpoint.latest(records_of(client._experiment)).state == {"rounds": 3}
-    assert client._generation_strategy.adapter._settings.instance.generations == 2
+    assert Checkpoint.latest(records_of(client._experiment)).state == {"generations": 6}
 
     del METHODS["mine"]
     with pytest.raises(ValueError, match=f"'mine'.*import.*{__name__}"):

@@ -11,8 +11,7 @@ from ax.exceptions.core import UnsupportedError
 from botorch_saea import generation_strategy, progress
 from botorch_saea.ax.storage.records import pack, unpack
 from tests.ax.databases import new_client, reloaded
-from tests.ax.helpers import make_client, run
-from tests.ax.translate.test_outcomes import history
+from tests.ax.helpers import history, make_client, run
 
 READINGS = {"cost": 1.0, "gain": 2.0, "mass": 10.0, "m": 0.5, "k": 3.0}
 SUMS = "-cost - 2*mass, gain", ["m + 2*k <= 1"]

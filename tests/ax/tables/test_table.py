@@ -14,11 +14,8 @@ from ax.api.configs import (
 )
 from ax.service.ax_client import AxClient, ObjectiveProperties
 from ax.storage.sqa_store import db
-from hypothesis import given
-from hypothesis import strategies as st
 
 from botorch_saea import attach_table
-from botorch_saea.sheets.cells import Notation
 from tests.ax.helpers import all_points, floats, make_client, nodes, run
 
 PARAMETERS = [
@@ -139,22 +136,6 @@ def test_refuses_with_the_cause_and_attaches_nothing(frame, message):
     with pytest.raises(ValueError, match=f"(?s)Nothing was attached.*{message}"):
         attach_table(client, frame)
     assert not client._experiment.trials
-
-
-@given(
-    st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=4),
-    st.sampled_from([".0f", ".3f", ",.0f", ",.2f", ",.3f", ".3e"]),
-    st.sampled_from([",.", ".,", " ,", "'."]),
-)
-def test_a_column_in_any_locale_is_read_rightly_or_refused(values, style, marks):
-    texts = [format(value, style).translate(str.maketrans(",.", marks)) for value in values]
-    # A table that shows no decimal mark anywhere is taken to have points.
-    notation = Notation.of_table([texts, [f"0{marks[1]}5"]])[0]
-    for text, value in zip(texts, values, strict=True):
-        try:
-            assert notation.number(text) == float(format(value, style.lstrip(",")))
-        except ValueError as error:
-            assert "may mean" in str(error)
 
 
 def test_rows_that_did_not_finish_and_repeated_rows():

@@ -12,8 +12,7 @@ from botorch_saea.ax.storage.run_metadata import LOST
 from botorch_saea.engine.failure_model import failure_risk
 from botorch_saea.engine.history import History
 from botorch_saea.methods import Method
-from tests.ax.helpers import all_differ, evaluate, floats, make_client, nodes, run
-from tests.ax.translate.test_outcomes import history, tell
+from tests.ax.helpers import all_differ, evaluate, floats, history, make_client, nodes, run, tell
 from tests.helpers import two_peaks, uniform, unit_bounds
 
 RESULT = {"cost": 1.0, "gain": 2.0}

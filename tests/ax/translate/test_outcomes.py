@@ -5,21 +5,7 @@ import numpy as np
 import pytest
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 
-from botorch_saea.ax.translate.encoding import Encoding
-from botorch_saea.ax.translate.outcomes import Results
-from tests.ax.helpers import all_differ, evaluate, floats, make_client, run
-
-
-def history(client):
-    experiment = client._experiment
-    encoding = Encoding(experiment.search_space)
-    return Results(experiment, None).history(experiment.optimization_config, encoding)
-
-
-def tell(client, x, data):
-    index = client.attach_trial({"x0": x})
-    client.complete_trial(index, data)
-    return index
+from tests.ax.helpers import all_differ, evaluate, floats, history, make_client, run, tell
 
 
 def test_signs_of_objectives_constraints_and_thresholds():

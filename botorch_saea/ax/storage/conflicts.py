@@ -1,7 +1,7 @@
 """Constraints that would leave a snapshot which Ax refuses to load.
 
 Storage cuts ``k + m <= 9`` down to a bound on its first metric. Beside ``k <= 4`` that is a second
-upper bound on ``k``, which Ax does not accept. With ``m`` as its first metric, there is no clash.
+upper bound on ``k``, which Ax does not accept. With ``m`` as its first metric, Ax does.
 """
 
 from collections.abc import Sequence
@@ -17,22 +17,22 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from botorch_saea.ax.workarounds import put_first
 
-Clash = tuple[OutcomeConstraint, OutcomeConstraint]
+Conflict = tuple[OutcomeConstraint, OutcomeConstraint]
 
 
-def find_clash(config: OptimizationConfig) -> Clash | None:
+def find_conflict(config: OptimizationConfig) -> Conflict | None:
     """Two constraints that storage would cut down to bounds that Ax does not accept together."""
     constraints = config.outcome_constraints
-    return _first_clash(constraints, [constraint.metric_names[0] for constraint in constraints])
+    return _first_conflict(constraints, [constraint.metric_names[0] for constraint in constraints])
 
 
-def avoid_clashes(config: OptimizationConfig) -> None:
-    """Reorder the terms of the sums so that none clash. Refuse the problem if no order will do."""
-    if (clash := find_clash(config)) is None:
+def avoid_conflicts(config: OptimizationConfig) -> None:
+    """Reorder the sums' terms so that none conflict. Refuse the problem if no order will do."""
+    if (conflict := find_conflict(config)) is None:
         return
     constraints = config.outcome_constraints
     if (names := _first_metrics(constraints)) is None:
-        one, other = clash
+        one, other = conflict
         raise UnsupportedError(
             f"Ax could not load this experiment once it is saved. It stores both "
             f"{one.expression!r} and {other.expression!r} as bounds on {one.metric_names[0]!r} "
@@ -58,12 +58,14 @@ def _first_metrics(constraints: Sequence[OutcomeConstraint]) -> list[str] | None
         graph = csr_array(allowed.reshape(len(constraints), -1))
         places = maximum_bipartite_matching(graph, perm_type="column")
         names = [metrics[place // sides] for place in places]
-        if (places >= 0).all() and _first_clash(constraints, names) is None:
+        if (places >= 0).all() and _first_conflict(constraints, names) is None:
             return names
     return None
 
 
-def _first_clash(constraints: Sequence[OutcomeConstraint], names: Sequence[str]) -> Clash | None:
+def _first_conflict(
+    constraints: Sequence[OutcomeConstraint], names: Sequence[str]
+) -> Conflict | None:
     for (one, name), (other, its_name) in combinations(zip(constraints, names, strict=True), 2):
         if name == its_name and _cannot_share(one, other):
             return one, other
