@@ -3,6 +3,7 @@ import logging
 import pytest
 import torch
 from ax.utils.common.logger import set_ax_logger_levels
+from botorch.acquisition.multi_objective import logei
 from hypothesis import HealthCheck, settings
 
 from botorch_saea.methods.registry import METHODS
@@ -17,6 +18,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 set_ax_logger_levels(logging.ERROR)
 torch.set_num_threads(1)
+# BoTorch would spend a minute compiling a kernel for qLogNEHVI, which also runs in Python.
+logei._load_attempted = True
 
 
 @pytest.fixture(params=list(METHODS))

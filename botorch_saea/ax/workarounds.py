@@ -18,13 +18,14 @@ Sums = list[list[tuple[str, float]]]  # for each objective, its metrics' names a
 
 
 def parts_of(client: Any) -> tuple[Any, GenerationStrategy | None]:
-    """A client's experiment, or else the argument, and its strategy. ``Client`` shows neither.
+    """A client's experiment, or else the argument, and its `strategy_of`. ``Client`` hides both."""
+    return getattr(client, "_experiment", client), strategy_of(client)
 
-    Its private property for the strategy would make one up if there is none.
-    """
-    held = vars(client) if hasattr(client, "__dict__") else {}
-    strategy = held.get("_maybe_generation_strategy") or held.get("_generation_strategy")
-    return getattr(client, "_experiment", client), strategy
+
+def strategy_of(client: Any) -> GenerationStrategy | None:
+    """The private property of ``Client`` raises if there is none."""
+    held = getattr(client, "__dict__", {})
+    return held.get("_maybe_generation_strategy") or held.get("_generation_strategy")
 
 
 def save_experiment(client: Any, experiment: Experiment) -> None:

@@ -24,6 +24,7 @@ def public(instance, part):
 def test_a_client_hides_its_parts():
     client, old = Client(), AxClient()
     assert not {"experiment", "generation_strategy"} & {*dir(client)}
+    assert workarounds.strategy_of(client) is None
     client.configure_experiment(floats(1), name="ours")
     experiment, strategy = workarounds.parts_of(client)
     assert (experiment.name, strategy) == ("ours", None)

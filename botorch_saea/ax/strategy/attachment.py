@@ -8,7 +8,7 @@ from botorch_saea.ax.source import Run
 from botorch_saea.ax.strategy.node import SAEANode
 from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
-from botorch_saea.ax.workarounds import change_class, parts_of
+from botorch_saea.ax.workarounds import change_class, strategy_of
 
 
 def attach_model(client: Client) -> None:
@@ -26,7 +26,7 @@ def attach_model(client: Client) -> None:
     """
     if not isinstance(client, Client):
         raise TypeError(f"`client` must be an Ax Client, but got {client!r}.")
-    strategy = parts_of(client)[1]
+    strategy = strategy_of(client)
     for node in [] if strategy is None else strategy.nodes_by_name.values():
         if type(node) is GenerationNode and isinstance(
             node.generator_specs[0].generator_enum, SAEAGenerators

@@ -94,7 +94,8 @@ from tests.ax.storage.test_storage import *
 for method in METHODS:
     for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
         stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
-        client = Client(open_database(stem.with_suffix(".db"), create=True))
+        in_sql = method == "auto" or batches == (6,)  # it is slow, and stores all methods alike
+        client = Client(open_database(stem.with_suffix(".db"), create=True) if in_sql else None)
         run(make_client(method, client=client), *batches)
         client.get_next_trials(2)
         client.save_to_json_file(str(stem.with_suffix(".json")))
@@ -106,7 +107,7 @@ def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_p
     process = in_new_process(SAVE_AND_DIE, tmp_path)
     assert process.returncode == -signal.SIGKILL, process.stderr
     files = sorted(tmp_path.iterdir())
-    assert len(files) == 2 * (len(METHODS) + 2)
+    assert len(files) == len(METHODS) + 4
     for file in files:
         method, done = file.stem.split("_")
         if file.suffix == ".db":
