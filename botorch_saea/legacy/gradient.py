@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import torch
 from scipy.special import softmax
 from torch import Tensor
 
+from botorch_saea.legacy.reference import ObjectiveScaling
 from botorch_saea.optim.adam import Adam
 from botorch_saea.optim.search import Acquisition, Bounds, NoStartError, Search
-from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
+from botorch_saea.utils.hypervolume import random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.types import Array, Population, Seed, Violation, to_array
 from botorch_saea.utils.validation import (
@@ -96,15 +98,27 @@ def optimize_tchebycheff(
     width = radius * _WIDTHS ** -rng.random((num_directions, 1))
     lower, upper = np.maximum(X - width, domain.lower), np.minimum(X + width, domain.upper)
 
-    def weights(Y: Array) -> Array:
-        """The scalarisation's gradient in the objectives."""
+    @torch.enable_grad()
+    def gradient(unit: Array) -> Array:
+        """For each row, the gradient of its scalarisation, less that of its penalty."""
+        points = search.to_tensor(unit).requires_grad_()
+        values = acq_function(points.unsqueeze(-2)).reshape(len(points), -1)
+        if not values.requires_grad:
+            raise ValueError(
+                "The acquisition function has no gradient in its points. Use a differentiable "
+                "model, set `radius=0` to take no gradient steps, or search by evolution."
+            )
+        Y = to_array(values)
         share = softmax(-_SHARPNESS * scaling(Y) / rays, axis=1) / rays
         share = share / share.sum(axis=1, keepdims=True) + _AUGMENTATION
-        return share * (scaling.ceiling >= Y) / scaling.span
+        score = (values.new_tensor(share * (scaling.ceiling >= Y) / scaling.span) * values).sum()
+        if violation is not None:
+            score = score - _PENALTY * violation(points).sum()
+        return to_array(torch.autograd.grad(score, points)[0])
 
     adam = Adam(_MOMENTUM, _MEMORY)
     for step in range(num_steps):
-        direction = adam.direction(search.gradient(X, weights, _PENALTY)) if radius else 0.0
+        direction = adam.direction(gradient(X)) if radius else 0.0
         # The rates fall to zero, and add up to about twice the box's half-width.
         rate = 4 * (num_steps - step) / num_steps**2
         X = domain.project((X + rate * width * direction).clip(lower, upper))

@@ -8,8 +8,9 @@ from botorch.models.model import Model
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
+from botorch_saea.legacy.reference import ObjectiveScaling
 from botorch_saea.selection.base import check_population, or_empty
-from botorch_saea.utils.hypervolume import ObjectiveScaling, random_rays, ray_reach
+from botorch_saea.utils.hypervolume import random_rays, ray_reach
 from botorch_saea.utils.pareto import on_tradeoff_front
 from botorch_saea.utils.posterior import quantile
 from botorch_saea.utils.types import Array, Seed, to_array

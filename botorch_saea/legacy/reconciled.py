@@ -7,8 +7,8 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.legacy.mapped import MappedModel, Maps
+from botorch_saea.legacy.reference import ObjectiveScaling
 from botorch_saea.models.gp.exact import ExactGP
-from botorch_saea.utils.hypervolume import ObjectiveScaling
 from botorch_saea.utils.types import to_array
 from botorch_saea.utils.validation import check_training_data
 

@@ -81,21 +81,6 @@ class Search:
             return np.zeros(len(unit))
         return to_array(self._violation(self.to_tensor(unit)))
 
-    @torch.enable_grad()
-    def gradient(self, unit: Array, weights: Callable[[Array], Array], penalty: float) -> Array:
-        """For each row, the gradient of ``weights(values) · values - penalty * violation``."""
-        X = self.to_tensor(unit).requires_grad_()
-        values = self._acq_function(X.unsqueeze(-2)).reshape(len(X), -1)
-        if not values.requires_grad:
-            raise ValueError(
-                "The acquisition function has no gradient in its points. Use a differentiable "
-                "model, set `radius=0` to take no gradient steps, or search by evolution."
-            )
-        score = (values.new_tensor(weights(to_array(values))) * values).sum()
-        if self._violation is not None:
-            score = score - penalty * self._violation(X).sum()
-        return to_array(torch.autograd.grad(score, X)[0])
-
     def population(self, unit: Array, values: Array, violation: Array) -> Population:
         X = self.to_tensor(unit)
         return Population(X, X.new_tensor(values), X.new_tensor(violation))

@@ -1,82 +1,19 @@
 """Hypervolume, measured along rays. All objectives are maximised."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import moocore
 import numpy as np
 import torch
 from botorch.utils.sampling import sample_hypersphere
-from torch import Tensor
 
 from botorch_saea.utils.directions import unit_length
-from botorch_saea.utils.pareto import normalize, on_tradeoff_front
 from botorch_saea.utils.types import Array, to_array
 
 # The most points whose exact contributions take a few milliseconds, by number of objectives.
 _MAX_EXACT = {2: np.inf, 3: np.inf, 4: 300, 5: 60}
 _MAX_EXACT_BEYOND = 12
 _LEAST_COMPONENT = 1e-12  # of a ray, which is divided by
-
-_LEAST_EXTENT = 0.5  # in standard deviations: a front that has shrunk must be able to grow again
-_ROOM = 1.3  # the span over the front's extent; a tight reference point loses the front's ends
-_TOP = 5  # a limit is taken to be as far above the best value as this one is below it
-_LEAST_INSIDE = 3  # a given reference point moves back until so many points lie beyond it
-_MARGIN = 0.05  # and then by this share of the span, so that they have some volume
-_LOOSEST = 2.0  # in spans; beyond that, only the front's ends would count
-_TIGHTEST = 1e6  # in spans; from further away, the way back would be lost to rounding
-_ROUNDING = 1e-14  # a relative extent that rounding alone explains
-
-
-@dataclass(frozen=True)
-class ObjectiveScaling:
-    """Coordinates in which the reference point is zero and a front's ideal point is one.
-
-    Values are cut off at `ceiling`. Where an objective has reached a hard limit, such as zero
-    error, a model's overshoot would otherwise look like the greatest gain, round after round.
-    """
-
-    origin: Array
-    span: Array
-    ceiling: Array
-
-    @classmethod
-    def around(
-        cls,
-        Y: Array,
-        ref_point: Tensor | Sequence[float] | None = None,
-        feasible: Array | None = None,
-    ) -> "ObjectiveScaling":
-        """The scaling for the front of `Y`. The finite entries of `ref_point` set the origin.
-
-        It moves back until a few rows of `feasible` lie beyond it, or of `Y` if there are none.
-        """
-        front = Y[on_tradeoff_front(normalize(Y))]
-        extent = np.maximum(np.ptp(front, axis=0), _LEAST_EXTENT * Y.std(axis=0))
-        resolution = _ROUNDING * np.abs(Y).max(axis=0)
-        varies = np.minimum(extent, np.ptp(Y, axis=0)) > resolution
-        span = _ROOM * np.where(varies, extent, np.maximum(resolution, 1.0))
-        top = np.sort(Y, axis=0)[-_TOP:]
-        bounded = len(top) == _TOP and Y.shape[1] > 1
-        ceiling = np.where(bounded & varies, 2 * top[-1] - top[0], np.inf)
-        origin = top[-1] - span
-        if ref_point is not None:
-            wanted = to_array(torch.as_tensor(ref_point, dtype=torch.float64, device="cpu"))
-            if wanted.shape != origin.shape:
-                raise ValueError(
-                    f"`ref_point` must have {len(origin)} values, but got {wanted.tolist()}."
-                )
-            given = np.isfinite(wanted)
-            wanted = wanted.clip(top[-1] - _LOOSEST * span, top[-1] + _TIGHTEST * span)
-            rows = Y if feasible is None or len(feasible) == 0 else feasible
-            shortfall = ((wanted - rows) / span)[:, given].max(axis=1, initial=-np.inf)
-            retreat = max(np.sort(shortfall)[:_LEAST_INSIDE][-1] + _MARGIN, 0)
-            origin = np.where(given, wanted - retreat * span, origin)
-        return cls(origin, top[-1] - origin, ceiling)
-
-    def __call__(self, Y: Array) -> Array:
-        return (np.minimum(Y, self.ceiling) - self.origin) / self.span
 
 
 def contributions(Y: Array, rng: np.random.Generator, num_rays: int = 2048) -> Array:
