@@ -52,9 +52,8 @@ class Goals:
         sem = (variance @ self.constraint_weights.square().T).sqrt()
         log_probability = torch.special.log_ndtr((slack / sem).nan_to_num(torch.inf)).sum(dim=1)
         gain = mean @ self.objective_weights[0]
-        order = log_probability.argsort(
-            descending=True, stable=True
-        )  # decides if no row has a utility
+        # This order decides if no row has a utility.
+        order = log_probability.argsort(descending=True, stable=True)
         return int(order[((gain - gain.min()) * log_probability.exp())[order].argmax()])
 
 

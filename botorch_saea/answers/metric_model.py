@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
-from typing import Self
 
 import torch
 from torch import Tensor
@@ -78,7 +77,11 @@ class MetricModel:
     def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """The mean and variance at each of ``q x d`` points."""
         moments = self._mix(member(X) for member in self._members)
-        return self._with_penalties(X, moments.mean), self._variance(moments, observation_noise)
+        mean = moments.mean
+        if self._region is not None:
+            probability, variance, _ = self._region(X)
+            mean = mean.where(probability - variance.sqrt() < 0.5, self._penalty)
+        return mean, self._variance(moments, observation_noise)
 
     def cross_validate(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
@@ -90,16 +93,13 @@ class MetricModel:
             return moments.mean, self._variance(moments, observation_noise)
         if unseen.all():  # nothing is left to predict from
             return X.new_full([len(X)], torch.nan), X.new_full([len(X)], torch.nan)
-        return self._on_rows((~unseen).nonzero()[:, 0])(X, observation_noise)
+        fold, rows = copy(self), (~unseen).nonzero()[:, 0]
+        fold._members = [member.on_rows(rows) for member in self._members]
+        return fold(X, observation_noise)
 
     @cached_property
     def _leave_one_out(self) -> Moments:
         return self._mix(member.leave_one_out() for member in self._members)
-
-    def _on_rows(self, rows: Tensor) -> Self:
-        other = copy(self)
-        other._members = [member.on_rows(rows) for member in self._members]
-        return other
 
     def _mix(self, members: Iterable[Moments]) -> Moments:
         means, variances, noises = map(torch.stack, zip(*members, strict=True))
@@ -110,12 +110,6 @@ class MetricModel:
     def _variance(self, moments: Moments, observation_noise: bool) -> Tensor:
         with_noise = observation_noise or not self.is_noisy
         return self._calibration * (moments.variance + with_noise * moments.noise)
-
-    def _with_penalties(self, X: Tensor, mean: Tensor) -> Tensor:
-        if self._region is None:
-            return mean
-        probability, variance, _ = self._region(X)
-        return mean.where(probability - variance.sqrt() < 0.5, self._penalty)
 
 
 def _error(model: WarpedGP, y: Tensor) -> Tensor:

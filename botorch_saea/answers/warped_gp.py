@@ -56,14 +56,15 @@ class WarpedGP:
         rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
         gp = self._gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)
 
-        def bend() -> None:
-            self._warp.centre, self._warp.width = median + unit * centre, unit * log_width.exp()
-            self._warp.train()(self._Y)
-            self._warp.eval()
+        def update_warp() -> None:
+            if learn_warp:
+                self._warp.centre = median + unit * centre
+                self._warp.width = unit * log_width.exp()
+                self._warp.train()(self._Y)
+                self._warp.eval()
 
         def loss() -> Tensor:
-            if learn_warp:
-                bend()
+            update_warp()
             return -(self._set_data(rows) + gp.log_posterior()) / len(rows)
 
         free: list[tuple[Tensor, Interval]] = [
@@ -71,9 +72,8 @@ class WarpedGP:
         ]
         free += [(centre, _CENTRE_BOUNDS), (log_width, _LOG_WIDTH_BOUNDS)] if learn_warp else []
         minimize_loss(loss, [p for p, _ in free], [bounds for _, bounds in free], iterations)
-        if learn_warp:
-            with torch.no_grad():
-                bend()
+        with torch.no_grad():
+            update_warp()
         gp.requires_grad_(False)
         self._set_data(slice(None))
 

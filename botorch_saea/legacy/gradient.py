@@ -13,12 +13,7 @@ from botorch_saea.optim.search import Acquisition, Bounds, NoStartError, Search
 from botorch_saea.utils.hypervolume import random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.types import Array, Population, Seed, Violation, to_array
-from botorch_saea.utils.validation import (
-    check_finite,
-    check_integer,
-    check_matrix,
-    check_nonnegative,
-)
+from botorch_saea.utils.validation import check_finite_matrix, check_integer, check_nonnegative
 
 _SHARPNESS = 20  # of the soft minimum over objectives: gaps of 5% of the front's span count
 _AUGMENTATION = 0.005  # the weight that every objective keeps, so that none drifts
@@ -132,8 +127,8 @@ def _observed_starts(
 ) -> tuple[Array, Array]:
     """The points that can be made valid, in the unit cube, and their values."""
     X = search.domain.repair(search.to_unit(initial_X))
-    check_matrix("initial_values", initial_values, len(X), search.evaluate(X[:1])[0].shape[1])
-    check_finite("initial_values", initial_values)
+    k = search.evaluate(X[:1])[0].shape[1]
+    check_finite_matrix("initial_values", initial_values, len(X), k)
     valid = search.domain.satisfies_constraints(X)
     if not valid.any():
         raise NoStartError("No point of `initial_X` can be moved within the constraints.")

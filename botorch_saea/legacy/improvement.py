@@ -14,7 +14,7 @@ from botorch_saea.utils.hypervolume import random_rays, ray_reach
 from botorch_saea.utils.pareto import on_tradeoff_front
 from botorch_saea.utils.posterior import quantile
 from botorch_saea.utils.types import Array, Seed, to_array
-from botorch_saea.utils.validation import check_finite, check_matrix
+from botorch_saea.utils.validation import check_finite_matrix
 
 # Enough to rank candidates, since all share the same rays and draws, and few enough to be quick.
 _NUM_RAYS, _NUM_DRAWS = 300, 12
@@ -62,8 +62,7 @@ def select_by_improvement(
         return to_array(quantile(model, points, 0.0)) if len(points) else np.empty((0, m))
 
     if Y_baseline is not None:
-        check_matrix("Y_baseline", Y_baseline, len(or_empty(X_baseline, X)), m)
-        check_finite("Y_baseline", Y_baseline)
+        check_finite_matrix("Y_baseline", Y_baseline, len(or_empty(X_baseline, X)), m)
     baseline = median(X_baseline) if Y_baseline is None else to_array(Y_baseline)
     # All points share their draws, so a point gains little once a similar one is chosen.
     normal = rng.standard_normal((_NUM_DRAWS // 2, 1, m))

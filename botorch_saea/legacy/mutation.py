@@ -7,7 +7,7 @@ from torch import Tensor
 
 from botorch_saea.optim.search import Acquisition, Bounds, Search
 from botorch_saea.utils.types import Population, Seed, Violation
-from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
+from botorch_saea.utils.validation import check_finite_matrix, check_integer
 
 
 def add_mutants(
@@ -37,8 +37,7 @@ def add_mutants(
     check_integer("num_mutants", num_mutants, 0)
     rng = np.random.default_rng(seed)
     search = Search(acq_function, bounds, fixed_features, violation)
-    check_matrix("X", X, None, search.domain.dim)
-    check_finite("X", X)
+    check_finite_matrix("X", X, columns=search.domain.dim)
     if len(X) == 0:
         raise ValueError("`X` is empty. Mutants need at least one parent.")
     domain, parents = search.domain, search.start(X, 1, rng)

@@ -9,12 +9,10 @@ from torch import Tensor
 
 from botorch_saea.utils.pareto import normalize, on_tradeoff_front
 from botorch_saea.utils.types import Array, to_array
-from botorch_saea.utils.validation import check_finite, check_matrix
+from botorch_saea.utils.validation import check_finite_matrix
 
 _LEAST_EXTENT = 0.5  # in standard deviations: a front that has shrunk must be able to grow again
-_SPAN_RATIO = (
-    1.3  # the span over the front's extent; a tight reference point loses the front's ends
-)
+_SPAN_RATIO = 1.3  # to the front's extent; a tight reference point loses the front's ends
 _TOP = 5  # a limit is taken to be as far above the best value as this one is below it
 _LEAST_INSIDE = 3  # a given reference point moves back until so many points lie beyond it
 _MARGIN = 0.05  # and then by this share of the span, so that they have some volume
@@ -90,8 +88,7 @@ def tight_reference_point(Y: Tensor) -> Tensor:
     Example:
         >>> batch = select_by_improvement(model, X, 5, ref_point=tight_reference_point(train_Y))
     """
-    check_matrix("Y", Y, None, None)
-    check_finite("Y", Y)
+    check_finite_matrix("Y", Y)
     if Y.numel() == 0:
         raise ValueError("`Y` is empty. A reference point needs at least one observation.")
     values = to_array(Y)

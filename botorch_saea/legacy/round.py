@@ -12,7 +12,7 @@ from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
 from botorch_saea.legacy.penalty_model import RawObjectives, penalty_model
 from botorch_saea.legacy.warped import RankWarpedModel
-from botorch_saea.utils.types import Array, to_array
+from botorch_saea.utils.types import Array
 
 _CORE_SHARE, _SMALLEST_CORE = 0.45, 45  # with more, lightly penalised points get in
 _LONG_TAIL = 6  # in ranges of the core; the objectives of a smooth bowl stay within this
@@ -39,9 +39,11 @@ class LegacySteps:
         Penalties do that. A model of all points then learns where they are, and little else.
         Outcome constraints take the place of penalties, so with them there are no such rows.
         """
-        if self._history.C.size:
-            return torch.empty(0, dtype=torch.long)
-        return torch.from_numpy(dwarfed_core(to_array(self.Y), self._order))
+        size = min(max(_SMALLEST_CORE, int(_CORE_SHARE * len(self.Y))), MAX_EXACT_POINTS)
+        core = torch.from_numpy(np.sort(self._order[:size]))
+        best, worst, worst_of_core = self.Y.amax(0), self.Y.amin(0), self.Y[core].amin(0)
+        has_long_tail = (best - worst > _LONG_TAIL * (best - worst_of_core)).any()
+        return core if has_long_tail and not self._history.C.size else core[:0]
 
     def penalty_model(self, rows: Tensor, rival: Callable[[], RankWarpedModel]) -> Model | None:
         """A model that tells the objectives from a penalty that they share, if there is one.
@@ -59,11 +61,3 @@ class LegacySteps:
         values = torch.from_numpy(self._history.Y[self._history.complete])[rows] / self.Y_scale
         readings = RawObjectives(self.X[rows], values, self.Y_scale, self._origin)
         return penalty_model(readings, len(self.X), rival, self.state)
-
-
-def dwarfed_core(Y: Array, order: Array) -> Array:
-    """The first rows of `order` if an objective's worst values dwarf theirs, and otherwise none."""
-    size = min(max(_SMALLEST_CORE, int(_CORE_SHARE * len(order))), MAX_EXACT_POINTS)
-    core = np.sort(order[:size])
-    ranges = Y.max(axis=0) - Y[core].min(axis=0)
-    return core if (np.ptp(Y, axis=0) > _LONG_TAIL * ranges).any() else core[:0]

@@ -86,9 +86,8 @@ class PooledGP(ExactGP):
         return pooled_variance(pooled_scales(hyper), A)
 
     def _gpytorch_kernel(self, hyper: Hyperparameters) -> Kernel:
-        kernel = PooledKernel(self._dim, self._by_output, rough="log_roughness" in hyper).to(
-            self.train_X
-        )
+        kernel = PooledKernel(self._dim, self._by_output, rough="log_roughness" in hyper)
+        kernel.to(self.train_X)
         kernel.initialize(**{name: hyper[name] for name, _ in kernel.named_parameters()})
         return kernel.requires_grad_(False)
 

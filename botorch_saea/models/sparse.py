@@ -84,11 +84,9 @@ class SparsePseudoInputGP(GaussianProcess):
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("num_inducing", num_inducing)
-        dims = (
-            range(self._dim)
-            if active_dims is None
-            else torch.as_tensor(active_dims, device="cpu").tolist()
-        )
+        dims: Sequence[int] = range(self._dim)
+        if active_dims is not None:
+            dims = torch.as_tensor(active_dims, device="cpu").tolist()
         check_indices("active_dims", dims, self._dim)
         self.register_buffer("active_dims", torch.tensor(dims, device=train_X.device))
 

@@ -62,16 +62,8 @@ def optimize_ga(
     It needs no gradient. The arguments are those of `optimize_nsga2`, but `acq_function` maps
     ``n x 1 x d`` points to ``n`` values. The first individual of the result is the best.
     """
-    population = optimize_nsga2(
-        acq_function,
-        bounds,
-        population_size=population_size,
-        num_generations=num_generations,
-        initial_X=initial_X,
-        fixed_features=fixed_features,
-        violation=violation,
-        seed=seed,
-    )
+    search = Search(acq_function, bounds, fixed_features, violation)
+    (population,) = _evolve(search, _by_front, initial_X, population_size, num_generations, seed)
     if population.values.shape[-1] > 1:
         raise ValueError("`acq_function` has several outputs. Use `optimize_nsga2` for it.")
     return population

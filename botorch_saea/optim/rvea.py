@@ -14,9 +14,9 @@ from botorch_saea.optim.operators import (
 )
 from botorch_saea.optim.search import Acquisition, Bounds, Search
 from botorch_saea.utils.directions import (
-    LEAST_RELATIVE_RANGE,
     Sectors,
     best_of_each,
+    positive_ranges,
     simplex_lattice,
     unit_length,
 )
@@ -49,9 +49,8 @@ class ReferenceVectors:
         return unit_length(simplex_lattice(m, self.size) * (self.scale or 1.0))
 
     def adapt(self, values: Array, mean_size: float, rng: np.random.Generator) -> None:
-        span = np.ptp(values, axis=0)
-        if span.max() > 0:
-            self.scale = span.clip(LEAST_RELATIVE_RANGE * span.max()).tolist()
+        if np.ptp(values, axis=0).any():
+            self.scale = positive_ranges(values).tolist()
         vectors = self.directions(values.shape[1])
         active = np.unique(Sectors(vectors, 0.0).assign(values)[0])
         centres, label = cluster(vectors[active], math.ceil(mean_size / self.thinning), rng)
@@ -117,18 +116,13 @@ def optimize_rvea(
             children[is_teacher], new_velocity[is_teacher] = X[is_teacher], velocity[is_teacher]
         else:
             mates = X[rng.integers(len(X), size=len(X))]
-            children, new_velocity = (
-                simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)],
-                velocity,
-            )
+            children = simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)]
+            new_velocity = velocity
         children = domain.repair(polynomial_mutation(children, domain, rng))
         children = np.where(domain.satisfies_constraints(children)[:, None], children, X)
-        pool = zip(
-            (X, velocity, values, violations),
-            (children, new_velocity, *search.evaluate(children)),
-            strict=True,
-        )
-        X, velocity, values, violations = (np.concatenate(pair) for pair in pool)
+        new_values, new_violations = search.evaluate(children)
+        X, velocity = np.vstack([X, children]), np.vstack([velocity, new_velocity])
+        values, violations = np.vstack([values, new_values]), np.r_[violations, new_violations]
         sector, distance = all_sectors.assign(values)
         keep = best_of_each(sector, violations, distance)
         X, velocity, values, violations = X[keep], velocity[keep], values[keep], violations[keep]

@@ -12,7 +12,7 @@ from torch import Tensor
 from botorch_saea.space.domain import Domain
 from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.types import Array, Population, Violation, to_array
-from botorch_saea.utils.validation import check_finite, check_matrix
+from botorch_saea.utils.validation import check_finite_matrix
 
 Acquisition: TypeAlias = Callable[[Tensor], Tensor]
 Bounds: TypeAlias = Tensor | SearchSpace | Domain
@@ -48,8 +48,7 @@ class Search:
         return torch.from_numpy(X).to(self._like)
 
     def to_unit(self, initial_X: Tensor) -> Array:
-        check_matrix("initial_X", initial_X, None, self.domain.dim)
-        check_finite("initial_X", initial_X)
+        check_finite_matrix("initial_X", initial_X, columns=self.domain.dim)
         X = to_array(initial_X)
         return X if self._space is None else self._space.to_unit(X)
 

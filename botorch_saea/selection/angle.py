@@ -5,12 +5,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.selection.base import check_population, predict
-from botorch_saea.utils.directions import (
-    LEAST_RELATIVE_RANGE,
-    Sectors,
-    simplex_lattice,
-    unit_length,
-)
+from botorch_saea.utils.directions import Sectors, positive_ranges, simplex_lattice, unit_length
 from botorch_saea.utils.points import cluster
 from botorch_saea.utils.types import Seed
 
@@ -39,9 +34,8 @@ def select_by_angle(
     check_population(X, q)
     rng = np.random.default_rng(seed)
     mean, _ = predict(model, X, X_pending)
-    span = np.ptp(mean[: len(X)], axis=0)
-    lattice = simplex_lattice(len(span), num_vectors)
-    vectors = unit_length(lattice * span.clip(LEAST_RELATIVE_RANGE * (span.max() or 1.0)))
+    span = positive_ranges(mean[: len(X)])
+    vectors = unit_length(simplex_lattice(len(span), num_vectors) * span)
     vectors = vectors[np.unique(Sectors(vectors, penalty).assign(mean)[0])]
     sector, distance = Sectors(vectors, penalty).assign(mean)
     label = cluster(vectors, q, rng)[1][sector]

@@ -11,7 +11,7 @@ from botorch_saea.selection.base import check_population, or_empty
 from botorch_saea.utils.pareto import normalize, pareto_rank
 from botorch_saea.utils.points import cluster, farthest_first
 from botorch_saea.utils.types import Seed, to_array
-from botorch_saea.utils.validation import check_finite, check_matrix
+from botorch_saea.utils.validation import check_finite_matrix
 
 _SINGULAR = 1e-8  # extremes whose singular values differ by more than this ratio span no plane
 _HEIGHT_DECIMALS = 9  # fewer than solving for the plane leaves exact
@@ -53,8 +53,7 @@ def find_knee(Y: Tensor) -> int:
     Args:
         Y: ``n x m`` objectives, all maximised.
     """
-    check_matrix("Y", Y, None, None)
-    check_finite("Y", Y)
+    check_finite_matrix("Y", Y)
     if len(Y) == 0:
         raise ValueError("`Y` is empty. A knee needs at least one point.")
     values, m = to_array(Y), Y.shape[-1]

@@ -70,14 +70,11 @@ class _Batched:
         if isinstance(value, numbers.Real | np.ndarray | np.generic):
             value = torch.from_numpy(np.array(value))
         if not isinstance(value, Tensor) or value.numel() != 1 or value.dtype is torch.bool:
+            got = repr(value)
+            if isinstance(value, Tensor):
+                got = f"{value.dtype} of shape {tuple(value.shape)}"
             raise ValueError(
                 f"{self.label} must return one number, which is at least 0 where the constraint "
-                f"holds, but returned {_describe(value)}."
+                f"holds, but returned {got}."
             )
         return value.reshape(())
-
-
-def _describe(value: object) -> str:
-    if isinstance(value, Tensor):
-        return f"{value.dtype} of shape {tuple(value.shape)}"
-    return repr(value)

@@ -102,7 +102,7 @@ class Domain:
     def valid(self, X: Array) -> Array:
         """Repair the rows, and keep those for which that worked."""
         X = self.repair(X)
-        return X if self.polytope is None else X[self.satisfies_constraints(X)]
+        return X[self.satisfies_constraints(X)]
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """A Latin hypercube. Points beyond a linear constraint are redrawn inside."""

@@ -72,10 +72,6 @@ class NonlinearDomain(Domain):
             X[outside] = self._bisect(X[outside])
         return X
 
-    def valid(self, X: Array) -> Array:
-        X = self.repair(X)
-        return X[self.satisfies_constraints(X)]
-
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """A Latin hypercube. The constrained columns of points outside are redrawn inside."""
         X = self._outer.sample(n, rng)

@@ -10,7 +10,7 @@ from botorch_saea.utils.types import Array
 
 # Projections aim this far inside, so that rounding errors stay on the feasible side.
 _MARGIN = 1e-13
-RIDGE = 1e-12  # keeps the Gram matrix of repeated or inactive constraints invertible
+_RIDGE = 1e-12  # keeps the Gram matrix of repeated or inactive constraints invertible
 _ROUNDING = 1e-14  # a product of unit vectors that is this near to 0 or -1 is taken to be it
 _SAME_BOUND = 1e-12  # what rounding leaves between the bounds of two opposite inequalities
 _USER_TOLERANCE = 2e-9  # in the user's units, and a fifth of what Ax allows
@@ -70,9 +70,7 @@ class Polytope:
             used = active[rows].any(axis=0)
             on = active[rows][:, used]
             A = self.A[used] * on[:, :, None] * free[rows, None]
-            gram = A @ A.mT + RIDGE * np.eye(used.sum())
-            step = A.mT @ np.linalg.solve(gram, (residual[:, used] * on)[..., None])
-            moved = X[rows] - step[..., 0]
+            moved = X[rows] - minimum_norm_solution(A, residual[:, used] * on)
             X[rows] = np.where(movable, moved.clip(lower, upper), X[rows])
             free[rows] &= X[rows] == moved
         return X
@@ -103,9 +101,8 @@ class Polytope:
         A, b = self.A[~self.equal], self.b[~self.equal] - _MARGIN
         slack = np.hstack([b - X @ A.T, upper - X, X - lower]).clip(0)
         speed = np.hstack([direction @ A.T, direction, -direction])
-        times = np.divide(
-            slack, speed, out=np.full_like(speed, _UNBOUNDED), where=speed > _ROUNDING
-        )
+        times = np.full_like(speed, _UNBOUNDED)
+        np.divide(slack, speed, out=times, where=speed > _ROUNDING)
         return times.min(axis=1)
 
     def tangent_basis(self, lower: Array, upper: Array) -> Array:
@@ -127,3 +124,8 @@ class Polytope:
             ahead, behind = (self.max_step(X, sign * direction, lower, upper) for sign in (1, -1))
             X = X + rng.uniform(-behind, ahead)[:, None] * direction
         return X
+
+
+def minimum_norm_solution(A: Array, b: Array) -> Array:
+    """The shortest ``x`` with ``A x = b``, for each of a batch of systems."""
+    return (A.mT @ np.linalg.solve(A @ A.mT + _RIDGE * np.eye(A.shape[1]), b[..., None]))[..., 0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from botorch_saea.space.polytope import RIDGE, Polytope
+from botorch_saea.space.polytope import Polytope, minimum_norm_solution
 from botorch_saea.utils.types import Array
 
 _HUGE = 1e100  # stands for infinity and NaN, and can still be squared
@@ -36,12 +36,8 @@ class Region:
         region = cls(function, np.ones(dim, dtype=bool))
         X, other = np.random.default_rng(0).random((2, _PROBES, dim))
         before = region.margins(X)
-        changes: Array = np.array(
-            [
-                (region.margins(np.where(np.arange(dim) == j, other, X)) != before).any(axis=0)
-                for j in range(dim)
-            ]
-        )
+        probes = (np.where(column, other, X) for column in np.eye(dim, dtype=bool))
+        changes: Array = np.array([(region.margins(p) != before).any(axis=0) for p in probes])
         # A margin that never changed may depend on any column.
         return cls(function, np.any(changes, axis=1)) if changes.any(axis=0).all() else region
 
@@ -97,16 +93,11 @@ class Region:
             if not violated.any():
                 break
             active |= violated
-            wanted = np.hstack(
-                [
-                    distance + _DEPTH + _OVERSHOOT * distance.clip(0),
-                    residual + _DEPTH * ~faces.equal,
-                ]
-            )
+            inward = distance + _DEPTH + _OVERSHOOT * distance.clip(0)
+            wanted = np.hstack([inward, residual + _DEPTH * ~faces.equal])
             on = active & violated.any(axis=1, keepdims=True)
             A = np.hstack([jacobian / slope[..., None], normals]) * on[..., None] * free[:, None]
-            gram = A @ A.mT + RIDGE * np.eye(A.shape[1])
-            moved = X[:, columns] + (A.mT @ np.linalg.solve(gram, (wanted * on)[..., None]))[..., 0]
+            moved = X[:, columns] + minimum_norm_solution(A, wanted * on)
             clipped = moved.clip(lower, upper)
             step, X[:, columns] = clipped - X[:, columns], clipped
             free &= clipped == moved

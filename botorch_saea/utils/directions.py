@@ -8,8 +8,7 @@ from pymoo.util.ref_dirs import get_reference_directions
 
 from botorch_saea.utils.types import Array
 
-# Vectors that are stretched to the objectives' ranges would coincide if one range were zero.
-LEAST_RELATIVE_RANGE = 1e-6
+_LEAST_RELATIVE_RANGE = 1e-6
 
 
 @cache
@@ -29,6 +28,12 @@ def simplex_lattice(m: int, size: int) -> Array:
         weights = np.vstack([weights, layer])
     weights.setflags(write=False)
     return weights
+
+
+def positive_ranges(Y: Array) -> Array:
+    """Each column's range. Vectors that are stretched by these would coincide if one were zero."""
+    span = np.ptp(Y, axis=0)
+    return span.clip(_LEAST_RELATIVE_RANGE * (span.max() or 1.0))
 
 
 def unit_length(vectors: Array) -> Array:

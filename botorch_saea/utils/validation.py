@@ -33,16 +33,20 @@ def check_finite(name: str, value: Tensor) -> None:
         raise ValueError(f"`{name}` holds NaN or infinity. Remove or replace those entries.")
 
 
+def check_finite_matrix(
+    name: str, value: Tensor, rows: int | None = None, columns: int | None = None
+) -> None:
+    check_matrix(name, value, rows, columns)
+    check_finite(name, value)
+
+
 def check_training_data(train_X: Tensor, train_Y: Tensor, train_Yvar: Tensor | None = None) -> None:
-    check_matrix("train_X", train_X, None, None)
-    check_matrix("train_Y", train_Y, len(train_X), None)
+    check_finite_matrix("train_X", train_X)
+    check_finite_matrix("train_Y", train_Y, len(train_X))
     if len(train_X) == 0:
         raise ValueError("`train_X` is empty. A model needs at least one observation.")
-    check_finite("train_X", train_X)
-    check_finite("train_Y", train_Y)
     if train_Yvar is not None:
-        check_matrix("train_Yvar", train_Yvar, *train_Y.shape)
-        check_finite("train_Yvar", train_Yvar)
+        check_finite_matrix("train_Yvar", train_Yvar, *train_Y.shape)
         if (train_Yvar < 0).any():
             raise ValueError("`train_Yvar` holds negative values. Pass variances.")
 

@@ -103,12 +103,10 @@ class AnswerAdapter(TorchAdapter):
         if not arms:
             return None
         means, covariances = predictions = self.predict([*map(ObservationFeatures.from_arm, arms)])
-        mean = readings.values.new_tensor([means[s] for s in readings.signatures if s in means])
-        variance = mean.new_tensor([covariances[s][s] for s in readings.signatures if s in means])
-        known = [s in means for s in readings.signatures]
-        moments = mean.new_zeros(2, len(arms), len(known))
-        moments[..., known] = torch.stack([mean.T, variance.T])
-        best = readings.goals.best_row(*moments)
+        zeros = [0.0] * len(arms)  # for a metric without a model
+        mean = [means.get(s, zeros) for s in readings.signatures]
+        variance = [covariances[s][s] if s in means else zeros for s in readings.signatures]
+        best = readings.goals.best_row(*readings.values.new_tensor([mean, variance]).mT)
         return arms[best], extract_arm_predictions(predictions, best)
 
     def cross_validate(

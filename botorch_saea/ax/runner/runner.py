@@ -20,7 +20,7 @@ from botorch_saea.ax.runner.metric import checked
 from botorch_saea.ax.runner.progress_bar import ProgressBar
 from botorch_saea.ax.runner.recovery import Recovery
 from botorch_saea.ax.runner.results_dir import ResultsDir, identity, name_of
-from botorch_saea.ax.runner.tasks import Backend, Task, wait_for_one
+from botorch_saea.ax.runner.tasks import Backend, Task, stop_run, wait_for_one
 from botorch_saea.ax.source import experiment_of
 from botorch_saea.ax.storage.run_metadata import (
     ERROR,
@@ -187,10 +187,10 @@ class ExecutorRunner(IRunner):
             wait_for_one([*filter(None, tasks)], _LONGEST_WAIT)
         running = [trial for trial in trials if recorded_status(trial.run_metadata).is_running]
         outcomes = [self._recovery.outcome(trial.run_metadata[TASK]) for trial in running]
-        broken = self._backend if self._backend and self._backend.is_broken else None
+        breakage = None if self._backend is None else self._backend.breakage
         for trial, outcome in zip(running, outcomes, strict=True):
             # Lost trials wait for the next runner, or Ax would blame their number on the function.
-            if outcome and not (broken and outcome.get("lost")):
+            if outcome and not (breakage and outcome.get("lost")):
                 set_outcome(trial, checked(outcome, trial.experiment))
                 if ERROR in trial.run_metadata:
                     # A log file cannot take the surrogates that stand for undecodable bytes.
@@ -200,8 +200,8 @@ class ExecutorRunner(IRunner):
         for trial in trials:
             statuses.setdefault(recorded_status(trial.run_metadata), set()).add(trial.index)
         # What came in before the executor broke reaches Ax first.
-        if broken and set(statuses) == {TrialStatus.RUNNING}:
-            broken.check()
+        if breakage and set(statuses) == {TrialStatus.RUNNING}:
+            stop_run(breakage)
         return statuses
 
 

@@ -44,8 +44,11 @@ class Backend:
         return getattr(self._dask_client, "status", None) in ("closing", "closed")
 
     @property
-    def is_broken(self) -> bool:
-        return self._breakage is not None or self.is_disconnected
+    def breakage(self) -> BaseException | None:
+        """Why the executor can run nothing more, if that is so."""
+        if self.is_disconnected:
+            return BrokenExecutor("The Dask client is closed, or its cluster has gone.")
+        return self._breakage
 
     def portable(self, job: Job) -> Job:
         """A job that uses `evaluation.call`, for workers that may not have this package."""
@@ -64,22 +67,14 @@ class Backend:
         try:
             return self._executor.submit(job, dict(parameters))
         except Exception as error:
-            if self.is_disconnected:
-                self.check()
-            if isinstance(error, RuntimeError):  # as a pool that is broken or shut down raises
-                _stop_run(error)
+            # A pool that is broken or shut down raises a RuntimeError.
+            if self.is_disconnected or isinstance(error, RuntimeError):
+                stop_run(self.breakage or error)
             raise
 
     def note_error(self, error: BaseException | None) -> None:
         if isinstance(error, BrokenExecutor):
             self._breakage = error
-
-    def check(self) -> None:
-        """Stop the run if the executor is broken."""
-        if self.is_disconnected:
-            _stop_run(BrokenExecutor("The Dask client is closed, or its cluster has gone."))
-        if self._breakage is not None:
-            _stop_run(self._breakage)
 
 
 class Task:
@@ -133,7 +128,7 @@ def wait_for_one(tasks: Collection[Task], seconds: float) -> None:
             time.sleep(_CHECK_INTERVAL)
 
 
-def _stop_run(cause: BaseException) -> NoReturn:
+def stop_run(cause: BaseException) -> NoReturn:
     # Ax retries other errors, and then abandons the trials in silence.
     raise UnsupportedError(
         f"The executor is broken or shut down, and can run no more trials: {cause} Finished "

@@ -32,12 +32,10 @@ _SQL_TYPE = 100_001
 
 
 def register_with_ax() -> None:
-    GENERATOR_KEY_TO_GENERATOR_SETUP.update(
-        {
-            SAEAGenerators.DESIGN.value: GeneratorSetup(DesignAdapter, RandomGenerator, []),
-            SAEAGenerators.METHOD.value: GeneratorSetup(MethodAdapter, BoTorchGenerator, []),
-        }
-    )
+    setups = GENERATOR_KEY_TO_GENERATOR_SETUP
+    setups[SAEAGenerators.DESIGN.value] = GeneratorSetup(DesignAdapter, RandomGenerator, [])
+    setups[SAEAGenerators.METHOD.value] = GeneratorSetup(MethodAdapter, BoTorchGenerator, [])
+
     to_dict: dict[type, Any] = {
         SAEADesignDone: encoders.transition_criterion_to_dict,
         SAEAPointsLeft: encoders.pausing_criterion_to_dict,

@@ -137,14 +137,7 @@ class DesignAdapter(_OnDemandAdapter):
     """Hands out a Latin hypercube, and has no model."""
 
     _arm_source = DesignArms
-
-    @property
-    def can_predict(self) -> bool:
-        return False
-
-    @property
-    def can_model_in_sample(self) -> bool:
-        return False
+    can_predict = can_model_in_sample = False
 
     def _set_up(self) -> None:
         data = self._source.lookup_data() if self._data is None else self._data

@@ -80,9 +80,8 @@ class TableReader:
         }
         self._faults: list[str] = []
         if misread := misread_thousands(columns):
-            self._faults.append(
-                sheet.describe(misread[1], list(sheet.columns)[misread[0]], misread[2])
-            )
+            column, row, reason = misread
+            self._faults.append(sheet.describe(row, list(sheet.columns)[column], reason))
         self.rows = [self._row(i) for i in range(len(sheet.labels))]
         if self._faults:
             raise ValueError(first_few(self._faults) + self._units_hint())

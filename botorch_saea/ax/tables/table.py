@@ -11,7 +11,6 @@ from ax.core.data import Data, DataRow
 from ax.core.experiment import Experiment
 from ax.core.map_metric import MapMetric
 from ax.core.trial import Trial
-from ax.core.trial_status import TrialStatus
 
 from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.tables.rows import Row, TableReader
@@ -66,12 +65,7 @@ def _attach(experiment: Experiment, rows: list[Row]) -> list[int]:
         arm = Arm(row.parameters)
         trial = Trial(experiment, index=index).add_arm(arm)
         trial.mark_running(no_runner_required=True, unsafe=True)  # no runner stages it
-        if row.status is TrialStatus.COMPLETED:
-            trial.mark_completed()
-        elif row.status is TrialStatus.FAILED:
-            trial.mark_failed(row.reason)
-        else:
-            trial.mark_abandoned(row.reason)
+        trial.mark_as(row.status, reason=row.reason)
         for name, (mean, sem) in row.readings.items():
             step = math.nan if isinstance(metrics[name], MapMetric) else None
             data.append(DataRow(index, arm.name, name, metrics[name].signature, mean, sem, step))

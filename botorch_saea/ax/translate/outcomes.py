@@ -47,6 +47,12 @@ def objectives(config: OptimizationConfig | None) -> list[Weights]:
     return [[(signature[name], w) for name, w in terms] for terms in sums_of(config.objective)]
 
 
+def used_metrics(config: OptimizationConfig) -> list[str]:
+    """The signatures of the objectives' metrics, and then of the constraints', each once."""
+    sums = [*objectives(config), *(c.metric_weights for c in config.outcome_constraints)]
+    return list(dict.fromkeys(metric for weights in sums for metric, _ in weights))
+
+
 def sign_of(constraint: OutcomeConstraint) -> int:
     """The factor that makes a constraint an upper bound."""
     return 1 if constraint.op is ComparisonOp.LEQ else -1
@@ -101,18 +107,13 @@ class Results:
         if len(goals) == len(goals[0]) == 1:  # SQL keeps only the sign, which is all that matters
             goals = [[(metric, np.sign(weight)) for metric, weight in goals[0]]]
         Y = np.column_stack([self._sum(weights) for weights in goals])
-        Yvar = np.column_stack(
-            [
-                sum((w * as_stored(self._metric(metric)[:, 1])) ** 2 for metric, w in weights)
-                for weights in goals
-            ]
-        )
+        Yvar = np.column_stack([self._variance(weights) for weights in goals])
         C = np.empty((len(Y), len(config.outcome_constraints)))
         for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
             excess = self._sum(constraint.metric_weights) - self.bound(constraint)
             column[:] = sign_of(constraint) * excess
 
-        readings = np.stack([self._metric(metric) for metric in self._used_metrics(config)])
+        readings = np.stack([self._metric(metric) for metric in used_metrics(config)])
         reported = readings[..., 2] == 1
         # Whoever fails or abandons a trial that has all its readings does not trust them.
         withdrawn = ~self._is_finished & ~self._pending & reported.all(axis=0)
@@ -148,16 +149,14 @@ class Results:
 
     def check(self, config: OptimizationConfig, warned: set[tuple[str, str]]) -> None:
         """Refuse a missing baseline. Warn of absent and tiny metrics that are not in `warned`."""
-        for constraint in [
-            *config.outcome_constraints,
-            *getattr(config, "objective_thresholds", ()),
-        ]:
+        thresholds = getattr(config, "objective_thresholds", [])
+        for constraint in [*config.outcome_constraints, *thresholds]:
             if constraint.relative and self._status_quo is None:
                 raise UnsupportedError(
                     f"{constraint} is relative to a baseline, but the experiment has none. "
                     "Call `client.attach_baseline`, or give an absolute bound."
                 )
-        for metric in sorted(self._used_metrics(config)):
+        for metric in sorted(used_metrics(config)):
             mean, _, reported = self._metric(metric).T
             size = np.abs(mean[np.isfinite(mean)])
             absent = len(self._finished) > 1 and np.isnan(reported).all()
@@ -194,11 +193,6 @@ class Results:
             "doubtful": (fruitless & ~ruled_out & ~failed) | outage,
         }
 
-    @staticmethod
-    def _used_metrics(config: OptimizationConfig) -> set[str]:
-        parts = [*objectives(config), *(c.metric_weights for c in config.outcome_constraints)]
-        return {metric for weights in parts for metric, _ in weights}
-
     def _metric(self, signature: str) -> Array:
         if signature not in self._readings:
             self._readings[signature] = np.full((len(self._arms), 3), np.nan)
@@ -207,6 +201,9 @@ class Results:
     def _sum(self, weights: Weights) -> Array:
         means = np.column_stack([as_stored(self._metric(metric)[:, 0]) for metric, _ in weights])
         return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
+
+    def _variance(self, weights: Weights) -> Array:
+        return np.sum([(w * as_stored(self._metric(m)[:, 1])) ** 2 for m, w in weights], axis=0)
 
     def bound(self, constraint: OutcomeConstraint) -> float:
         """The constraint's bound in absolute units."""

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from botorch_saea.answers.goals import Goals, penalties_of
 from botorch_saea.ax.translate.formulas import meets
-from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of
+from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of, used_metrics
 
 
 class Readings:
@@ -41,8 +41,7 @@ class Readings:
         self._objectives = objectives(config)
         assert config is not None
         self._config = config
-        sums = [*self._objectives, *(c.metric_weights for c in config.outcome_constraints)]
-        wanted = [metric for weights in sums for metric, _ in weights]
+        wanted = used_metrics(config)
         known = {metric.signature: name for name, metric in experiment.metrics.items()}
         signatures = list(dict.fromkeys([*wanted, *sorted(known)]))
         rows, readings = self._results.finished(signatures)

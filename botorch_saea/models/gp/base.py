@@ -202,9 +202,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
         if observation_noise is not False:
             if observation_noise is True:
                 observation_noise = self.noise_variance().detach().mean(-2, keepdim=True)
-            noise = torch.as_tensor(observation_noise, device=mean.device).expand_as(mean)[
-                ..., outputs
-            ]
+            noise = torch.as_tensor(observation_noise, device=mean.device)
+            noise = noise.expand_as(mean)[..., outputs]
             blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
         transform = getattr(self, "outcome_transform", None)
         if type(transform) is Standardize:

@@ -14,9 +14,7 @@ from torch import Tensor
 _SWEEPS = 12
 _DAMPING = 0.6  # the share of an update that is taken, since all are made at once
 _NUM_SCALES, _SCALE_RATIO = 4, 4.0  # from the range of the readings downwards
-_PRIOR_ZEROS = (
-    0.4  # pseudo-counts of zero for each reading, so that tiny values do not replace them
-)
+_PRIOR_ZEROS = 0.4  # pseudo-counts of zero for each reading, lest tiny values replace them
 _MOST_VARIANCE = 0.98  # of the cavity's, which keeps each site's variance positive
 
 
