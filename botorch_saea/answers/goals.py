@@ -12,19 +12,12 @@ from botorch_saea.utils.types import to_array
 
 @dataclass(frozen=True)
 class Goals:
-    """The objectives and constraints on ``k`` metrics.
+    """The objectives and constraints on ``k`` metrics."""
 
-    Attributes:
-        objective_weights: ``m x k``. Each objective is a weighted sum, and is maximised.
-        thresholds: The least useful value of each objective, or NaN.
-        constraint_weights: ``c x k``. Each constraint keeps a weighted sum at or below its bound.
-        bounds: The ``c`` bounds. One that is NaN is not known yet, and rules nothing out.
-    """
-
-    objective_weights: Tensor
-    thresholds: Tensor
-    constraint_weights: Tensor
-    bounds: Tensor
+    objective_weights: Tensor  # m x k; each objective is a weighted sum, and is maximised
+    thresholds: Tensor  # m, the least useful value of each objective, or NaN
+    constraint_weights: Tensor  # c x k; each keeps a weighted sum at or below its bound
+    bounds: Tensor  # c; one that is NaN is not known yet, and rules nothing out
 
     def objectives(self, values: Tensor) -> Tensor:
         """The ``n x m`` objectives, with NaN where a metric is missing or is a penalty."""

@@ -20,17 +20,11 @@ _STRAIGHT = 1e16  # a width at which the warp only standardises
 
 
 class Moments(NamedTuple):
-    """A prediction at ``q`` points.
-
-    Attributes:
-        mean: The expected value.
-        variance: The uncertainty of the smooth part of the metric.
-        noise: What a reading's variance adds to that.
-    """
+    """A prediction at ``q`` points."""
 
     mean: Tensor
-    variance: Tensor
-    noise: Tensor
+    variance: Tensor  # the uncertainty of the smooth part of the metric
+    noise: Tensor  # what a reading's variance adds to that
 
 
 class WarpedGP:

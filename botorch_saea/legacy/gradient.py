@@ -44,9 +44,9 @@ def optimize_tchebycheff(
     Each random direction in objective space starts from the points that are best along it, and
     climbs its Tchebycheff scalarisation with Adam, inside a box around that start.
 
+    The other arguments are those of `optimize_nsga2`.
+
     Args:
-        acq_function: Maps ``n x 1 x d`` points to ``n x k`` values.
-        bounds: ``2 x d`` bounds, a `SearchSpace`, or a round's `domain`.
         num_directions: How many directions to climb, and points to return.
         num_steps: How many steps to take.
         radius: The greatest half-width of a box, as a share of the bounds. Each is random.
@@ -58,9 +58,7 @@ def optimize_tchebycheff(
             The mean keeps what they share, and cancels what is chance in each.
         ref_point: The ``k`` least useful values, from which the directions leave. NaN leaves one
             to be inferred.
-        fixed_features: For a column that is held still, its value.
         violation: As in `optimize_nsga2`, but differentiable. It acts as a penalty.
-        seed: A seed or a NumPy generator.
 
     Example:
         >>> acquisition = MultiOutputConfidenceBound(model, omega=0.5)

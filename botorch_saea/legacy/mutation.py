@@ -22,14 +22,11 @@ def add_mutants(
 ) -> Population:
     """The points `X`, followed by copies of them in which one variable is drawn anew.
 
+    The other arguments are those of `optimize_nsga2`.
+
     Args:
-        acq_function: Maps ``n x 1 x d`` points to ``n x k`` values.
-        bounds: ``2 x d`` bounds, a `SearchSpace`, or a round's `domain`.
         X: The ``n x d`` parents, which take turns.
         num_mutants: How many copies to make. Those that cannot be made valid are dropped.
-        fixed_features: For a column that is held still, its value.
-        violation: As in `optimize_nsga2`.
-        seed: A seed or a NumPy generator.
 
     Example:
         >>> population = add_mutants(MultiOutputConfidenceBound(model), bounds, best_X)

@@ -14,17 +14,11 @@ _LEAST_WEIGHT = 1e-3  # a zero would leave an objective free to be as bad as it 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The subproblems, tasks and groups (Algorithm 1, step 1).
+    """The subproblems, tasks and groups (Algorithm 1, step 1)."""
 
-    Attributes:
-        weights: One Tchebycheff weight vector for each subproblem.
-        tasks: Each task's subproblems, with the central one first.
-        groups: Each group's tasks.
-    """
-
-    weights: NDArray
-    tasks: list[NDArray]
-    groups: list[NDArray]
+    weights: NDArray  # one Tchebycheff weight vector for each subproblem
+    tasks: list[NDArray]  # each task's subproblems, with the central one first
+    groups: list[NDArray]  # each group's tasks
 
     def turns(self, seed: int, start: int, count: int) -> list[tuple[int, int]]:
         """The next different tasks, at most `count`: each one's group, and its place in that.

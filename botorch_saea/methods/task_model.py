@@ -23,15 +23,10 @@ _LEAST_VARIANCE = 1e-30  # for a model without variance, and for rounding errors
 
 @dataclass(frozen=True)
 class Tchebycheff:
-    """The values ``-max_j w_j (z_j - y_j)`` of some subproblems: Eq. 6, to be maximised.
+    """The values ``-max_j w_j (z_j - y_j)`` of some subproblems: Eq. 6, to be maximised."""
 
-    Attributes:
-        weights: The ``k x m`` weights ``w``.
-        target: The ``m`` values ``z``, which no point reaches.
-    """
-
-    weights: Tensor
-    target: Tensor
+    weights: Tensor  # k x m, the w_j
+    target: Tensor  # m, the z_j, which no point reaches
 
     def __getitem__(self, subproblems: Any) -> "Tchebycheff":
         return Tchebycheff(self.weights[subproblems], self.target)

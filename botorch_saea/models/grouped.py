@@ -22,15 +22,10 @@ from botorch_saea.utils.validation import check_indices
 class GroupedGP(ExactGP):
     """One exact GP for each output, with an isotropic RBF kernel on that output's columns.
 
+    The other arguments are those of `PooledGP`. A `mean_module` takes all columns.
+
     Args:
-        train_X: ``n x d`` inputs, in the unit cube after `input_transform`.
-        train_Y: ``n x m`` outputs.
-        train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
         groups: For each output, the columns that it depends on. By default, all.
-        input_transform: Applied to all inputs.
-        outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
-        mean_module: The prior mean, over all columns. By default, a constant for each output.
-        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
 
     Example:
         >>> model = fit_model(GroupedGP(train_X, train_Y, groups=[[0, 1], [1, 2, 3]]))

@@ -61,17 +61,13 @@ class LowRankMultiTaskGP(GaussianProcess):
     The covariance is ``B ⊗ K``: a kernel ``K`` over inputs, and the task covariance
     ``B = W Wᵀ + diag(v)``, where ``W`` has `rank` columns. Each task has one noise level.
 
+    Each column of `train_Y` is a task. The other arguments are those of `PooledGP`.
+
     Args:
-        train_X: ``n x d`` inputs, in the unit cube after `input_transform`.
-        train_Y: ``n x m`` outputs, one column a task.
         train_Yvar: ``n x m`` noise variances. The Kronecker structure allows one level for
             each task, so their mean is used. By default the noise is inferred.
         rank: The number of factors that the tasks share, at most ``m``.
-        input_transform: Applied to all inputs.
-        outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
         covar_module: The one kernel over inputs that all tasks share. By default, an ARD RBF.
-        mean_module: The prior mean. By default, a constant for each task.
-        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
 
     Example:
         >>> model = fit_model(LowRankMultiTaskGP(train_X, train_Y, covar_module=MaternKernel()))

@@ -41,21 +41,14 @@ class SparsePseudoInputGP(GaussianProcess):
 
     The likelihood is ``N(y | c, Q + Λ)``, with ``Q = K_nM K_MM⁻¹ K_Mn`` and
     ``Λ = diag(K_nn - Q) + noise``. Each output has its own pseudo-inputs.
-    Like BoTorch's models, it expects inputs in the unit cube, after `input_transform`.
+    The other arguments are those of `PooledGP`.
 
     Args:
-        train_X: ``n x d`` inputs.
-        train_Y: ``n x m`` outputs.
-        train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
         num_inducing: The number of pseudo-inputs, ``M``. They start at random training inputs.
-        active_dims: The columns that the model depends on. It still takes all ``d``.
-        input_transform: Applied to all inputs, before `active_dims`.
-        outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+        active_dims: The columns that the kernel and the mean depend on, after `input_transform`.
+            The model still takes all ``d``.
         seed: Chooses where the pseudo-inputs start.
-        covar_module: The kernel, over the columns in `active_dims`. By default, a scaled ARD
-            RBF kernel for each output.
-        mean_module: The prior mean, over the same columns. By default, a constant for each output.
-        likelihood: A ``GaussianLikelihood``, to give the inferred noise a prior or bounds.
+        covar_module: The kernel. By default, a scaled ARD RBF kernel for each output.
 
     Attributes:
         inducing_points: The ``m x M x len(active_dims)`` pseudo-inputs, in transformed units.

@@ -74,9 +74,10 @@ def optimize_rvea(
 ) -> Population:
     """Maximise a vector-valued acquisition function, keeping one individual for each vector.
 
+    The other arguments are those of `optimize_nsga2`.
+
     Args:
         acq_function: Maps ``n x 1 x d`` points to ``n x k`` values, of similar scales.
-        bounds: ``2 x d`` bounds, a `SearchSpace`, or a round's `domain`.
         vectors: The reference vectors. They are adapted in place to the final population, so
             pass the same object to the next search.
         penalty: The weight of diversity against convergence, from 0 to 1.
@@ -84,9 +85,7 @@ def optimize_rvea(
         num_neighbors: ``T``: an individual learns from one of this many nearby teachers.
         use_local_learning: If false, breed by simulated binary crossover, as plain RVEA does.
         initial_X: The starting population. By default, one random point for each vector.
-        fixed_features: For a column that is held still, its value.
         violation: As in `optimize_nsga2`. It is compared among the individuals of a vector.
-        seed: A seed or a NumPy generator.
     """
     check_integer("num_generations", num_generations)
     check_integer("num_neighbors", num_neighbors)

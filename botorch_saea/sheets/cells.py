@@ -69,15 +69,10 @@ def as_boolean(cell: Any) -> bool | None:
 
 @dataclass(frozen=True)
 class Notation:
-    """What a column's cells show about how its numbers are written.
+    """What a column's cells show about how its numbers are written."""
 
-    Attributes:
-        decimal_marks: The marks that some number can only have as its decimal mark.
-        thousands_marks: The marks that some number can only have between its thousands.
-    """
-
-    decimal_marks: frozenset[str] = frozenset()
-    thousands_marks: frozenset[str] = frozenset()
+    decimal_marks: frozenset[str] = frozenset()  # in some number, it can only be the decimal mark
+    thousands_marks: frozenset[str] = frozenset()  # in some, it can only separate thousands
 
     @classmethod
     def of(cls, cells: Iterable[Any]) -> "Notation":

@@ -20,19 +20,12 @@ _RENAMED_COPY = re.compile(r"(.*)\.\d+", re.DOTALL)  # pandas calls a second "co
 
 @dataclass(frozen=True)
 class Sheet:
-    """The wanted columns of a table, without its title, its empty rows and repeated headers.
+    """The wanted columns of a table, without its title, its empty rows and repeated headers."""
 
-    Attributes:
-        columns: The tidied cells under each name that was found.
-        headers: How the table spells each of those names.
-        labels: What messages call each row: its label in the frame's index, or its position.
-        remarks: Doubts about the layout that are too weak to refuse it.
-    """
-
-    columns: dict[str, list[Any]]
-    headers: dict[str, Any]
-    labels: list[str]
-    remarks: list[str]
+    columns: dict[str, list[Any]]  # the tidied cells under each name that was found
+    headers: dict[str, Any]  # how the table spells each of those names
+    labels: list[str]  # what messages call each row: its label in the index, or its position
+    remarks: list[str]  # doubts about the layout that are too weak to refuse it
 
     @classmethod
     def read(cls, frame: pd.DataFrame, required: Sequence[str], optional: Sequence[str]) -> "Sheet":

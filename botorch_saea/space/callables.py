@@ -16,15 +16,10 @@ PointConstraint: TypeAlias = Callable[[Tensor], Tensor | float]
 
 @dataclass(frozen=True)
 class BatchConstraint:
-    """A constraint that takes a whole array of points.
+    """A constraint that takes a whole array of points."""
 
-    Attributes:
-        label: What messages call it.
-        margins: Maps ``n x d`` points to ``n x k`` numbers, which must all be at least zero.
-    """
-
-    label: str
-    margins: Callable[[Array], Array]
+    label: str  # what messages call it
+    margins: Callable[[Array], Array]  # n x d points to n x k numbers, which must all be at least 0
 
 
 NonlinearConstraint: TypeAlias = tuple[PointConstraint, bool] | PointConstraint | BatchConstraint

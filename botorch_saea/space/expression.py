@@ -56,15 +56,10 @@ _Formula: TypeAlias = tuple[float | str | np.ufunc, ...]
 
 @dataclass(frozen=True)
 class Inequality:
-    """A parsed inequality. Make one with `parse_inequality`.
-
-    Attributes:
-        text: What was parsed.
-        comparisons: ``(smaller side, larger side, is_strict)`` for each comparison in it.
-    """
+    """A parsed inequality. Make one with `parse_inequality`."""
 
     text: str
-    comparisons: tuple[tuple[_Formula, _Formula, bool], ...]
+    comparisons: tuple[tuple[_Formula, _Formula, bool], ...]  # smaller side, larger side, is strict
 
     @property
     def names(self) -> list[str]:

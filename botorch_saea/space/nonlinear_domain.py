@@ -18,15 +18,10 @@ _BISECTIONS = 10  # end within a thousandth of the way from the boundary
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NonlinearDomain(Domain):
-    """The part of a `Domain` that is within a `Region`.
+    """The part of a `Domain` that is within a `Region`."""
 
-    Attributes:
-        region: The nonlinear constraints.
-        start: A point that is likely to be valid, which saves the search for one.
-    """
-
-    region: Region
-    start: Array | None = None
+    region: Region  # the nonlinear constraints
+    start: Array | None = None  # a point that is likely to be valid, which saves a search
 
     @classmethod
     def of(cls, domain: Domain, region: Region) -> "NonlinearDomain":

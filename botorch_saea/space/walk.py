@@ -26,14 +26,10 @@ class RandomWalk:
     A step is a share of the difference between two other walkers, so it follows the region's
     size and shape (ter Braak's differential evolution Markov chain). Steps are symmetric, so
     within the region a walk tends to the uniform distribution.
-
-    Attributes:
-        domain: What every point must be valid in, apart from the region.
-        region: The nonlinear constraints.
     """
 
-    domain: Domain
-    region: Region
+    domain: Domain  # what every point must be valid in, apart from the region
+    region: Region  # the nonlinear constraints
 
     @cached_property
     def columns(self) -> Array:

@@ -51,19 +51,12 @@ def recommend(
 
 @dataclass(frozen=True)
 class Ranking:
-    """The front of an experiment, in the order of recommendation.
+    """The front of an experiment, in the order of recommendation."""
 
-    Attributes:
-        readings: The finished trials.
-        values: The ``n x k`` values that they are judged by.
-        estimated: The names of the metrics whose values come from the model.
-        rows: The row numbers of the front, the most recommended first.
-    """
-
-    readings: Readings
-    values: Tensor
-    estimated: list[str]
-    rows: list[int]
+    readings: Readings  # the finished trials
+    values: Tensor  # n x k, the values that they are judged by
+    estimated: list[str]  # the metrics whose values come from the model
+    rows: list[int]  # of the front, the most recommended first
 
     @classmethod
     def of(cls, run: Run, weights: Mapping[str, float] | None) -> "Ranking":

@@ -46,17 +46,11 @@ def unpack(packed: str) -> str:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All that a method needs to go on as if it had never been saved.
+    """All that a method needs to go on as if it had never been saved."""
 
-    Attributes:
-        state: What the method keeps from round to round.
-        queue: What is left of its last round.
-        basis: A digest of all that the queue was proposed for.
-    """
-
-    state: dict[str, Any]
-    queue: Queue
-    basis: str
+    state: dict[str, Any]  # what the method keeps from round to round
+    queue: Queue  # what is left of its last round
+    basis: str  # a digest of all that the queue was proposed for
 
     @classmethod
     def latest(cls, records: Iterable[Record]) -> "Checkpoint":

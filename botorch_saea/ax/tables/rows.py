@@ -22,19 +22,12 @@ _UNFINISHED = {"abandoned", "candidate", "running", "staged", "stale"}
 
 @dataclass(frozen=True)
 class Row:
-    """One trial.
+    """One trial."""
 
-    Attributes:
-        parameters: The values of the parameters that are switched on.
-        readings: The mean and its standard error, or NaN, for each metric that has a reading.
-        status: Completed, failed or abandoned.
-        reason: Why it is not completed.
-    """
-
-    parameters: dict[str, Any]
-    readings: dict[str, tuple[float, float]]
-    status: TrialStatus
-    reason: str | None = None
+    parameters: dict[str, Any]  # those that are switched on
+    readings: dict[str, tuple[float, float]]  # each metric's mean, and its standard error or NaN
+    status: TrialStatus  # completed, failed or abandoned
+    reason: str | None = None  # why it is not completed
 
 
 class TableReader:

@@ -17,19 +17,12 @@ ModuleT = TypeVar("ModuleT", bound=Module)
 
 
 class GPyTorchPrior(NamedTuple):
-    """A model's prior as GPyTorch modules, in transformed units. They are copies.
-
-    Attributes:
-        mean: The mean.
-        kernel: The covariance over inputs.
-        task_root: An ``m x m`` root of the covariance of correlated outputs, or None.
-        columns: The columns that `mean` and `kernel` take, or None for all.
-    """
+    """A model's prior as GPyTorch modules, in transformed units. They are copies."""
 
     mean: Mean
-    kernel: Kernel
-    task_root: Tensor | None = None
-    columns: Tensor | None = None
+    kernel: Kernel  # over inputs
+    task_root: Tensor | None = None  # m x m, a root of the covariance of correlated outputs
+    columns: Tensor | None = None  # those that `mean` and `kernel` take, or None for all
 
 
 class NoiseView(GaussianLikelihood):
