@@ -27,7 +27,7 @@ _MOST_UNEXPLAINED = 0.75  # of the variance
 _LEAST_NOISE_SHARE = 0.25  # of the leave-one-out variance
 _LEAST_NOISE = 0.03**2  # of the variance
 
-_PENALTY_ROOM = 0.2  # how far beyond the worst measurement a penalty is shown, in ranges
+_PENALTY_MARGIN = 0.2  # how far beyond the worst measurement a penalty is shown, in ranges
 
 
 class MetricModel:
@@ -54,8 +54,8 @@ class MetricModel:
             flags, unknown = penalized.to(y), torch.full_like(y, torch.nan)
             self._region = WarpedGP(X, flags, unknown, _WARPED_ITERATIONS, learn_warp=False)
             low, high = y[~penalized].aminmax()
-            room = _PENALTY_ROOM * (high - low)
-            self._penalty = high + room if y[penalized].median() > high else low - room
+            margin = _PENALTY_MARGIN * (high - low)
+            self._penalty = high + margin if y[penalized].median() > high else low - margin
         self._X, y, yvar = X[~penalized], y[~penalized], yvar[~penalized]
         plain = WarpedGP(self._X, y, yvar, _ITERATIONS, learn_warp=False)
         self._members, self._weights = [plain], y.new_ones(1)

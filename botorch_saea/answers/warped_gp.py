@@ -16,7 +16,7 @@ _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them al
 # best reading look like a hard limit, and predicted worse on the tuning problems.
 _CENTRE_BOUNDS = (-30.0, 30.0)
 _LOG_WIDTH_BOUNDS = (math.log(0.3), math.log(1000))
-_STRAIGHT = 1e16  # a width at which the warp only standardises
+_LINEAR_WIDTH = 1e16  # a width at which the warp only standardises
 
 
 class Moments(NamedTuple):
@@ -43,7 +43,7 @@ class WarpedGP:
     ) -> None:
         self._X, self._Y, self._Yvar = X, y[:, None], yvar[:, None]
         median, unit = y.median(), bulk_spread(self._Y)
-        self._warp = Warp(median, _STRAIGHT * unit)
+        self._warp = Warp(median, _LINEAR_WIDTH * unit)
         self._warp(self._Y)
         self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
         centre, log_width = y.new_zeros(()).requires_grad_(), y.new_ones(()).requires_grad_()

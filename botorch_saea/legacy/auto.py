@@ -24,7 +24,7 @@ from botorch_saea.selection import Selector
 from botorch_saea.utils import check_callable, check_integer, check_nonnegative
 
 _FIT_STEPS = 5  # each round goes on from the last, so the steps add up
-_SCREEN_GROWTH = 1.15  # ripples are looked for again once the data has grown by this factor
+_SCREEN_GROWTH = 1.15  # short lengthscales are tried again once the data has grown by this factor
 _CLIMB_STEPS = 8  # enough to cross a box
 _CLIMBS_PER_PICK = 5  # so that the selector has a choice
 _LEAST_CLIMBS = 24
@@ -32,12 +32,16 @@ _COVERAGE = 0.2  # enough to find every piece of a broken front; more slows the 
 _BROAD_SHARE = 0.4  # of the rounds; without them, the front never grows beyond its middle
 _LARGEST_DESIGN = 30  # enough for the first means; after that, guided trials teach more
 _MANY_VARIABLES = 20  # the radius suits so many or more
-_HINTS = {"Y_baseline", "ref_point"}  # what a selector can get beyond the `Selector` protocol
+_EXTRAS = {"Y_baseline", "ref_point"}  # what a selector can get beyond the `Selector` protocol
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
     """Recombines the best points, climbs a robust GP from there, and mutates the results.
+
+    The initial design has d/2 + 10 points, and at most 30. A subclass may override `fit`,
+    `surrogate`, `reference_point` or `guide`. With your own `fit` or `surrogate`, no model of a
+    penalty takes its place unless `looks_for_penalty` is true.
 
     Args:
         omega: How many standard deviations the climbs add to the mean.
@@ -75,7 +79,7 @@ class Auto(Method):
     @property
     def aims_at_thresholds(self) -> bool:
         # A subclass with a round of its own, or another selector, may never read them.
-        return type(self).propose is Auto.propose and "ref_point" in _hints_for(self.selector)
+        return type(self).propose is Auto.propose and "ref_point" in _extras_for(self.selector)
 
     @property
     def looks_for_penalty(self) -> bool:
@@ -90,9 +94,9 @@ class Auto(Method):
         rows = round.training_rows()
         X, Y, Yvar = round.data(rows)
         dim = max(int(round.domain.free.sum()), 1)
-        usual: Callable[[], Any] = cache(partial(self.surrogate, round, X, Y, Yvar))
-        penalized = round.penalty_model(rows, usual) if self.looks_for_penalty else None
-        model, ref_point = penalized or usual(), self.reference_point(round)
+        default_model: Callable[[], Any] = cache(partial(self.surrogate, round, X, Y, Yvar))
+        penalized = round.penalty_model(rows, default_model) if self.looks_for_penalty else None
+        model, ref_point = penalized or default_model(), self.reference_point(round)
         # Where readings are known to be noisy, the model judges them better.
         exact = Yvar is None or not Yvar.any()
 
@@ -119,13 +123,14 @@ class Auto(Method):
             seed=round.rng,
         )
         feasible = torch.isin(rows, round.feasible)
-        hints: dict[str, Any] = {
+        extras: dict[str, Any] = {
             "Y_baseline": Y[feasible] if exact else None,
             "ref_point": ref_point,
         }
-        selector = partial(self.selector, **{key: hints[key] for key in _hints_for(self.selector)})
+        extras = {name: extras[name] for name in _extras_for(self.selector)}
         if self.selector is select_by_improvement:
-            selector = partial(selector, coverage=_COVERAGE)
+            extras["coverage"] = _COVERAGE
+        selector = partial(self.selector, **extras)
         return round.select(selector, model, population, X_baseline=X[feasible])
 
     def surrogate(self, round: Round, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Model:
@@ -160,12 +165,12 @@ class Auto(Method):
         return round.ref_point.where(round.ref_point.isfinite(), tight_reference_point(round.Y))
 
 
-def _hints_for(selector: Selector) -> set[str]:
-    """The hints that `selector` asks for. A lone, optional `ref_point` may mean something else."""
+def _extras_for(selector: Selector) -> set[str]:
+    """The extras that `selector` asks for. A lone, optional `ref_point` may mean something else."""
     defaults = {name: p.default for name, p in signature(selector).parameters.items()}
-    named = _HINTS & defaults.keys()
+    named = _EXTRAS & defaults.keys()
     return {
         name
         for name in named
-        if defaults[name] is Parameter.empty or (defaults[name] is None and named == _HINTS)
+        if defaults[name] is Parameter.empty or (defaults[name] is None and named == _EXTRAS)
     }

@@ -18,7 +18,7 @@ from botorch_saea.utils.validation import check_finite_matrix, check_integer, ch
 _SHARPNESS = 20  # of the soft minimum over objectives: gaps of 5% of the front's span count
 _AUGMENTATION = 0.005  # the weight that every objective keeps, so that none drifts
 _PENALTY = 3.0  # a violation of one standard deviation outweighs the front's whole span
-_MOMENTUM, _MEMORY = 0.6, 0.9  # Adam's two decay rates, which are short because a climb is
+_BETA_1, _BETA_2 = 0.6, 0.9  # Adam's two decay rates, which are short because a climb is
 _WIDTHS = 10  # the widest box over the narrowest; no one size suits smooth and rough problems
 _PARENT_COUNTS = 6  # the most parents of a start, over the fewest
 _RANDOM_STARTS = 10  # for each direction, where none are given
@@ -109,7 +109,7 @@ def optimize_tchebycheff(
             score = score - _PENALTY * violation(points).sum()
         return to_array(torch.autograd.grad(score, points)[0])
 
-    adam = Adam(_MOMENTUM, _MEMORY)
+    adam = Adam(_BETA_1, _BETA_2)
     for step in range(num_steps):
         direction = adam.direction(gradient(X)) if radius else 0.0
         # The rates fall to zero, and add up to about twice the box's half-width.

@@ -1,4 +1,4 @@
-"""The default method's selection: push the front forward, and fill its gaps."""
+"""The selection of release 0.2's default method: push the front forward, and fill its gaps."""
 
 from collections.abc import Callable, Sequence
 
@@ -35,14 +35,14 @@ def select_by_improvement(
     Y_baseline: Tensor | None = None,
     ref_point: Tensor | Sequence[float] | None = None,
 ) -> Tensor:
-    """Pick points greedily, by expected hypervolume gain or by cover of the predicted front.
+    """Pick points greedily, by expected hypervolume improvement or by coverage of the front.
 
     This is a `Selector`. Hypervolume alone is drawn to the edges of a concave front, where a
     model then learns nothing about the interior. So some picks go to the point that most
     shortens the distances from the predicted front to the points known or chosen.
 
     Args:
-        coverage: The share of the picks that are made for cover, from 0 to 1.
+        coverage: The share of the picks that are made for coverage, from 0 to 1.
         Y_baseline: The values that were observed at `X_baseline`. By default they are predicted,
             which suits noisy data.
         ref_point: The least useful value of each objective. NaN leaves one to be inferred. While
@@ -87,7 +87,7 @@ def select_by_improvement(
     distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))
 
-    def cover_score(rows: Array) -> Array:
+    def coverage_score(rows: Array) -> Array:
         return np.where(on_front[rows], (gap - distance[rows]).clip(0).sum(axis=1), -1.0)
 
     def volume_score(rows: Array) -> Array:
@@ -96,14 +96,14 @@ def select_by_improvement(
         return gain.clip(0).sum(axis=(0, 2)) + gain.max(axis=(0, 2)).clip(max=0)
 
     chosen: list[int] = []
-    cover_bound, volume_bound = np.full((2, n), np.inf)
+    coverage_bound, volume_bound = np.full((2, n), np.inf)
     for turn in rng.random() + coverage * np.arange(min(q, n)):
         if int(turn + coverage) > int(turn) and on_front.any():
-            best = _lazy_argmax(cover_score, cover_bound)
+            best = _lazy_argmax(coverage_score, coverage_bound)
         else:
             best = _lazy_argmax(volume_score, volume_bound)
         chosen.append(best)
-        cover_bound[best] = volume_bound[best] = -np.inf
+        coverage_bound[best] = volume_bound[best] = -np.inf
         covered, gap = np.maximum(covered, volume[:, [best]]), np.minimum(gap, distance[best])
         on_front[best] = False
     return X[chosen]

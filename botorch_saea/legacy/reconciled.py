@@ -24,6 +24,8 @@ class ReconciledGP(MappedModel):
     distance always does. So each prediction is moved along its ray from the ideal point, towards
     the predicted distance, as far as that helps in leave-one-out errors.
 
+    It cannot be conditioned on new data, nor serve as a model class in Ax's modular generator.
+
     Args:
         train_X: ``n x d`` inputs.
         train_Y: ``n x m`` objectives, all maximised.

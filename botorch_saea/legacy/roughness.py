@@ -13,8 +13,8 @@ from botorch_saea.models.pooled import PooledGP
 _SHORT = math.log(0.06)  # a lengthscale from which a fit can reach three to ten waves
 _ALREADY_SHORT = 2 * _SHORT / 3  # below this, gradient steps find the way themselves
 _SIGNIFICANT = 3.0  # standard errors, since every variable is tested
-_LEAST_LOG_WEIGHT = -2  # the RBF term may have faded while the ripple passed for noise
-_REFIT_STEPS = 10  # enough to tell a ripple from a false alarm
+_LEAST_LOG_WEIGHT = -2  # the RBF term may have faded while the oscillation passed for noise
+_REFIT_STEPS = 10  # enough to tell an oscillation from a false positive
 
 
 @torch.no_grad()

@@ -48,8 +48,8 @@ class LegacySteps:
     def penalty_model(self, rows: Tensor, rival: Callable[[], RankWarpedModel]) -> Model | None:
         """A model that tells the objectives from a penalty that they share, if there is one.
 
-        The penalty may be added or multiplied. The result is None unless the model ranks left-out
-        points better than its rival does, and always with outcome constraints or known noise.
+        The penalty may be added or multiplied. The result is None unless the model has a lower
+        leave-one-out rank error than `rival`, and always with outcome constraints or known noise.
 
         Args:
             rows: The row numbers to train on.

@@ -60,6 +60,7 @@ class RankWarpedModel(MappedModel):
 
     A few huge values, such as those of steep penalties, bend a whole GP. Their ranks do not.
     To restore a model from its state dict, build it with the same data and `strength`.
+    It cannot be conditioned on new data, nor serve as a model class in Ax's modular generator.
 
     Args:
         train_X: ``n x d`` inputs, with ``n`` at least two.
@@ -146,7 +147,7 @@ class RankWarpedModel(MappedModel):
 
     @torch.no_grad()
     def best_strength(self) -> list[float]:
-        """For each output, the strength under which left-out values are ranked best.
+        """For each output, the strength whose leave-one-out predictions rank the values best.
 
         The model is not fitted again. One without `leave_one_out_errors` keeps its strength.
         """

@@ -12,7 +12,7 @@ from botorch_saea.selection import drop_duplicates
 
 # The least change that counts, in standard deviations of the objective.
 _DELTA = 1e-6
-_SAME_PLACE = 1e-6  # more than storage and single precision move a point
+_SAME_POINT = 1e-6  # more than storage and single precision move a point
 _NEGLIGIBLE_NOISE = 1e-6  # a standardised variance
 _STEP = (0.2, 0.4)  # random, so that no symmetry hides it, and short enough to stay in the box
 _SLOPE_POINTS = 100  # enough for a mean
@@ -22,7 +22,7 @@ _NEGLIGIBLE_SLOPE = 0.01
 class CorrelationAnalysis:
     """Probes that each differ from one evaluated point, the sentinel, in one variable.
 
-    A probe is known by its place alone, so it may finish late, fail, or pass through a save.
+    A probe is known by its coordinates alone, so it may finish late, fail, or pass through a save.
     """
 
     def __init__(self, round: Round) -> None:
@@ -31,10 +31,10 @@ class CorrelationAnalysis:
         X, complete = self._X, np.isfinite(self._Y).all(axis=1)
         sentinel = round.state.get("sentinel", len(X))
         if sentinel >= len(X) or not complete[sentinel]:
-            valid = complete & (np.abs(round.domain.repair(X) - X).max(axis=1) < _SAME_PLACE)
+            valid = complete & (np.abs(round.domain.repair(X) - X).max(axis=1) < _SAME_POINT)
             sentinel = round.state["sentinel"] = int((valid if valid.any() else complete).argmax())
         self._sentinel = sentinel
-        moved = np.abs(X - X[sentinel]) > _SAME_PLACE
+        moved = np.abs(X - X[sentinel]) > _SAME_POINT
         differs = np.column_stack([moved[:, columns].any(axis=1) for columns in self._variables])
         self._is_probe = differs & (differs.sum(axis=1, keepdims=True) == 1)  # rows x variables
 
@@ -43,7 +43,7 @@ class CorrelationAnalysis:
         round, sentinel = self._round, self._X[self._sentinel]
         missing = np.flatnonzero(~self._is_probe.any(axis=0))
         probes = np.array([self._probe(i) for i in missing.tolist()]).reshape(-1, len(sentinel))
-        allowed = np.abs(round.domain.repair(probes) - probes).max(axis=1) < _SAME_PLACE
+        allowed = np.abs(round.domain.repair(probes) - probes).max(axis=1) < _SAME_POINT
         allowed &= round.domain.satisfies_constraints(probes)
         new = drop_duplicates(torch.from_numpy(probes[allowed]), round.X_tried)
 
@@ -81,7 +81,7 @@ class CorrelationAnalysis:
         options = np.tile(probe, (3, 1))
         options[:, j] = np.clip([x + inward * step, x / 2, (x + 1) / 2], 0, 1)
         if j in domain.levels:
-            options[:, j] = domain.levels[j].place(domain.levels[j].nearest(options[:, j]))
+            options[:, j] = domain.levels[j].to_unit(domain.levels[j].nearest(options[:, j]))
         return options[(domain.satisfies_constraints(options) & (options[:, j] != x)).argmax()]
 
     def _relevant_by_model(self) -> NDArray:

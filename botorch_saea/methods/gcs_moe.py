@@ -21,8 +21,8 @@ _SUBPROBLEMS_FOR_TWO, _SUBPROBLEMS_FOR_MORE = 150, 231  # the paper's, by the nu
 _BEYOND_IDEAL = 0.02  # the target's offset, in ranges of the front, so that its ends can grow
 _LEAST_RANGE = 0.3  # in standard deviations of an objective: a front of one point has no range
 _FIT_STEPS = 4  # each round goes on from the last, so few are needed
-# The preview needs a point near most subproblems. The tasks' own search then refines them.
-_PREVIEW_SIZE, _PREVIEW_GENERATIONS = 100, 10
+# The predicted front needs a point near most subproblems. The tasks' own search refines them.
+_FRONT_SIZE, _FRONT_GENERATIONS = 100, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,34 +90,34 @@ class GCSMOE(Method):
         turns = parts.turns(round.seed, round.num_tried, round.q)
 
         known_X = torch.cat([round.X[round.feasible], round.X_pending])
-        objectives, start_X = None, round.X[round.best(_PREVIEW_SIZE)]
+        objectives, start_X = None, round.X[round.best(_FRONT_SIZE)]
         if self.use_objective_model:
             data = round.data(round.training_rows())
             objectives = round.fit(self.model or PooledGP, *data, key="means", steps=_FIT_STEPS)
-            preview_X, preview_Y, known_Y = _preview(round, objectives, start_X, known_X)
-            start_X = torch.cat([preview_X, start_X])
-            subproblems = _scalarize(round, parts.weights, torch.cat([preview_Y, known_Y]))
-            promise = (subproblems(preview_Y).amax(0) - subproblems(known_Y).amax(0)).numpy()
+            front_X, front_Y, known_Y = _predicted_front(round, objectives, start_X, known_X)
+            start_X = torch.cat([front_X, start_X])
+            subproblems = _scalarize(round, parts.weights, torch.cat([front_Y, known_Y]))
+            improvement = (subproblems(front_Y).amax(0) - subproblems(known_Y).amax(0)).numpy()
         else:
             subproblems = _scalarize(round, parts.weights, round.Y[round.feasible])
-            promise = round.rng.random(len(parts.weights))
+            improvement = round.rng.random(len(parts.weights))
 
         # A task's most promising subproblem stands for it. A fixed one would repeat its point.
-        residuals, leading = [], dict[tuple[int, int], int]()
+        residuals, subproblem_of = [], dict[tuple[int, int], int]()
         for group in dict.fromkeys(group for group, _ in turns):
             tasks = [parts.tasks[i] for i in parts.groups[group]]
-            leaders = [int(task[promise[task].argmax()]) for task in tasks]
-            leading |= {(group, place): leader for place, leader in enumerate(leaders)}
+            leaders = [int(task[improvement[task].argmax()]) for task in tasks]
+            subproblem_of |= {(group, place): leader for place, leader in enumerate(leaders)}
             rows = self._training_rows(round, subproblems[np.concatenate(tasks)])
             X, values = round.X[rows], subproblems[leaders](round.Y[rows])
             with torch.no_grad():
                 prior_mean, _ = prior_moments(subproblems[leaders], objectives, X)
             residuals.append(self._fit(round, X, values - prior_mean))
         model = TaskModel(
-            subproblems[[leading[turn] for turn in turns]],
+            subproblems[[subproblem_of[turn] for turn in turns]],
             objectives,
             ModelList(*residuals),
-            outputs=[list(leading).index(turn) for turn in turns],
+            outputs=[list(subproblem_of).index(turn) for turn in turns],
         )
 
         with torch.no_grad():
@@ -154,7 +154,7 @@ class GCSMOE(Method):
         return torch.from_numpy(np.r_[good[::-1], common][: self.max_train_size])
 
 
-def _preview(
+def _predicted_front(
     round: Round, objectives: Model, start_X: Tensor, known_X: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """A rough predicted front: its points, their objectives, and those of `known_X`."""
@@ -162,8 +162,8 @@ def _preview(
     front = optimize_nsga2(
         means,
         round.domain,
-        population_size=_PREVIEW_SIZE,
-        num_generations=_PREVIEW_GENERATIONS,
+        population_size=_FRONT_SIZE,
+        num_generations=_FRONT_GENERATIONS,
         initial_X=start_X,
         violation=round.violation,
         seed=round.rng,

@@ -1,4 +1,4 @@
-"""The default method's surrogate, made for many variables and few observations.
+"""An exact GP for many variables and few observations.
 
 The notation is that of `botorch_saea.models.gp.base` and `botorch_saea.models.gp.pooled_kernel`.
 """

@@ -117,18 +117,18 @@ def _evolve(
     check_integer("population_size", population_size, 2)
     check_integer("num_generations", num_generations, 0)
     rng, domain = np.random.default_rng(seed), search.domain
-    fingerprint = rng.random(domain.dim)
+    hash_weights = rng.random(domain.dim)
 
     X = search.start(initial_X, population_size, rng)
     values, violations = search.evaluate(X)
     for generation in range(num_generations + 1):
-        distinct = np.unique((X * fingerprint).sum(axis=1), return_index=True)[1]
+        distinct = np.unique((X * hash_weights).sum(axis=1), return_index=True)[1]
         members = distinct[rank(values[distinct], violations[distinct])[:, :population_size]]
         if generation == num_generations:
             break
-        # A population is sorted, so the lower place wins a binary tournament.
-        places = rng.integers(members.shape[1], size=(2, 2, (population_size + 1) // 2)).min(axis=0)
-        mothers, fathers = (X[members[:, place].ravel()] for place in places)
+        # A population is sorted, so the lower index wins a binary tournament.
+        picks = rng.integers(members.shape[1], size=(2, 2, (population_size + 1) // 2)).min(axis=0)
+        mothers, fathers = (X[members[:, index].ravel()] for index in picks)
         children = simulated_binary_crossover(mothers, fathers, rng, _CROSSOVER_RATE)
         children = domain.valid(polynomial_mutation(children, domain, rng))
         if len(children):

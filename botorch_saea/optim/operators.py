@@ -1,4 +1,8 @@
-"""Variation operators on the unit cube, for a whole population at once."""
+"""Variation operators on the unit cube, for a whole population at once.
+
+They are not pymoo's, because mutation has to move a discrete variable by at least one level, and to
+leave fixed columns out of its rate. The crossover is the original one, which ignores the bounds.
+"""
 
 import numpy as np
 
@@ -20,10 +24,7 @@ def simulated_binary_crossover(A: Array, B: Array, rng: np.random.Generator, rat
 
 
 def polynomial_mutation(X: Array, domain: Domain, rng: np.random.Generator) -> Array:
-    """Mutate one free column a row, on average.
-
-    A discrete variable moves by at least one level.
-    """
+    """Mutate one free column a row, on average. A discrete variable moves by at least one level."""
     X = X.clip(domain.lower, domain.upper)
     free = np.flatnonzero(domain.free)
     rows, sites = np.nonzero(rng.random((len(X), len(free))) < 1 / max(len(free), 1))

@@ -38,12 +38,12 @@ def select_by_hypervolume(
     check_nonnegative("omega", omega)
     rng = np.random.default_rng(seed)
     mean, std = predict(model, X, X_baseline, X_pending)
-    places = np.array([_places(Y, len(X), q, rng) for Y in (mean, mean + omega * std)])
-    return X[np.lexsort((places.sum(axis=0), places.min(axis=0), places.max(axis=0) >= q))[:q]]
+    ranks = np.array([_ordinal_ranks(Y, len(X), q, rng) for Y in (mean, mean + omega * std)])
+    return X[np.lexsort((ranks.sum(axis=0), ranks.min(axis=0), ranks.max(axis=0) >= q))[:q]]
 
 
-def _places(Y: Array, n: int, q: int, rng: np.random.Generator) -> Array:
-    """The place of each of the first `n` rows, by front and then by contribution to it."""
+def _ordinal_ranks(Y: Array, n: int, q: int, rng: np.random.Generator) -> Array:
+    """The position of each of the first `n` rows, by front and then by contribution to it."""
     rank, contribution = pareto_rank(Y), np.zeros(len(Y))
     Y = normalize(Y) + _REFERENCE_MARGIN  # the reference point is at zero
     for front in np.unique(np.sort(rank[:n])[:q]):

@@ -59,7 +59,7 @@ class Domain:
         """The length of a move in each column that rounding will not take back."""
         step = np.zeros(self.dim)
         for j, levels in self.levels.items():
-            gaps = np.diff(levels.place(np.arange(min(levels.size, _MEASURED_LEVELS))))
+            gaps = np.diff(levels.to_unit(np.arange(min(levels.size, _MEASURED_LEVELS))))
             step[j] = _LEVEL_STEP * gaps.max(initial=0)
         for block in self.one_hot:
             step[block] = _ONE_HOT_STEP
@@ -110,7 +110,7 @@ class Domain:
         X = self.lower + uniform * (self.upper - self.lower)
         for j, levels in self.levels.items():
             if self.free[j]:
-                X[:, j] = levels.place(levels.draw(uniform[:, j]))
+                X[:, j] = levels.to_unit(levels.draw(uniform[:, j]))
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
             start = self.project(X[outside])
@@ -129,7 +129,7 @@ class Domain:
             size = len(block) if levels is None else levels.size
             if (levels is None and size == 1) or len(X) * size > _MAX_LISTED:
                 return None
-            options = np.eye(size) if levels is None else levels.place(np.arange(size))[:, None]
+            options = np.eye(size) if levels is None else levels.to_unit(np.arange(size))[:, None]
             X = np.repeat(X, size, axis=0)
             X[:, block] = np.tile(options, (len(X) // size, 1))
             unset[block] = False
@@ -168,7 +168,7 @@ class Domain:
         X = X.copy() if self.levels else X
         for j, levels in self.levels.items():
             if self.free[j]:
-                X[:, j] = levels.place(levels.nearest(X[:, j]))
+                X[:, j] = levels.to_unit(levels.nearest(X[:, j]))
         return X
 
     def _repair_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
@@ -185,7 +185,7 @@ class Domain:
                 break
             moves = np.hstack(
                 [
-                    self.levels[j].place(self.levels[j].nearest(X[rows, j, None]) + sides)
+                    self.levels[j].to_unit(self.levels[j].nearest(X[rows, j, None]) + sides)
                     for j in discrete
                 ]
             )

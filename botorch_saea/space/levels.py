@@ -1,4 +1,4 @@
-"""The values that a discrete variable may take, as places on the unit interval."""
+"""The values that a discrete variable may take, as coordinates on the unit interval."""
 
 import math
 from dataclasses import dataclass
@@ -32,10 +32,10 @@ class Scale:
             return np.log(value / self.low) / (math.log(self.high / self.low) or 1.0)
         return (value - self.low) / ((self.high - self.low) or 1.0)
 
-    def from_unit(self, place: Array) -> Array:
+    def from_unit(self, unit: Array) -> Array:
         if self.log:
-            return self.low * (self.high / self.low) ** place
-        return self.low + place * (self.high - self.low)
+            return self.low * (self.high / self.low) ** unit
+        return self.low + unit * (self.high - self.low)
 
 
 class Levels:
@@ -51,14 +51,14 @@ class Levels:
             self.size = math.floor((scale.high - scale.low) / step + slack) + 1
         else:
             self.size = len(values)
-            places = scale.to_unit(values)
-            self._borders = (places[1:] + places[:-1]) / 2
+            coordinates = scale.to_unit(values)
+            self._borders = (coordinates[1:] + coordinates[:-1]) / 2
 
-    def nearest(self, place: Array) -> Array:
-        """The number of the level that is nearest to each place."""
+    def nearest(self, unit: Array) -> Array:
+        """The number of the level that is nearest to each coordinate."""
         if self._values is not None:
-            return np.searchsorted(self._borders, place)
-        steps = (self._scale.from_unit(place) - self._scale.low) / self._step
+            return np.searchsorted(self._borders, unit)
+        steps = (self._scale.from_unit(unit) - self._scale.low) / self._step
         return np.rint(steps).clip(0, self.size - 1).astype(np.int64)
 
     def draw(self, uniform: Array) -> Array:
@@ -73,5 +73,5 @@ class Levels:
             return np.minimum(self._scale.low + self._step * number, self._scale.high)
         return self._values[number]
 
-    def place(self, number: Array) -> Array:
+    def to_unit(self, number: Array) -> Array:
         return self._scale.to_unit(self.value(number))

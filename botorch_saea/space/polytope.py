@@ -35,10 +35,10 @@ class Polytope:
         norm = np.linalg.norm(A, axis=1).clip(_SHORTEST_ROW)
         A, b = A / norm[:, None], b / norm
         # Two opposite inequalities with one bound leave no interior: they are an equality.
-        twins = (A @ A.T < -1 + _ROUNDING) & (np.abs(b + b[:, None]) < _SAME_BOUND)
-        keep = ~np.tril(twins).any(axis=1)
+        opposite = (A @ A.T < -1 + _ROUNDING) & (np.abs(b + b[:, None]) < _SAME_BOUND)
+        keep = ~np.tril(opposite).any(axis=1)
         tolerance = (_USER_TOLERANCE / norm).clip(*_TOLERANCE_RANGE)
-        return cls(A[keep], b[keep], (equal | twins.any(axis=1))[keep], tolerance[keep])
+        return cls(A[keep], b[keep], (equal | opposite.any(axis=1))[keep], tolerance[keep])
 
     def is_violated(self, residual: Array) -> Array:
         """Mark the violated constraints, given ``... x k`` values of ``A x - b``."""
@@ -114,7 +114,7 @@ class Polytope:
         """Spread feasible points through the polytope, each by its own hit-and-run chain.
 
         BoTorch's ``sample_polytope`` runs one chain, with dense directions and a Python loop for
-        each step. ``python -m benchmarks.constraints`` compares the two.
+        each step. ``python -m benchmarks.measure.constraints`` compares the two.
         """
         basis = self.tangent_basis(lower, upper)
         for _ in range(min(_WALK_STEPS_PER_DIMENSION * len(basis), _MAX_WALK_STEPS)):

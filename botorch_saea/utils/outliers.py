@@ -16,7 +16,7 @@ _CONSTANT = 0.01  # a penalty plus a small term still counts as one value: its s
 _DIVERGED = 1e6  # readings that differ are penalties only from this size on
 _LEAST_MEASUREMENTS = 3  # fewer distinct values have no range to speak of
 _WIDE_RANGE = 20  # in interquartile ranges; more marks values over orders of magnitude
-_ROOM = 0.2  # the share of the range that outliers keep, so that they stay the worst
+_MARGIN = 0.2  # the share of the range that outliers keep, so that they stay the worst
 
 
 def find_penalties(Y: Array, better: Array | float = 1) -> Array:
@@ -51,8 +51,8 @@ def tame_outliers(Y: Array, better: Array | float = 1) -> Array:
                 end = start + _first_outlier(values[measured])
             if end < len(values):
                 rank = np.unique(values[end:], return_inverse=True)[1] + 1
-                room = _ROOM * (values[end - 1] - values[start])
-                column[order[end:]] = sign * (values[end - 1] + room * rank / rank.max())
+                margin = _MARGIN * (values[end - 1] - values[start])
+                column[order[end:]] = sign * (values[end - 1] + margin * rank / rank.max())
     return Y
 
 

@@ -1,4 +1,4 @@
-"""Checks of arguments, with errors that name the argument and the cure."""
+"""Checks of arguments, with errors that name the argument and say what to do."""
 
 import math
 from numbers import Integral, Real

@@ -134,9 +134,9 @@ class AnswerAdapter(TorchAdapter):
         cv_test_points: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        """A fold keeps the hyperparameters, as in Ax. One arm left out has a closed form."""
-        left_out = self._in_design() - set(cv_training_data.arm_data.index)
-        unseen = self._points[[key in left_out for key in self._point_keys]]
+        """A fold keeps the hyperparameters, as in Ax. Leave-one-out has a closed form."""
+        test_keys = self._in_design() - set(cv_training_data.arm_data.index)
+        unseen = self._points[[key in test_keys for key in self._point_keys]]
         X = self._array_to_tensor(observation_features_to_array(self.parameters, cv_test_points))
         # Ax transforms a table and a single point by separate code, whose last digits can differ.
         if unseen.shape == X.shape and torch.allclose(unseen, X, rtol=1e-12, atol=0):
@@ -150,7 +150,7 @@ class AnswerAdapter(TorchAdapter):
         self._points = torch.from_numpy(np.array(experiment_data.arm_data[self.parameters], float))
 
     def _array_to_tensor(self, array: Any) -> Tensor:
-        """Also mends the thresholds of a frontier, which are the only vector that comes by here.
+        """Also corrects the thresholds of a frontier, which are the only vector that comes by here.
 
         Ax writes NaN for an objective without a threshold, and keeps the points that are at least
         as good as that: none. It also leaves an objective's weight out of its threshold.

@@ -11,7 +11,9 @@ from botorch_saea.ax.translate.readings import Readings
 def progress(client: Source) -> pd.DataFrame:
     """How the front has grown, with one row for each completed or early-stopped trial.
 
-    It works on any experiment, from the trials' own readings, and fits no model.
+    It works on any experiment, from the trials' own readings, and fits no model. The hypervolume
+    is exact for up to three objectives, and for small fronts with more. Otherwise it is estimated
+    along 32,768 fixed directions.
 
     Args:
         client: An Ax ``Client``, ``AxClient`` or ``Experiment``.

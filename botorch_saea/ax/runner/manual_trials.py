@@ -8,6 +8,9 @@ the moments at which the orchestrator would be stuck, and is running again after
   one last time, which reports it as running.
 - If the orchestrator asks for capacity instead, these trials have taken all its places. From then
   on they are stale, which takes no place, between that question and the launch.
+
+The runner also adds Ax's ``start_time`` to such a trial's run metadata, and names a nameless
+experiment ``unnamed``, because Ax could not otherwise end a run that leaves a trial open.
 """
 
 from collections.abc import Iterable

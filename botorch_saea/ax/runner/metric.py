@@ -54,7 +54,7 @@ class ExecutorMetric(IMetric):
         return Err(MetricFetchE(reason, result.unwrap_err().exception))
 
 
-def checked(outcome: Outcome, experiment: Experiment) -> Outcome:
+def validated_outcome(outcome: Outcome, experiment: Experiment) -> Outcome:
     """The outcome, or a failure if its result is of no use to the experiment."""
     if "result" not in outcome:
         return outcome

@@ -16,7 +16,7 @@ from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.runner.manual_trials import ManualTrials, put_back
-from botorch_saea.ax.runner.metric import checked
+from botorch_saea.ax.runner.metric import validated_outcome
 from botorch_saea.ax.runner.progress_bar import ProgressBar
 from botorch_saea.ax.runner.recovery import Recovery
 from botorch_saea.ax.runner.results_dir import ResultsDir, identity, name_of
@@ -191,7 +191,7 @@ class ExecutorRunner(IRunner):
         for trial, outcome in zip(running, outcomes, strict=True):
             # Lost trials wait for the next runner, or Ax would blame their number on the function.
             if outcome and not (breakage and outcome.get("lost")):
-                set_outcome(trial, checked(outcome, trial.experiment))
+                set_outcome(trial, validated_outcome(outcome, trial.experiment))
                 if ERROR in trial.run_metadata:
                     # A log file cannot take the surrogates that stand for undecodable bytes.
                     error = trial.run_metadata[ERROR].encode(errors="backslashreplace").decode()

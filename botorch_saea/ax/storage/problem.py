@@ -51,7 +51,7 @@ def describe(config: OptimizationConfig | None) -> str | None:
 
 
 def intended(experiment: Experiment, saved: Saved) -> OptimizationConfig | None:
-    """The experiment's problem, with each part mended that is still what a load made of it."""
+    """The experiment's problem, with each part restored that is still what a load made of it."""
     record = next((r for r in records_of(experiment) if "batch" in r), {})
     is_newer = saved is not None and saved[0] > record.get("batch", -1)
     description = saved[1] if saved and is_newer else record.get("problem")

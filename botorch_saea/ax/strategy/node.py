@@ -77,9 +77,9 @@ class SAEANode(GenerationNode):
 
     def stored_fields(self) -> dict[str, Any]:
         strategy = self._generation_strategy
-        sharers = [] if strategy is None else _nodes_like(self, strategy)
+        sharing = [] if strategy is None else _nodes_like(self, strategy)
         settings = self.settings.stored()
-        if sharers and sharers[0] is not self:
+        if sharing and sharing[0] is not self:
             settings = replace(settings, options="", problem=None)
         elif (experiment := _experiment_of(strategy)) is not None:
             description = describe(intended(experiment, settings.problem))
@@ -155,19 +155,19 @@ def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
 
 
 def _warn_of_conflict(experiment: Experiment) -> None:
-    """Ax has written the experiment by now, so only the next save can be mended."""
+    """Ax has written the experiment by now, so only the next save can be corrected."""
     if (config := experiment.optimization_config) is None or find_conflict(config) is None:
         return
     try:
         avoid_conflicts(config)
-        cure = "Ax cut two constraints down to bounds on one metric. That is mended: save again."
+        advice = "Ax cut two constraints down to bounds on one metric. That is mended: save again."
     except UnsupportedError as error:  # raising it would leave an empty file
-        cure = str(error)
-    warnings.warn(f"This snapshot will not load. {cure}", stacklevel=2)
+        advice = str(error)
+    warnings.warn(f"This snapshot will not load. {advice}", stacklevel=2)
 
 
 def _check_width(strategy: GenerationStrategy) -> None:
-    """Name the cure before a database server refuses, or cuts short, a strategy."""
+    """Say what to do before a database server refuses, or cuts short, a strategy."""
     ours = [node.stored_fields() for node in _our_nodes(strategy)]
     others = [node for node in strategy.nodes_by_name.values() if not isinstance(node, SAEANode)]
     length = len(json.dumps(object_to_json(ours + others))) + _GROWTH

@@ -185,12 +185,12 @@ class Results:
         incomplete = np.isnan(Y).any(axis=1)
         # An objective is missed only from its first reading on, since it may be a late addition.
         missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
-        fruitless = (self._given_up & incomplete) | (self._is_finished & missed)
-        ruled_out = (C > 0).any(axis=1)  # explains why the objectives were not measured
+        no_result = (self._given_up & incomplete) | (self._is_finished & missed)
+        infeasible = (C > 0).any(axis=1)  # explains why the objectives were not measured
         return {
             "pending": self._pending & ~failed & incomplete,
             "failed": failed & ~outage,
-            "doubtful": (fruitless & ~ruled_out & ~failed) | outage,
+            "doubtful": (no_result & ~infeasible & ~failed) | outage,
         }
 
     def _metric(self, signature: str) -> Array:

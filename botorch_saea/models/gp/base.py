@@ -186,6 +186,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
     ) -> Posterior:
         """The joint posterior over ``batch x q x d`` points.
 
+        With independent outputs, points with which all members of a large batch begin are evaluated
+        once. That posterior has first derivatives in its inputs, but no second ones.
+
         Args:
             X: The points.
             output_indices: The outputs to keep. All by default.
