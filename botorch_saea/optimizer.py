@@ -13,8 +13,11 @@ from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
 from botorch_saea.methods.registry import make_method
 from botorch_saea.space.search_space import SearchSpace
+from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
+
+_SPARES = 100  # random points for each one wanted, of which a narrow range leaves few distinct
 
 
 class Optimizer:
@@ -55,11 +58,15 @@ class Optimizer:
         self._proposer = Proposer(method, seed, total_budget, state={})
 
     def initial_design(self, n: int | None = None) -> Tensor:
-        """A Latin hypercube of `n` points: by default the method's own, up to half the budget."""
+        """A Latin hypercube of `n` points: by default the method's own, up to half the budget.
+
+        The default method begins with the centre of the space.
+        """
         check_integer("n", n, optional=True)
         proposer, domain = self._proposer, self._space.domain
         n = design_size(proposer.method, len(domain.variables), n, proposer.total_budget)
-        X = design_points(domain, np.empty((0, domain.dim)), n, n, proposer.seed)
+        tried, centre = np.empty((0, domain.dim)), proposer.method.starts_at_centre
+        X = design_points(domain, tried, n, n, proposer.seed, centre)
         if len(X) == 0:
             raise ValueError(
                 "Found no point that meets the linear constraints on the discrete values. "
@@ -113,11 +120,21 @@ class Optimizer:
         history = replace(History.of(X, Y, Yvar_, C_, to_array(thresholds)), failed=failed)
         if X_pending is not None:
             history = history.with_pending(self._to_unit("X_pending", X_pending))
-        return train_X.new_tensor(self._space.from_unit(self._proposer.take(history, domain, q)))
+        batch = train_X.new_tensor(self._space.from_unit(self._proposer.take(history, domain, q)))
+        return self._without_repeats(batch, history.X)
+
+    def _without_repeats(self, batch: Tensor, tried: Array) -> Tensor:
+        """Replace the points that were new only until they were rounded to the batch's dtype."""
+        if is_new(self._to_unit("batch", batch), tried).all():
+            return batch
+        rng = np.random.default_rng([self._proposer.seed, len(tried)])
+        spares = self._space.from_unit(self._space.domain.sample(_SPARES * len(batch), rng))
+        pool = torch.cat([batch, batch.new_tensor(spares)])
+        return pool[is_new(self._to_unit("batch", pool), tried)][: len(batch)]
 
     def _to_unit(self, name: str, X: Tensor) -> Array:
         check_matrix(name, X, None, self._space.domain.dim)
         check_finite(name, X)
         if (X[:, self._space.log_features] <= 0).any():
             raise ValueError(f"`{name}` must be positive in `log_features`. Drop the other rows.")
-        return self._space.to_unit(to_array(X))
+        return self._space.to_unit(to_array(X), resolution=torch.finfo(X.dtype).eps)

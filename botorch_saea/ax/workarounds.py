@@ -1,20 +1,27 @@
-"""Every reach into Ax's private names, each with its cause.
+"""Every way round Ax, such as a reach into its private names, each with its cause.
 
 A test for each fails once Ax removes the cause, or changes what the way round it relies on. The
 private hooks that our subclasses of Ax's adapter, surrogate and node override are watched too.
 """
 
+import warnings
+from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.objective import Objective
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.parameter import ChoiceParameter, Parameter, ParameterType
+from ax.core.search_space import SearchSpace
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 Sums = list[list[tuple[str, float]]]  # for each objective, its metrics' names and weights
+
+_TYPED_DIGITS = 12  # a number that a user typed has no more, and rounding errors begin later
 
 
 def parts_of(client: Any) -> tuple[Any, GenerationStrategy | None]:
@@ -69,3 +76,40 @@ def change_class(node: GenerationNode, cls: type[GenerationNode], **attributes: 
     """Make a loaded node one of ours, in place: a strategy has no way to replace a node."""
     vars(node).update(attributes)
     node.__class__ = cls
+
+
+def within_bounds(space: SearchSpace, fixed: Collection[str] = ()) -> SearchSpace:
+    """The space without each last step that may lie beyond the user's bound, with a warning.
+
+    Ax turns a ``step_size`` into ``np.arange(lower, upper + step, step)``, which rounding can make
+    one step too long. It forgets the bounds, and those of one step more may give the same list.
+    """
+    names = [n for n, p in space.parameters.items() if n not in fixed and _may_overshoot(p)]
+    if not names:
+        return space
+    space = space.clone()
+    for name in names:
+        parameter = space.parameters[name]
+        assert isinstance(parameter, ChoiceParameter)
+        *values, last = parameter.values
+        parameter.set_values(values)
+        warnings.warn(
+            f"The last step of {name!r}, {last:g}, is left out, because Ax may have added it "
+            "beyond your upper bound. To search it too, list the values in a "
+            "ChoiceParameterConfig, as you would type them.",
+            stacklevel=2,
+        )
+    return space
+
+
+def _may_overshoot(p: Parameter) -> bool:
+    if not isinstance(p, ChoiceParameter) or p.parameter_type is not ParameterType.FLOAT:
+        return False
+    values = np.array(p.values, dtype=float)
+    if len(values) < 3 or values[1] <= values[0]:
+        return False
+    decimals = _TYPED_DIGITS - int(np.log10(np.abs(values).max()))
+    typed, step = values.round(decimals), round(values[1] - values[0], decimals)
+    if np.array_equal(typed, values) or not np.allclose(np.diff(values), step):
+        return False
+    return np.array_equal(values, np.arange(values[0], typed[-2] + step, step))

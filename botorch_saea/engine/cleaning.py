@@ -45,16 +45,10 @@ class Objectives:
 
 
 def fill_in(X: Array, C: Array) -> Array:
-    """Interpolate the gaps in each column, as left by a constraint that was added in mid-run.
-
-    A column with no value at all becomes zero.
-    """
+    """Interpolate the gaps in each column, as left by a constraint that was added in mid-run."""
     C = C.copy()
     for column in C.T:
-        gaps = np.isnan(column)
-        if gaps.all():
-            column[:] = 0.0
-        elif gaps.any():
+        if (gaps := np.isnan(column)).any():
             known = np.flatnonzero(~gaps)[-MAX_INTERPOLATED:]
             model = MultiquadricRBF(
                 torch.from_numpy(X[known]), torch.from_numpy(column[known, None])

@@ -15,6 +15,7 @@ _ROUNDING = 1e-5  # how far single precision may move a point that was valid
 _OUTSIDE = 1e3  # more than any scaled violation, so points outside the space rank last
 _ENOUGH_FEASIBLE = 20  # so many feasible points keep a search spread without help
 _LINEAR_WIDTH = 0.5  # values are compressed beyond so many deviations from the bound
+_PLATEAU_DEPTH = 0.5  # in typical violations; a pass and a failure lie equally far from the limit
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,17 @@ class Constraints:
 
     Attributes:
         X: The ``k x d`` points.
-        C: Their ``k x c`` scaled values, which hold at or below zero.
+        readings: Their ``k x c`` values, without outliers. They hold at or below zero.
+        C: The same, compressed away from the limit, and with unit spread.
+        excess: How far each complete row of the history breaks them.
         tolerance: How much violation passes as feasible in this round.
-        infeasibility: The violation beyond that, for each complete row of the history.
+        infeasibility: The excess beyond that.
     """
 
     X: Array
+    readings: Array
     C: Array
+    excess: Array
     tolerance: float
     infeasibility: Array
 
@@ -41,20 +46,38 @@ class Constraints:
         C[~np.isfinite(C)] = np.nan
         rows = history.complete | ~np.isnan(C).all(axis=1)
         X, complete = history.X[rows], history.complete[rows]
-        C = _scale(fill_in(X, C[rows]))
+        readings = _tame(fill_in(X, _off_the_limit(C[rows])))
+        C = np.arcsinh(readings / (_LINEAR_WIDTH * spread(readings)))
+        C /= spread(C)
         excess = C[complete].clip(0).sum(axis=1)
         tolerance = _tolerance(excess, state)
         outside = _is_outside(X[complete], domain)
-        last = outside | history.training_only[history.complete]
-        return cls(X, C, tolerance, (excess - tolerance).clip(0) + _OUTSIDE * last)
+        last = _OUTSIDE * (outside | history.training_only[history.complete])
+        return cls(X, readings, C, excess + last, tolerance, (excess - tolerance).clip(0) + last)
 
 
-def _scale(C: Array) -> Array:
-    """Give each column unit spread, with most of it near zero, and keep every sign."""
+def _off_the_limit(C: Array) -> Array:
+    """Move feasible readings that pile up on or near their limit to well inside it.
+
+    A test that passes, a count of faults and a violation that is cut off at zero all read like
+    that. A model of such readings gives even a known design only an even chance.
+    """
+    C = C.copy()
+    for column in C.T:
+        held, broken = column[column <= 0], column[column > 0]
+        if len(broken) == 0:
+            if not held.any():  # also a constraint that has no reading yet
+                column[:] = -1.0
+        elif len(held) and (held.max() == 0 or (held == held.max()).sum() > 1):
+            depth = np.median(broken) * (1 if np.ptp(broken) == 0 else _PLATEAU_DEPTH)
+            column[column <= 0] -= max(depth + held.max(), 0)
+    return C
+
+
+def _tame(C: Array) -> Array:
+    """Pull in outliers, and keep every sign."""
     tamed = tame_outliers(C, better=-1)
-    C = np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
-    C = np.arcsinh(C / (_LINEAR_WIDTH * spread(C)))
-    return C / spread(C)
+    return np.where((tamed > 0) == (C > 0), tamed, np.sign(C) * spread(tamed))
 
 
 def _is_outside(X: Array, domain: Domain) -> Array:

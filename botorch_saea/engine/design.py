@@ -24,9 +24,19 @@ def _latin_hypercube(domain: Domain, size: int, seed: int) -> Array:
     return domain.sample(size, np.random.default_rng([seed, size]))
 
 
-def design_points(domain: Domain, tried: Array, count: int, size: int, seed: int) -> Array:
-    """The next `count` points of a Latin hypercube of `size`, and more at random past its end."""
+def design_points(
+    domain: Domain, tried: Array, count: int, size: int, seed: int, centre: bool = False
+) -> Array:
+    """The next `count` points of a Latin hypercube of `size`, and more at random past its end.
+
+    With `centre`, the centre of the domain comes first if nothing has been tried.
+    """
     design = _latin_hypercube(domain, size, seed)
+    if centre and len(tried) == 0:
+        middle = (domain.lower + domain.upper)[None] / 2
+        if domain.centre is not None and not domain.satisfies_constraints(middle).item():
+            middle = domain.centre[None]
+        design = np.vstack([domain.valid(middle), design])
     X = design[is_new(design, tried)][:count]
     if len(X) < count:
         rng = np.random.default_rng([seed, size, len(tried)])

@@ -35,17 +35,38 @@ def failure_risk(
     history: History, state: dict[str, Any], rng: np.random.Generator
 ) -> Violation | None:
     """Maps ``n x d`` points to their ``n`` excess risks. None while few trials have failed."""
-    failed, doubtful = (_never_succeeded(history, m) for m in (history.failed, history.doubtful))
+    bad, classifier = _failures(history, state, rng)
+    if classifier is None and bad.sum() >= _MIN_FAILURES:
+        classifier = _Classifier(history, bad, state, "failure_model", rng)
+    return None if classifier is None else classifier.excess_risk
+
+
+def failure_labels(
+    history: History, state: dict[str, Any], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The points to learn from, and which of them failed because of their place."""
+    bad = _failures(history, state, rng)[0]
+    rows = _training_rows(history, bad, rng)
+    return history.X[rows], bad[rows]
+
+
+def _failures(
+    history: History, state: dict[str, Any], rng: np.random.Generator
+) -> tuple[Array, "_Classifier | None"]:
+    """Marks the trials that count as failed. If doubtful ones do, also the classifier of them."""
     if not history.measured.any():
-        return None
+        return np.zeros(len(history.X), dtype=bool), None
+    failed, doubtful = (_never_succeeded(history, m) for m in (history.failed, history.doubtful))
     if _is_enough(history.batch[doubtful]):
         classifier = _Classifier(history, failed | doubtful, state, "doubt_model", rng)
         foreseen = classifier.rows[classifier.held_out_risk > 0.5]
         if _is_enough(history.batch[foreseen[doubtful[foreseen]]]):
-            return classifier.excess_risk
-    if failed.sum() < _MIN_FAILURES:
-        return None
-    return _Classifier(history, failed, state, "failure_model", rng).excess_risk
+            return failed | doubtful, classifier
+    return failed, None
+
+
+def _training_rows(history: History, bad: Array, rng: np.random.Generator) -> Array:
+    return np.sort(rng.permutation(np.flatnonzero(history.measured | bad))[:MAX_EXACT_POINTS])
 
 
 class _Classifier:
@@ -64,8 +85,7 @@ class _Classifier:
         key: str,
         rng: np.random.Generator,
     ) -> None:
-        rows = rng.permutation(np.flatnonzero(history.measured | bad))
-        self.rows = np.sort(rows[:MAX_EXACT_POINTS])
+        self.rows = _training_rows(history, bad, rng)
         X, labels = torch.from_numpy(history.X[self.rows]), torch.from_numpy(bad[self.rows])
         self._model = fit_warm(PooledGP(X, labels.double()[:, None]), state, key)
         with torch.no_grad():

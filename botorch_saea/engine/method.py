@@ -29,6 +29,11 @@ class Method(ABC):
         """Whether the method reads `Round.ref_point`. If not, thresholds become constraints."""
         return False
 
+    @property
+    def starts_at_centre(self) -> bool:
+        """Whether the first trial is the centre of the space, unless the user has given one."""
+        return False
+
     def initial_size(self, dim: int) -> int:
         """The default size of the initial design, for `dim` variables."""
         return 11 * dim - 1

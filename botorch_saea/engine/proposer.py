@@ -18,6 +18,7 @@ from botorch_saea.engine.history import MIN_OBSERVATIONS, History
 from botorch_saea.engine.method import Method
 from botorch_saea.engine.novelty import new_points
 from botorch_saea.engine.round import Round
+from botorch_saea.engine.step_limit import limit_steps
 from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.threads import single_thread
@@ -101,13 +102,13 @@ class Proposer:
             try:
                 filled = estimate_gaps(history, state)
                 if filled.complete.sum() < MIN_OBSERVATIONS:
-                    X = blind_points(history, domain, q, state, rng)
+                    X = _blind_round(history, domain, q, state, rng)
                 else:
                     aims = self.method.aims_at_thresholds
                     round = Round(
                         filled, domain, q, self.seed, attempt, self.total_budget, state, aims
                     )
-                    X = self._propose(round)
+                    X = self._propose(round, history)
             except _NUMERICAL_FAILURES as error:
                 cause = error
             else:
@@ -123,10 +124,19 @@ class Proposer:
         best = None if round is None else to_array(round.X[round.best(_FALLBACK_ANCHORS)])
         return new_points(domain, history.X, q, rng, best)
 
-    def _propose(self, round: Round) -> Array:
+    def _propose(self, round: Round, history: History) -> Array:
         X = self.method.propose(round)
         check_matrix("The result of propose", X, None, round.domain.dim)
         check_finite("The result of propose", X)
         tried, front = to_array(round.X_tried), to_array(round.X[round.archive])
         candidates = Candidates(round.domain, tried, round.rng, lambda: round.violation)
-        return candidates.repair(to_array(X), front, round.q)
+        return candidates.repair(limit_steps(to_array(X), history, round.rng), front, round.q)
+
+
+def _blind_round(
+    history: History, domain: Domain, q: int, state: dict[str, Any], rng: np.random.Generator
+) -> Array:
+    X = blind_points(history, domain, q, state, rng)
+    if (limited := limit_steps(X, history, rng)) is X:
+        return X
+    return Candidates(domain, history.X, rng, lambda: None).repair(limited, X, q)

@@ -195,8 +195,17 @@ class SearchSpace:
         changed = self._canonicalize(X.copy())
         return np.where(changed == X, unit, self.to_unit(changed))
 
-    def to_unit(self, X: Array) -> Array:
-        """Map an ``n x d`` array of points to the unit cube."""
+    def to_unit(self, X: Array, resolution: float = 0.0) -> Array:
+        """Map an ``n x d`` array of points to the unit cube.
+
+        A value within the relative `resolution` of a discrete or a fixed one is taken for that.
+        """
+        if resolution and (self._levels or self._fixed):
+            nearest = self.from_unit(self.to_unit(X))
+            columns = [*self._levels, *self._fixed]
+            is_same = np.abs(X - nearest) <= resolution * np.abs(X)
+            X = X.copy()
+            X[:, columns] = np.where(is_same, nearest, X)[:, columns]
         unit = (X - self._low) / np.where(self._high > self._low, self._high - self._low, 1.0)
         for j, scale in self._logs.items():
             unit[:, j] = scale.to_unit(X[:, j])

@@ -2,6 +2,7 @@
 
 import pytest
 from ax.api.client import Client
+from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.core import Objective, OutcomeConstraint
 from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
@@ -96,3 +97,29 @@ def test_a_strategy_cannot_replace_a_node():
     assert public(strategy, "node") == ["current_node", "current_node_name", "nodes_by_name"]
     workarounds.change_class(strategy.current_node, Other, mark=1)
     assert (type(strategy.current_node), strategy.current_node.mark) == (Other, 1)
+
+
+def top_values(parameter):
+    client = make_client("saea-dbll", [parameter], initialization_budget=20)
+    (listed,) = workarounds.parts_of(client)[0].parameters.values()
+    return listed.values[-1], max(point["a"] for point in client.get_next_trials(20).values())
+
+
+@pytest.mark.parametrize(("bounds", "step"), [((0.1, 0.3), 0.1), ((0.0, 1.1), 0.1)])
+def test_axs_list_of_steps_runs_past_the_bound_and_the_search_does_not(bounds, step):
+    with pytest.warns(UserWarning, match="last step of 'a'.*ChoiceParameterConfig"):
+        listed, tried = top_values(RangeParameterConfig("a", bounds, "float", step_size=step))
+    assert (listed, tried) == pytest.approx((bounds[1] + step, bounds[1]))
+
+
+@pytest.mark.filterwarnings("error:The last step")
+@pytest.mark.parametrize(
+    "parameter",
+    [
+        RangeParameterConfig("a", (0.0, 1.0), "float", step_size=0.1),
+        ChoiceParameterConfig("a", [0.1, 0.2, 0.3, 0.4], "float", is_ordered=True),
+    ],
+)
+def test_a_list_that_cannot_run_past_its_bound_is_searched_whole(parameter):
+    listed, tried = top_values(parameter)
+    assert tried == listed

@@ -194,3 +194,16 @@ def test_inference_mode_changes_nothing():
 def test_a_space_that_makes_no_sense_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         Optimizer(SearchSpace(3 * unit_bounds(3), **arguments)).initial_design(4)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "steps"),
+    [([[293.15, 0], [293.55, 3]], {0: 0.1, 1: 1}), ([[2.0**20], [2.0**20 + 2]], {})],
+    ids=["steps", "few floats"],
+)
+def test_no_point_comes_twice_in_single_precision(bounds, steps):
+    optimizer = Optimizer(SearchSpace(torch.tensor(bounds), steps=steps), "saea-dbll", seed=0)
+    X = optimizer.initial_design(4)
+    for _ in range(4):
+        X = torch.cat([X, optimizer.suggest(X, X[:, :1].sin(), 3)])
+    assert len(X.unique(dim=0)) == len(X) == 16

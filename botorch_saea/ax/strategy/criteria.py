@@ -13,8 +13,9 @@ from ax.generation_strategy.transition_criterion import (
 
 from botorch_saea.ax.translate.encoding import Encoding, is_continuous
 from botorch_saea.ax.translate.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
-from botorch_saea.ax.workarounds import generated_by
+from botorch_saea.ax.workarounds import generated_by, within_bounds
 from botorch_saea.engine.history import MIN_OBSERVATIONS
+from botorch_saea.engine.step_limit import nearly_all_fail
 from botorch_saea.utils.points import is_new
 
 _NO_LIMIT = 2**31 - 1
@@ -24,7 +25,8 @@ class SAEADesignDone(TransitionCriterion):
     """Met when the whole design is finished or under way, and half of it is finished.
 
     Trials that end badly do not count, unless two designs' worth of trials have ended: the method
-    can then steer away from them, which more random points cannot.
+    can then steer away from them, which more random points cannot. It also ends once nearly all
+    of its trials fail and one has worked, from which the search can grow.
 
     The design's size depends on the search space, which is unknown when a strategy is built.
     """
@@ -34,6 +36,8 @@ class SAEADesignDone(TransitionCriterion):
         size = settings.design_size(len(experiment.search_space.tunable_parameters))
         finished = _count_arms(experiment, FINISHED)
         if finished + _count_arms(experiment, FAILED + GIVEN_UP) >= max(2 * size, MIN_OBSERVATIONS):
+            return True
+        if finished and nearly_all_fail(_count_arms(experiment, FAILED), finished):
             return True
         if finished < max(size // 2, MIN_OBSERVATIONS):
             return False
@@ -63,7 +67,9 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
     def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
         if is_continuous(experiment.search_space):
             return _NO_LIMIT
-        encoding = Encoding(experiment.search_space, None, self.nonlinear_constraints)
+        encoding = Encoding(
+            within_bounds(experiment.search_space), None, self.nonlinear_constraints
+        )
         if (points := encoding.domain.all_points) is None:
             return _NO_LIMIT
         arms = [arm.parameters for trial in experiment.trials.values() for arm in trial.arms]

@@ -34,6 +34,7 @@ from botorch_saea.ax.storage.records import (
 from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results, objectives
+from botorch_saea.ax.workarounds import within_bounds
 from botorch_saea.engine.design import design_points
 from botorch_saea.engine.history import History
 from botorch_saea.engine.method import check_size
@@ -82,7 +83,7 @@ class ArmSource(ABC):
         fixed = {} if fixed_features is None else fixed_features.parameters
         question = search_space, optimization_config, fixed
         if self._asked is None or self._asked[0] != question:
-            space = search_space or self._experiment.search_space
+            space = within_bounds(search_space or self._experiment.search_space, fixed)
             encoding = Encoding(space, fixed, self._settings.nonlinear_constraints)
             self._prepare(encoding, optimization_config or self._experiment.optimization_config)
             self._asked = question, encoding
@@ -148,9 +149,8 @@ class DesignArms(ArmSource):
         size = max(self._settings.design_size(len(encoding.names)), 1)
         domain, known = encoding.domain, np.vstack([self._tried, pending])
         served = self._served[1] if self._served and self._served[0] is domain else known[:0]
-        X = design_points(
-            domain, np.vstack([known, served[is_new(served, known)]]), n, size, self.seed
-        )
+        known = np.vstack([known, served[is_new(served, known)]])
+        X = design_points(domain, known, n, size, self.seed, self._method.starts_at_centre)
         self._served = domain, np.vstack([served[is_new(served, self._tried)], X])
         return X
 
