@@ -6,7 +6,6 @@ from functools import cache, partial
 from typing import Any
 
 import torch
-from scipy.stats import rankdata
 from torch import Tensor
 
 from botorch_saea.engine.warm_start import fit_warm, restore
@@ -14,11 +13,9 @@ from botorch_saea.legacy.penalized import PenalizedGP
 from botorch_saea.legacy.warped import RankWarpedModel
 from botorch_saea.models import PooledGP
 from botorch_saea.models.gp.penalty import Penalty, spread_without_penalty, to_log
+from botorch_saea.utils.pareto import rank_error
 
-_LEAST_POINTS = 15  # fewer cannot tell a penalty from the objectives
-_LOPSIDED, _TOGETHER = 2.5, 0.7  # a bad tail over the good one, and the correlation of two such
 _CONTEST_GROWTH = 1.25  # the models are compared again once the data has grown by this factor
-_BAD_SHARE = 0.6  # of an objective's ranks; their order does not matter to the search
 _FIRST_PASSES = 3  # later rounds go on from the last, and need one
 _FIT_STEPS = 5
 
@@ -44,7 +41,7 @@ def penalty_model(
     readings: RawObjectives, count: int, rival: Callable[[], RankWarpedModel], state: dict[str, Any]
 ) -> PenalizedGP | None:
     """See `Round.penalty_model`. The run has `count` results so far."""
-    if not _may_have_penalty(readings.values):
+    if not Penalty.is_plausible(readings.values):
         return None
     signs = readings.values.sign()
     kinds = {"added": False} | ({"multiplied": True} if (signs * signs[0] > 0).all() else {})
@@ -62,25 +59,9 @@ def penalty_model(
     return fits[kind]() if kind in fits else None
 
 
-def _may_have_penalty(Y: Tensor) -> bool:
-    """Whether two objectives have long bad tails that go together. This spares most fits.
-
-    A tail that ends in a tie has a fixed value, such as 1e9, under which no objective lies hidden.
-    """
-    if len(Y) < _LEAST_POINTS or not (Y.std(0) > 0).all():
-        return False
-    (worst, second), median = Y.sort(0).values[:2], Y.median(0).values
-    tails = Y[:, (median - worst > _LOPSIDED * (Y.amax(0) - median)) & (worst < second)]
-    return tails.shape[1] > 1 and bool(tails.T.corrcoef().triu(1).max() > _TOGETHER)
-
-
 @torch.no_grad()
 def _rank_error(model: RankWarpedModel | PenalizedGP, Y: Tensor) -> float:
-    """By how many places the model misranks a left-out point, among the better values."""
-    predicted, ordered = model.leave_one_out_median().T.contiguous(), Y.T.sort().values.contiguous()
-    ranks = torch.searchsorted(ordered, predicted).numpy() + 0.5
-    worst = _BAD_SHARE * len(Y)
-    return float(abs(ranks.clip(worst) - rankdata(Y.T, axis=1).clip(worst)).mean())
+    return rank_error(model.leave_one_out_median(), Y)
 
 
 def _fit(readings: RawObjectives, log: bool, state: dict[str, Any]) -> PenalizedGP:

@@ -11,6 +11,7 @@ from botorch_saea.models.multitask import LowRankMultiTaskGP
 from botorch_saea.models.pooled import PooledGP
 from botorch_saea.models.rbf import MultiquadricRBF
 from botorch_saea.models.sparse import SparsePseudoInputGP
+from botorch_saea.models.trend import TrendGP
 from botorch_saea.utils.registry import add_entry
 
 ModelFactory: TypeAlias = Callable[..., Model]
@@ -24,6 +25,7 @@ MODELS: dict[str, ModelFactory] = {
         MultiquadricRBF,
         PooledGP,
         SparsePseudoInputGP,
+        TrendGP,
         KroneckerMultiTaskGP,
         SingleTaskGP,
         SingleTaskVariationalGP,

@@ -1,6 +1,7 @@
 """Small tools with no knowledge of the rest. Those exported here serve in writing a method."""
 
 from botorch_saea.utils.directions import simplex_lattice
+from botorch_saea.utils.pareto import rank_error
 from botorch_saea.utils.posterior import mean_and_std
 from botorch_saea.utils.validation import (
     check_boolean,
@@ -17,5 +18,6 @@ __all__ = [
     "check_integer",
     "check_nonnegative",
     "mean_and_std",
+    "rank_error",
     "simplex_lattice",
 ]

@@ -2,8 +2,12 @@
 
 import moocore
 import numpy as np
+from scipy.stats import rankdata
+from torch import Tensor
 
-from botorch_saea.utils.types import Array
+from botorch_saea.utils.types import Array, to_array
+
+_BAD_SHARE = 0.6  # of an objective's ranks; their order does not matter to a search
 
 
 def pareto_rank(Y: Array) -> Array:
@@ -52,3 +56,11 @@ def least_violating(violation: Array, count: int = 1) -> Array:
     """Row numbers of all feasible rows, or of the `count` least violating if that is more."""
     count = max(count, int((violation <= 0).sum()))
     return np.sort(np.argsort(violation, kind="stable")[:count])
+
+
+def rank_error(predicted: Tensor, Y: Tensor) -> float:
+    """By how many places ``n x m`` predictions misrank `Y` on average, among its better values."""
+    values, worst = to_array(Y).T, _BAD_SHARE * len(Y)
+    pairs = zip(np.sort(values), to_array(predicted).T, strict=True)
+    ranks = np.array([np.searchsorted(*pair) for pair in pairs]) + 0.5
+    return float(abs(ranks.clip(worst) - rankdata(values, axis=1).clip(worst)).mean())

@@ -1,7 +1,14 @@
 """Kernel terms on plain tensors, which cost far less per call than GPyTorch's modules."""
 
+import math
+from typing import TypeVar
+
 import torch
 from torch import Tensor
+
+from botorch_saea.utils.types import Array
+
+Values = TypeVar("Values", Tensor, Array)
 
 # Inputs are moved by this much. Smaller norms lose fewer digits in `rbf`'s squared distances.
 CUBE_CENTRE = 0.5
@@ -13,6 +20,14 @@ LEAST_EXPONENT = -40
 _DOUBLE_JITTER, _SINGLE_JITTER = 1e-8, 1e-4
 # Rounding errors add up over the rows of a covariance, of which there are hundreds.
 _NOISE_FLOOR_IN_JITTERS = 100
+DOUBLE_NOISE_FLOOR = _NOISE_FLOOR_IN_JITTERS * _DOUBLE_JITTER
+# The variances of t and of t², for t uniform around zero in a unit interval, are 1/12 and 1/180.
+LINE_SCALE, PARABOLA_SCALE = math.sqrt(12), math.sqrt(180)
+
+
+def basis_functions(centred: Values) -> tuple[Values, Values]:
+    """A line and a parabola in each centred input, with mean zero and variance one on the cube."""
+    return LINE_SCALE * centred, PARABOLA_SCALE * (centred * centred - 1 / 12)
 
 
 def rbf(A: Tensor, B: Tensor) -> Tensor:

@@ -43,25 +43,44 @@ def minimize_loss(
         ModelFittingError: If the loss cannot be computed at any values tried.
     """
     low, high = (_for_each_entry(side, parameters) for side in zip(*bounds, strict=True))
-    best_loss, best = math.inf, to_array(parameters_to_vector(parameters)).clip(low, high)
-    cause: Exception | str = "the likelihood is not finite"
 
     def assign(x: Array) -> None:
         vector_to_parameters(parameters[0].new_tensor(x), parameters)
 
     def loss_and_gradient(x: Array) -> tuple[float, Array]:
-        nonlocal best_loss, best, cause
         assign(x)
+        with torch.enable_grad():
+            current = loss()
+            gradients = torch.autograd.grad(current, parameters, materialize_grads=True)
+        return current.item(), to_array(torch.cat([g.reshape(-1) for g in gradients]))
+
+    best = to_array(parameters_to_vector(parameters))
+    try:
+        best = minimize_array_loss(loss_and_gradient, best, low, high, max_iterations)
+    finally:
+        assign(best)
+
+
+def minimize_array_loss(
+    loss_and_gradient: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    low: Array,
+    high: Array,
+    max_iterations: int,
+) -> Array:
+    """`minimize_loss` for a function of an array. It returns the best values found."""
+    best_loss, best = math.inf, start.clip(low, high)
+    cause: Exception | str = "the likelihood is not finite"
+
+    def guarded(x: Array) -> tuple[float, Array]:
+        nonlocal best_loss, best, cause
         try:
-            with torch.enable_grad():
-                current = loss()
-                gradients = torch.autograd.grad(current, parameters, materialize_grads=True)
-            gradient = to_array(torch.cat([g.reshape(-1) for g in gradients]))
-            if math.isfinite(value := current.item()) and np.isfinite(gradient).all():
+            value, gradient = loss_and_gradient(x)
+            if math.isfinite(value) and np.isfinite(gradient).all():
                 if value < best_loss:
                     best_loss, best = value, x.copy()
                 return value, gradient
-        except (NanError, NotPSDError, torch.linalg.LinAlgError) as error:
+        except (NanError, NotPSDError, torch.linalg.LinAlgError, np.linalg.LinAlgError) as error:
             cause = error
         return min(best_loss, _LOSS_BEFORE_ANY_SUCCESS) + _FAILURE_PENALTY, np.zeros_like(x)
 
@@ -70,13 +89,13 @@ def minimize_loss(
         "maxfun": _EVALUATIONS_PER_ITERATION * max_iterations,
         "ftol": _RELATIVE_TOLERANCE,
     }
-    minimize(loss_and_gradient, best, jac=True, bounds=Bounds(low, high), options=options)
-    assign(best)
+    minimize(guarded, best, jac=True, bounds=Bounds(low, high), options=options)
     if not math.isfinite(best_loss):
         raise ModelFittingError(
             f"Could not fit the model: {cause}. "
             "Normalise the inputs, standardise the outputs, and use double precision."
         )
+    return best
 
 
 def _for_each_entry(values: Sequence[float | Tensor], parameters: Sequence[Tensor]) -> Array:

@@ -13,6 +13,8 @@ from torch import Tensor
 
 from botorch_saea.models.gp.spike_slab import SparseValues, infer_sparse
 
+_LEAST_POINTS = 15  # fewer cannot tell a penalty from the objectives
+_LOPSIDED, _TOGETHER = 2.5, 0.7  # a bad tail over the good one, and the correlation of two such
 _MEAN_VARIANCE = 4.0  # how far an objective's level may move, in its own variance
 _FIRST_SHARE = 0.4  # of the points, which the first guess takes to have no penalty
 _DEPTH = 0.5  # how far inside the limits a point without a penalty lies, in typical penalties
@@ -21,7 +23,10 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Penalty:
-    """A penalty at ``n`` points.
+    """A penalty at ``n`` points, which a simulator has folded into all its objectives.
+
+    Objective ``i`` is ``f_i(x) - c_i p(x)``, where each ``f_i`` is a GP, and the penalty ``p`` is
+    zero at some points and positive at the others.
 
     Attributes:
         weights: The ``m`` factors ``c_i``.
@@ -30,6 +35,18 @@ class Penalty:
 
     weights: Tensor
     values: SparseValues
+
+    @staticmethod
+    def is_plausible(Y: Tensor) -> bool:
+        """Whether two objectives have long bad tails that go together. This spares most fits.
+
+        A tail that ends in a tie has a fixed value, such as 1e9, which hides no objective.
+        """
+        if len(Y) < _LEAST_POINTS or not (Y.std(0) > 0).all():
+            return False
+        (worst, second), median = Y.sort(0).values[:2], Y.median(0).values
+        tails = Y[:, (median - worst > _LOPSIDED * (Y.amax(0) - median)) & (worst < second)]
+        return tails.shape[1] > 1 and bool(tails.T.corrcoef().triu(1).max() > _TOGETHER)
 
     @classmethod
     def guess(cls, Y: Tensor) -> "Penalty":

@@ -27,15 +27,18 @@ from torch import Tensor
 from torch.nn import Parameter
 
 from botorch_saea.models.gp import priors
-from botorch_saea.models.gp.kernels import CUBE_CENTRE, LEAST_EXPONENT, rbf_exponent
+from botorch_saea.models.gp.kernels import (
+    CUBE_CENTRE,
+    LEAST_EXPONENT,
+    basis_functions,
+    rbf_exponent,
+)
 from botorch_saea.models.gp.modules import rbf_kernel
 from botorch_saea.utils.validation import check_integer
 
 # The cosines have three to six half-periods in the cube. The line and the parabola stand for one
 # and two.
 _FREQUENCIES = [[math.pi * half_periods] for half_periods in range(3, 7)]
-# The variances of t and of t², for t uniform around zero in a unit interval, are 1/12 and 1/180.
-_LINE_PRECISION, _PARABOLA_PRECISION = 12, 180
 # Nearer points count as the same. The distance has no gradient at zero.
 LEAST_DISTANCE = 1e-6
 
@@ -63,9 +66,7 @@ def pooled_features(X: Tensor) -> Tensor:
     """The ``n x 7d`` features of ``n x d`` inputs: the centred inputs, then each ``φ_i``."""
     A = X - CUBE_CENTRE
     angles = (X.new_tensor(_FREQUENCIES) * X.unsqueeze(-2)).flatten(-2)
-    line = math.sqrt(_LINE_PRECISION) * A
-    parabola = math.sqrt(_PARABOLA_PRECISION) * (A.square() - 1 / _LINE_PRECISION)
-    return torch.cat([A, line, parabola, math.sqrt(2) * angles.cos()], dim=-1)
+    return torch.cat([A, *basis_functions(A), math.sqrt(2) * angles.cos()], dim=-1)
 
 
 def pooled_terms(scales: Scales, A: Tensor, B: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
@@ -100,7 +101,8 @@ class PooledKernel(Kernel):
     """The kernel of `PooledGP`, with its priors and bounds, for any GPyTorch model.
 
     It expects inputs in the unit cube and standardised outputs. It has its own scale, so it
-    needs no ``ScaleKernel``.
+    needs no ``ScaleKernel``. If several outputs of a ``SingleTaskGP`` share one kernel, fit it with
+    `fit_model`, because BoTorch's default fit expects hyperparameters for each output.
 
     Args:
         ard_num_dims: The number of inputs.

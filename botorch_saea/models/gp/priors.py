@@ -53,6 +53,16 @@ TERM_WEIGHT = Hyperprior(scale=2.0, low=-14, high=8)
 # The rough term starts with a third of the smooth one's weight, and fades on smooth data.
 ROUGHNESS = TERM_WEIGHT._replace(centre=-2.0)
 
+# TrendGP. The scales are the lengthscale, and the weights of the Matérn term, of each line, of each
+# parabola, and of the sums of all lines and of all parabolas.
+TREND = Hyperprior(low=-10, high=6)
+TREND_WEIGHT_CENTRES = (-0.5, -1.0, -2.0, -2.0, -2.0)
+TREND_SCALE_SPREADS = (1.0, 1.5, 1.5, 1.5, 2.0, 2.0)
+# A log relevance follows Student's t. With no lower bound, L-BFGS-B's first step has length one.
+TREND_RELEVANCE, TREND_DEGREES = Hyperprior(scale=0.6, high=5), 4
+# Most simulators are exact, and noise that is taken for granted would hide their detail.
+TREND_NOISE = Hyperprior(centre=-6.0, scale=2.5)
+
 # GroupedGP has one lengthscale an output, which the data decide well, so its priors are wide.
 GROUPED_LENGTHSCALE = Hyperprior(scale=2.0, low=-5, high=8)
 GROUPED_OUTPUTSCALE = Hyperprior(scale=3.0, low=-10, high=10)
@@ -101,18 +111,35 @@ def normal_log_prior(value: Tensor, prior: Hyperprior, shift: float | Tensor = 0
 def pooled_log_prior(hyper: Mapping[str, Tensor]) -> Tensor:
     """The sum of `pooled_priors`, up to a constant, at a fraction of their cost."""
     offsets = torch.cat([hyper["lengthscale_offsets"], hyper["relevance_offsets"]])
-    degrees = OFFSET_DEGREES_OF_FREEDOM
-    width = LENGTHSCALE_OFFSET.scale * math.sqrt(degrees)
     typical = typical_log_lengthscale(offsets.shape[-1])
     centres = offsets.new_tensor(TERM_WEIGHT_CENTRES)
     total = (
-        -(degrees + 1) / 2 * (offsets / width).square().log1p().sum()
+        _student_log_prior(offsets, LENGTHSCALE_OFFSET, OFFSET_DEGREES_OF_FREEDOM)
         + normal_log_prior(hyper["log_lengthscale"], POOLED_LENGTHSCALE, typical)
         + normal_log_prior(hyper["log_weights"], TERM_WEIGHT, centres)
     )
     if "log_roughness" in hyper:
         total = total + normal_log_prior(hyper["log_roughness"], ROUGHNESS)
     return total
+
+
+def trend_scale_centres(dim: int) -> tuple[float, ...]:
+    return typical_log_lengthscale(dim), *TREND_WEIGHT_CENTRES
+
+
+def trend_log_prior(hyper: Mapping[str, Tensor]) -> Tensor:
+    """The log density of a `TrendGP`'s hyperparameters, up to a constant."""
+    scales, relevance = hyper["log_scales"], hyper["log_relevance"]
+    offsets = scales - scales.new_tensor(trend_scale_centres(relevance.shape[-1]))
+    total = _student_log_prior(relevance, TREND_RELEVANCE, TREND_DEGREES)
+    total = total - 0.5 * (offsets / scales.new_tensor(TREND_SCALE_SPREADS)).square().sum()
+    return (
+        total + normal_log_prior(hyper["log_noise"], TREND_NOISE) if "log_noise" in hyper else total
+    )
+
+
+def _student_log_prior(value: Tensor, prior: Hyperprior, degrees: int) -> Tensor:
+    return -(degrees + 1) / 2 * (value / (prior.scale * math.sqrt(degrees))).square().log1p().sum()
 
 
 def pooled_hyperparameters(dim: int, rough: bool) -> dict[str, tuple[Tensor, Hyperprior]]:

@@ -1,0 +1,179 @@
+"""The default method's surrogate: a Matérn GP around a quadratic trend.
+
+The notation is that of `botorch_saea.models.gp.base` and `botorch_saea.models.gp.trend_algebra`.
+"""
+
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+import torch
+from botorch.exceptions import UnsupportedError
+from botorch.models.transforms.input import InputTransform
+from botorch.utils.types import DEFAULT
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from botorch_saea.models.gp import priors
+from botorch_saea.models.gp import trend_algebra as algebra
+from botorch_saea.models.gp.base import DEFAULT_MAX_ITERATIONS, Hyperparameters
+from botorch_saea.models.gp.data import OutcomeTransformArgument
+from botorch_saea.models.gp.exact import ExactGP
+from botorch_saea.models.gp.kernels import CUBE_CENTRE, basis_functions, rbf_exponent
+from botorch_saea.models.gp.lbfgs import minimize_array_loss
+from botorch_saea.utils.types import Array, to_array
+
+
+class TrendGP(ExactGP):
+    """An exact GP for each output: a Matérn 5/2 kernel, and a line and a parabola in each variable.
+
+    Two more terms, the sums of all lines and of all parabolas, learn what the variables do alike
+    from far fewer points than there are variables. Each variable has one relevance, which scales
+    both its trend and its inverse lengthscale. Their prior has heavy tails, so all variables count
+    the same until the data says otherwise. It has no pathwise samples: use `PooledGP` for those.
+
+    Args:
+        train_X: ``n x d`` inputs, in the unit cube after `input_transform`.
+        train_Y: ``n x m`` outputs.
+        train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
+        input_transform: Applied to all inputs.
+        outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+
+    Example:
+        >>> model = fit_model(TrendGP(train_X, train_Y))
+        >>> mean, variance = model.mean_and_variance(test_X)
+    """
+
+    constant: Tensor
+    log_scales: Tensor
+    log_relevance: Tensor
+    _on_arrays: algebra.Posterior | None = None
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransformArgument = DEFAULT,
+    ) -> None:
+        super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
+        scales = train_X.new_tensor(priors.trend_scale_centres(self._dim))
+        relevance = train_X.new_zeros(*self._by_output, self._dim)
+        self._add_hyperparameter("log_scales", scales.expand(*self._by_output, -1), priors.TREND)
+        self._add_hyperparameter("log_relevance", relevance, priors.TREND_RELEVANCE)
+        self._add_mean_and_noise(priors.TREND_NOISE.centre, None, None)
+        self.constant.requires_grad_(False)  # the kernel's constant term integrates the mean out
+
+    def maximize_posterior(
+        self, max_iterations: int = DEFAULT_MAX_ITERATIONS, loss: Any = None
+    ) -> None:
+        """Fit each output by itself."""
+        free = [name for name, p in self.train().named_parameters() if p.requires_grad]
+        if loss is not None or free != self._fitted_names() or not self._suits_arrays():
+            super().maximize_posterior(max_iterations, loss)
+            return
+        parameters = [getattr(self, name).view(self.num_outputs, -1) for name in free]
+        sizes = [parameter.shape[1] for parameter in parameters]
+        low, high = np.repeat([self.parameter_bounds(name) for name in free], sizes, axis=0).T
+        inputs, residuals, noises = self._arrays()
+        fitted = [
+            minimize_array_loss(
+                partial(algebra.loss, inputs, y, noise), theta, low, high, max_iterations
+            )
+            for theta, y, noise in zip(self._thetas(), residuals, noises, strict=True)
+        ]
+        with torch.no_grad():
+            values = torch.from_numpy(np.array(fitted)).split(sizes, dim=1)
+            for parameter, value in zip(parameters, values, strict=True):
+                parameter.detach().copy_(value)
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        if X.ndim != 2 or (posterior := self._array_posterior()) is None:
+            return super().mean_and_variance(X)
+        mean, variance = _Marginals.apply(self._inputs(X), posterior)
+        return self._untransformed(mean + self.constant, variance, X)
+
+    def correlation(self, A: Tensor, B: Tensor) -> Tensor | None:
+        """The ``m x a x b`` posterior correlations, or None if they would need a gradient."""
+        if A.requires_grad or B.requires_grad or (posterior := self._array_posterior()) is None:
+            return None
+        A, B = self._inputs(A), self._inputs(B)
+        return torch.from_numpy(posterior.correlation(to_array(A), to_array(B)))
+
+    def precision(self) -> Tensor:
+        posterior = self._array_posterior()
+        return super().precision() if posterior is None else torch.from_numpy(posterior.precision)
+
+    def _features(self, X: Tensor) -> Tensor:
+        A = X.unsqueeze(-3) - CUBE_CENTRE
+        line, parabola = basis_functions(A)
+        sums = torch.stack([line.sum(-1), parabola.sum(-1)], dim=-1)
+        return torch.cat([A, line, parabola, sums], dim=-1)
+
+    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
+        inverse, a, weights = self._scales(hyper)
+        (A, left), (B, right) = (T.tensor_split([self._dim], dim=-1) for T in (A, B))
+        square = (-2 * rbf_exponent(A * inverse, B * inverse)).clamp(*algebra.SQUARE_RANGE)
+        r = square.sqrt()
+        return a * (1 + r + square / 3) * r.neg().exp() + (left * weights) @ right.mT + 1
+
+    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
+        _, a, weights = self._scales(hyper)
+        return (a + A[..., self._dim :].square() @ weights.mT + 1).squeeze(-1)
+
+    def _scales(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
+        """`trend_algebra.scales`, shaped to multiply features."""
+        t, a, b, c, shared = hyper["log_scales"].exp().unsqueeze(-2).split([1, 1, 1, 1, 2], dim=-1)
+        s = hyper["log_relevance"].exp().unsqueeze(-2)
+        return 5**0.5 * s / t, a, torch.cat([b * s * s, c * s * s, shared], dim=-1) / self._dim
+
+    def _log_prior(self, hyper: Hyperparameters) -> Tensor:
+        return priors.trend_log_prior(hyper)
+
+    def _gpytorch_kernel(self, hyper: Hyperparameters) -> NoReturn:
+        raise UnsupportedError("A TrendGP has no pathwise samples. Use a PooledGP for them.")
+
+    def _fitted_names(self) -> list[str]:
+        return ["log_scales", "log_relevance", *(["log_noise"] * (self.train_Yvar is None))]
+
+    def _suits_arrays(self) -> bool:
+        X = self.train_X
+        is_plain = X.ndim == self.train_Y.ndim == 2 and self.given_noise is None
+        has_graph = any(tensor.requires_grad for tensor in self._data())
+        return is_plain and not has_graph and X.is_cpu and X.dtype == torch.float64
+
+    def _thetas(self) -> Array:
+        return to_array(torch.column_stack([getattr(self, n) for n in self._fitted_names()]))
+
+    def _arrays(self) -> tuple[algebra.Inputs, Array, list[Array | None]]:
+        """The inputs, and each output's residuals and known noise."""
+        X, Y, Yvar = self.transformed_data()
+        residuals = np.ascontiguousarray(to_array(Y - self.constant).T)
+        noises = [None] * len(residuals) if Yvar is None else list(to_array(Yvar).T)
+        return algebra.Inputs.of(to_array(X)), residuals, noises
+
+    def _array_posterior(self) -> algebra.Posterior | None:
+        if self._on_arrays is None and self._suits_arrays():
+            self.eval()
+            self._on_arrays = algebra.Posterior(*self._arrays(), self._thetas())
+        return self._on_arrays
+
+    def _clear_cache(self) -> None:
+        super()._clear_cache()
+        vars(self)["_on_arrays"] = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_on_arrays": None}
+
+
+class _Marginals(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, X: Tensor, posterior: algebra.Posterior) -> tuple[Tensor, Tensor]:
+        mean, variance, ctx.pull_back = posterior.marginals(to_array(X))
+        return torch.from_numpy(mean.T), torch.from_numpy(variance.T)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad_mean: Tensor, grad_variance: Tensor) -> tuple[Tensor, None]:
+        return torch.from_numpy(ctx.pull_back(grad_mean.numpy().T, grad_variance.numpy().T)), None
