@@ -15,8 +15,8 @@ from benchmarks.studies import real
 from botorch_saea import Optimizer
 from botorch_saea.methods.registry import METHODS
 
-# The population is what these return, where the method's module calls them.
-_SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "add_mutants"]
+# The population is what these return, or the last is given, where the method's module calls them.
+_SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "pick_batch"]
 
 
 def draw(method: str) -> Figure:
@@ -28,7 +28,15 @@ def draw(method: str) -> Figure:
         return torch.from_numpy(problem.function(X.numpy()))
 
     def recording(search):
-        return lambda *a, **k: found.append(search(*a, **k)) or found[-1]
+        def record(*arguments, **options):
+            result = search(*arguments, **options)
+            if search.__name__ == "pick_batch":
+                found.extend(arguments[1].values())
+            else:
+                found.extend(result if isinstance(result, list) else [result])
+            return result
+
+        return record
 
     X = optimizer.initial_design(40)
     for _ in range(2):
@@ -38,7 +46,7 @@ def draw(method: str) -> Figure:
             stack.enter_context(patch.object(module, name, recording(getattr(module, name))))
         batch = optimizer.suggest(X, -f(X), 5)
 
-    searched = [p.X for one in found for p in (one if isinstance(one, list) else [one])]
+    searched = [population.X for population in found]
     population = torch.cat(searched) if searched else batch[:0]
     shown = sorted((population if searched else batch).std(0).topk(2).indices.tolist())
     figure = Figure(figsize=(9, 3.8), layout="constrained")

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from botorch_saea.engine.constraints import Constraints
-from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
 from botorch_saea.utils.posterior import quantile
@@ -26,8 +25,7 @@ def constraint_violation(
     """Maps ``n x d`` points to ``n`` predicted violations. None if there is no constraint."""
     if constraints.C.shape[1] == 0:
         return None
-    nearest_to_a_bound = np.argsort(np.abs(constraints.C.max(axis=1)))
-    rows = best_and_random(nearest_to_a_bound, MAX_EXACT_POINTS, rng)
+    rows = constraints.training_rows(rng)
     data = torch.from_numpy(constraints.X[rows]), torch.from_numpy(constraints.C[rows])
     model = fit_warm(PooledGP(*data, rough=True), state, "constraint_model")
     margin = _MARGIN * min(constraints.X.shape[1] / _MANY_VARIABLES, 1)

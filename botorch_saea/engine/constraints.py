@@ -7,6 +7,7 @@ import numpy as np
 
 from botorch_saea.engine.cleaning import fill_in, spread
 from botorch_saea.engine.history import History
+from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random
 from botorch_saea.space import Domain
 from botorch_saea.utils.outliers import tame_outliers
 from botorch_saea.utils.types import Array
@@ -54,6 +55,11 @@ class Constraints:
         outside = _is_outside(X[complete], domain)
         last = _OUTSIDE * (outside | history.training_only[history.complete])
         return cls(X, readings, C, excess + last, tolerance, (excess - tolerance).clip(0) + last)
+
+    def training_rows(self, rng: np.random.Generator) -> Array:
+        """The rows for a model: those nearest to a limit, and random ones."""
+        margins = np.abs(self.C.max(axis=1, initial=-np.inf))
+        return best_and_random(np.argsort(margins), MAX_EXACT_POINTS, rng)
 
 
 def _off_the_limit(C: Array) -> Array:

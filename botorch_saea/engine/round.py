@@ -12,10 +12,10 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.engine.candidates import Candidates
-from botorch_saea.engine.cleaning import Objectives
+from botorch_saea.engine.cleaning import Objectives, spread
 from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
-from botorch_saea.engine.failure_model import failure_risk
+from botorch_saea.engine.failure_model import failure_labels, failure_risk
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import (
     MAX_EXACT_POINTS,
@@ -43,7 +43,10 @@ class Round(LegacySteps):
         X: The ``n x d`` points that have results.
         Y: Their ``n x m`` objectives. Those that a trial did not report are estimates.
         Yvar: Their noise variances, if all are known.
-        Y_scale: What each objective was divided by.
+        Y_mean: What was subtracted from each objective, once its outliers were pulled in.
+        Y_scale: What it was then divided by.
+        Y_raw: The objectives before all that.
+        infeasibility: How far each row breaks the constraints. It is zero for a feasible one.
         ref_point: The objective thresholds, on the scale of `Y`, with NaN where there is none.
         X_pending: The points that are being evaluated.
         X_tried: All points in the order tried, pending and failed ones included.
@@ -83,6 +86,9 @@ class Round(LegacySteps):
         Yvar = torch.from_numpy(objectives.Yvar[complete])
         self.Yvar = Yvar if Yvar.isfinite().all() else None
         self.Y_scale = torch.from_numpy(objectives.scale)
+        self.Y_mean = torch.from_numpy(objectives.origin * objectives.scale)
+        self.Y_raw = torch.from_numpy(history.Y[complete])
+        self.infeasibility = torch.from_numpy(self._constraints.excess)
         self._origin = torch.from_numpy(objectives.origin)
         self.X_pending = self.X_tried[history.pending]
 
@@ -107,6 +113,19 @@ class Round(LegacySteps):
     def data(self, rows: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         """``(X, Y, Yvar)`` at some rows: the first arguments of a BoTorch model."""
         return self.X[rows], self.Y[rows], None if self.Yvar is None else self.Yvar[rows]
+
+    def constraint_data(self) -> tuple[Tensor, Tensor]:
+        """``k x d`` points, and their ``k x c`` outcome constraints, which hold up to zero."""
+        rows = self._constraints.training_rows(self.rng)
+        readings = self._constraints.readings[rows]
+        X, C = self._constraints.X[rows], readings / spread(readings)
+        return torch.from_numpy(X), torch.from_numpy(C)
+
+    @cached_property
+    def failure_data(self) -> tuple[Tensor, Tensor]:
+        """``k x d`` points that have ended, and marks for those whose place made them fail."""
+        X, failed = failure_labels(self._history, self.state, self.rng)
+        return torch.from_numpy(X), torch.from_numpy(failed)
 
     def fit(
         self,
@@ -134,6 +153,7 @@ class Round(LegacySteps):
             key: Where `state` keeps the hyperparameters. Each model of a method needs its own.
                 With None, every fit begins from the start.
             steps: The iterations of a fit that goes on. The first fit takes four times as many.
+                With zero, one of the package's GPs only gets the last round's hyperparameters.
             only: The one hyperparameter to carry over, if the others do not last.
         """
         seed = self.seed + self.num_tried

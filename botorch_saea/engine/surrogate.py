@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from botorch.models.model import Model
@@ -32,7 +33,8 @@ def fit_surrogate(
     """See `Round.fit`."""
     X, Y, Yvar = data
     factory = get_model(choice)
-    is_ours = isinstance(factory, type) and issubclass(factory, GaussianProcess)
+    cls = factory.func if isinstance(factory, partial) else factory
+    is_ours = isinstance(cls, type) and issubclass(cls, GaussianProcess)
     # BoTorch's models draw from torch's global generator, which must come out unchanged.
     with nullcontext() if is_ours else manual_seed(seed):
         model = _build(factory, X if columns is None else X[:, list(columns)], Y, Yvar)

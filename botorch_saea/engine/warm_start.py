@@ -19,10 +19,11 @@ def fit_warm(
     """Take a few steps from the hyperparameters in ``state[key]``, and store the new ones.
 
     Without stored ones of the right shapes, as after the experiment changed, fit from the start.
-    With `only`, just the hyperparameter of that name is carried over.
+    With `only`, just the hyperparameter of that name is carried over. Zero `steps` fit nothing.
     """
     warm = restore(model, state, key, only)
-    state[key] = hyperparameters(fit_model(model, steps if warm else _COLD_START * steps))
+    if steps:
+        state[key] = hyperparameters(fit_model(model, steps if warm else _COLD_START * steps))
     return model
 
 

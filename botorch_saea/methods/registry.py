@@ -7,18 +7,22 @@ from typing import Any
 from botorch_saea.engine import Method
 from botorch_saea.legacy.auto import Auto
 from botorch_saea.methods.gcs_moe import GCSMOE
+from botorch_saea.methods.portfolio import Portfolio
 from botorch_saea.methods.saea_dbll import SAEADBLL
 from botorch_saea.methods.saea_me import SAEAME
 from botorch_saea.methods.spgp_saea import SPGPSAEA
 from botorch_saea.utils.registry import add_entry
 
 METHODS: dict[str, type[Method]] = {
-    "auto": Auto,
+    "auto": Portfolio,
     "spgp-saea": SPGPSAEA,
     "saea-me": SAEAME,
     "gcs-moe": GCSMOE,
     "saea-dbll": SAEADBLL,
+    "auto-0.2": Auto,
 }
+# With one of these options, "auto" means the method of release 0.2, which they belong to.
+_OLD_OPTIONS = {"omega", "radius", "selector", "num_parents", "num_mutants"}
 
 
 def register_method(name: str, method_class: type[Method]) -> None:
@@ -42,6 +46,8 @@ def make_method(name: str, options: Mapping[str, Any]) -> Method:
             f"Unknown method {name!r}. Choose from {list(METHODS)}, "
             "or add your own with `register_method`."
         )
+    if name == "auto" and _OLD_OPTIONS & options.keys():
+        name = "auto-0.2"
     valid = inspect.signature(METHODS[name]).parameters
     takes_any = any(p.kind is p.VAR_KEYWORD for p in valid.values())
     if (unknown := [option for option in options if option not in valid]) and not takes_any:

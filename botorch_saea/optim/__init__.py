@@ -2,6 +2,7 @@
 
 from botorch_saea.legacy.gradient import optimize_tchebycheff
 from botorch_saea.legacy.mutation import add_mutants
+from botorch_saea.optim.climb import climb
 from botorch_saea.optim.genetic import optimize_each, optimize_ga, optimize_nsga2
 from botorch_saea.optim.rvea import ReferenceVectors, optimize_rvea
 from botorch_saea.utils.types import Population
@@ -10,6 +11,7 @@ __all__ = [
     "Population",
     "ReferenceVectors",
     "add_mutants",
+    "climb",
     "optimize_each",
     "optimize_ga",
     "optimize_nsga2",

@@ -39,6 +39,8 @@ class SearchSpace:
         nonlinear_inequality_constraints: Pairs ``(function, True)``, as in ``optimize_acqf``, or
             bare functions. Each maps one point of shape ``d`` to a number that must be at least
             zero. It sees discrete columns rounded, and needs no gradient. NaN is a violation.
+            One that ``torch.vmap`` cannot run, as with ``if`` or ``math``, is called point by
+            point, which is slower. Constraints between the points of a batch are refused.
         canonicalize: Maps an ``n x d`` array of points to one in which points that mean the
             same are equal, such as by resetting variables that are switched off.
 

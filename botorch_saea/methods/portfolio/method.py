@@ -1,0 +1,65 @@
+"""The default method's round."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from torch import Tensor
+
+from botorch_saea.engine import Method, ModelChoice, Round, get_model
+from botorch_saea.methods.portfolio.batch import pick_batch
+from botorch_saea.methods.portfolio.credit import Credit
+from botorch_saea.methods.portfolio.proposers import PROPOSERS, Propose, by_name
+from botorch_saea.methods.portfolio.search import AcquisitionFactory, Search, ray_ehvi
+from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.surrogate import fit_surrogate
+from botorch_saea.utils import check_callable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portfolio(Method):
+    """The method ``"auto"``. Several proposers share each batch by the gain that they bring.
+
+    Args:
+        model: The objectives' surrogate: a BoTorch model class, a function that builds a model,
+            or a registered name. By default a `TrendGP`, which also looks for a folded penalty.
+        acquisition: Builds the acquisition function, given the round's `Search` and a factor for
+            the standard deviations. By default a `LogRayEHVI`.
+        proposers: Any of ``"bold"``, ``"careful"``, ``"inward"`` and ``"evolution"``, and functions
+            that map a `Search` and a number of candidates to a `Proposal`.
+
+    Example:
+        >>> strategy = generation_strategy("auto", proposers=["careful", "evolution"])
+    """
+
+    model: ModelChoice | None = None
+    acquisition: AcquisitionFactory = ray_ehvi
+    proposers: Sequence[str | Propose] = tuple(PROPOSERS)
+
+    settings: ClassVar[Settings] = Settings()
+    aims_at_thresholds = starts_at_centre = True
+
+    def __post_init__(self) -> None:
+        if self.model is not None:
+            get_model(self.model)
+        check_callable("acquisition", self.acquisition)
+        by_name(self.proposers)
+
+    def initial_size(self, dim: int) -> int:
+        return self.settings.design_size
+
+    def propose(self, round: Round) -> Tensor:
+        settings, proposers = self.settings, by_name(self.proposers)
+        surrogate = fit_surrogate(round, self.model, settings)
+        search = Search(round, surrogate, self.acquisition, settings)
+
+        credit = Credit(search, list(proposers))
+        places = credit.share_out(min(round.q, settings.largest_round))
+        proposals = {
+            name: proposer(search, search.num_candidates(places.count(name)))
+            for name, proposer in proposers.items()
+            if name in places
+        }
+        X, authors = pick_batch(search, proposals, places)
+        credit.record(X, authors)
+        return X

@@ -1,0 +1,152 @@
+"""Objectives into which the simulator may have folded a penalty, as `Penalty` describes."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.models.transforms.outcome import OutcomeTransform
+from botorch.posteriors import GPyTorchPosterior, Posterior, TransformedPosterior
+from gpytorch.distributions import MultitaskMultivariateNormal
+from torch import Tensor
+
+from botorch_saea.engine import Round
+from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.warping import STANDARDISED_GP, fit_steps, fit_warped, roughness
+from botorch_saea.models import Penalty, TrendGP, WarpedModel
+from botorch_saea.utils import rank_error
+
+_LARGEST_EXPONENT = 30.0
+_TINY = 1e-300
+
+
+def fit_objectives(round: Round, rows: Tensor, settings: Settings) -> WarpedModel:
+    """The plain model or that of an added or multiplied penalty: the best at ranking rows."""
+    Y, kinds = round.Y_raw[rows], ["objectives"]
+    if Penalty.is_plausible(Y):
+        kinds += ["added", "multiplied"] if (Y.sign() * Y[0].sign() > 0).all() else ["added"]
+    kind, compared_at = round.state.get("contest", (None, 0))
+    if len(kinds) == 1 or (kind in kinds and len(round.X) < settings.contest_growth * compared_at):
+        return _fit(round, rows, kind if kind in kinds else kinds[0], settings)
+    models = {kind: _fit(round, rows, kind, settings) for kind in kinds}
+    kind = min(kinds, key=lambda kind: rank_error(_left_out(models[kind]), round.Y[rows]))
+    round.state["contest"] = [kind, len(round.X)]
+    return models[kind]
+
+
+def _fit(round: Round, rows: Tensor, kind: str, settings: Settings) -> WarpedModel:
+    round, X = round.branch(kind), round.X[rows]
+    if kind == "objectives":
+        return fit_warped(round, settings, X, round.Y[rows])
+    signs = round.Y_raw[rows[0]].sign() if kind == "multiplied" else None
+    Y, steps = _to_log(round.Y_raw[rows], signs), fit_steps(round, settings)
+    m, is_known = Y.shape[1], len(round.state.get("parts", [])) == Y.shape[1]
+    for turn in range(1 if is_known else settings.penalty_passes):
+        if is_known or turn:  # infer the penalty under the last GP
+            mean, std, weights = Y.new_tensor(round.state["parts"]).T
+            last = round.fit(STANDARDISED_GP, X, X.new_zeros(len(X), m + 1), steps=0)
+            penalty = Penalty.infer(Y - mean, last.precision()[:-1], std, weights)  # type: ignore[operator]
+        else:
+            penalty = Penalty.guess(Y)
+        parts, weights = penalty.split(Y)
+        mean, std = (
+            parts.mean(0),
+            parts.std(0).clamp_min(1e-12 * torch.cat([Y.std(0), Y.new_ones(1)])),
+        )
+        gp = round.fit(STANDARDISED_GP, X, (parts - mean) / std, steps=steps)
+        round.state["parts"] = torch.column_stack([mean[:-1], std[:-1], weights]).tolist()
+    assert isinstance(gp, TrendGP)
+    model = _Penalized(gp, weights / std[:-1], mean[-1], std[-1], settings.penalty_margin)
+    units = _Units(round.Y_mean, round.Y_scale, signs, mean[:-1], std[:-1])
+    return WarpedModel(model, units, roughness(gp)[:-1])
+
+
+@torch.no_grad()
+def _left_out(model: WarpedModel) -> Tensor:
+    return model.warp.untransform(model.model.leave_one_out()[0])[0]  # type: ignore[operator]
+
+
+class _Penalized(Model):
+    """The parts less the penalty, which counts as known, at a cautious estimate.
+
+    The GP's last output is the standardised ``-log(1 + p)``, with this `mean` and `std`.
+    """
+
+    def __init__(
+        self, gp: TrendGP, weights: Tensor, mean: Tensor, std: Tensor, margin: float
+    ) -> None:
+        super().__init__()
+        self.gp, self._weights, self._mean, self._std, self._margin = gp, weights, mean, std, margin
+        self._roughness = roughness(gp)[-1]
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self._weights)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self.gp.batch_shape
+
+    def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        mean, variance = self.gp.mean_and_variance(X)
+        margin = self._margin * (variance[..., -1:] + self._roughness).sqrt()
+        return mean[..., :-1] - self._penalty(mean[..., -1:] - margin), variance[..., :-1]
+
+    def leave_one_out(self) -> tuple[Tensor, Tensor]:
+        mean, variance = self.gp.leave_one_out()
+        return mean[:, :-1] - self._penalty(mean[:, -1:]), variance[:, :-1]
+
+    def correlation(self, A: Tensor, B: Tensor) -> Tensor | None:
+        both = self.gp.correlation(A, B)
+        return None if both is None else both[:-1]
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        outputs = list(range(self.num_outputs)) if output_indices is None else output_indices
+        if isinstance(observation_noise, Tensor):
+            observation_noise = torch.nn.functional.pad(observation_noise, (0, 1))
+        parts: Any = self.gp.posterior(X, outputs, observation_noise)
+        mean, covariance = self.mean_and_variance(X)[0], parts.distribution.lazy_covariance_matrix
+        normal = MultitaskMultivariateNormal(mean[..., outputs], covariance, interleaved=False)
+        posterior = GPyTorchPosterior(normal)
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _penalty(self, z: Tensor) -> Tensor:
+        return self._weights * (-self._mean - self._std * z).clamp(0, _LARGEST_EXPONENT).expm1()
+
+
+class _Units(OutcomeTransform):
+    """From a round's objectives to the user's units, their logarithms, and the parts' scale."""
+
+    def __init__(
+        self, mean: Tensor, scale: Tensor, signs: Tensor | None, part_mean: Tensor, part_std: Tensor
+    ) -> None:
+        super().__init__()
+        self._terms = mean, scale, signs, part_mean, part_std
+
+    def forward(self, Y: Tensor, Yvar: Any = None, X: Any = None) -> tuple[Tensor, None]:
+        mean, scale, signs, part_mean, part_std = self._terms
+        return (_to_log(Y * scale + mean, signs) - part_mean) / part_std, None
+
+    def untransform(self, Y: Tensor, Yvar: Any = None, X: Any = None) -> tuple[Tensor, None]:
+        mean, scale, signs, part_mean, part_std = self._terms
+        Y = Y * part_std + part_mean
+        return ((Y if signs is None else signs * (signs * Y).exp()) - mean) / scale, None
+
+    def untransform_posterior(self, posterior: Posterior, X: Any = None) -> Posterior:
+        return TransformedPosterior(posterior, lambda samples: self.untransform(samples)[0])
+
+    def subset_output(self, idcs: Sequence[int]) -> Self:
+        terms: Any = (None if term is None else term[list(idcs)] for term in self._terms)
+        return type(self)(*terms)
+
+
+def _to_log(Y: Tensor, signs: Tensor | None) -> Tensor:
+    """An increasing logarithm of columns with these signs. A value beyond zero is out of reach."""
+    return Y if signs is None else signs * (signs * Y).clamp_min(_TINY).log()

@@ -1,0 +1,81 @@
+"""What the proposers of one round work with."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import torch
+from botorch.acquisition import AcquisitionFunction
+from numpy.typing import NDArray
+from torch import Tensor
+
+from botorch_saea.acquisition import LogRayEHVI
+from botorch_saea.engine import Round
+from botorch_saea.methods.portfolio.reference import choose_rays
+from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.surrogate import Surrogate
+
+AcquisitionFactory: TypeAlias = Callable[["Search", float], AcquisitionFunction]
+
+
+class Search:
+    """The data, the models and the aim of one round of `Portfolio`.
+
+    Attributes:
+        round: The round.
+        model: Its outputs are the objectives, and then values that must be at most zero.
+        Y: The objectives of `Round.X`. Where they are known to be noisy, the model's estimates.
+        rays: The `Rays` along which the hypervolume is measured.
+        reach: How far each row of `Y` reaches along each ray.
+        settings: The method's tuned numbers, which may change between releases.
+    """
+
+    def __init__(
+        self, round: Round, surrogate: Surrogate, factory: AcquisitionFactory, settings: Settings
+    ) -> None:
+        self.round, self.settings, (self.model, self.Y) = round, settings, surrogate
+        count = max(settings.num_rays, self.num_candidates(min(round.q, settings.largest_round)))
+        self.rays = choose_rays(round, self.Y.numpy(), count, settings)
+        self.reach = self.rays.reach(self.Y)
+        self._factory = factory
+        self._acquisitions: dict[float, AcquisitionFunction] = {}
+
+    def num_candidates(self, places: int) -> int:
+        """How many candidates to make for so many places of the batch."""
+        return max(self.settings.least_starts, self.settings.starts_per_trial * places)
+
+    def acquisition(self, std_scale: float = 1.0) -> AcquisitionFunction:
+        """The acquisition function, with the standard deviations multiplied by `std_scale`."""
+        if std_scale not in self._acquisitions:
+            acquisition = self._acquisitions[std_scale] = self._factory(self, std_scale)
+            if len(self.round.X_pending):
+                acquisition.set_X_pending(self.round.X_pending)
+        return self._acquisitions[std_scale]
+
+    def score(self, X: Tensor, std_scale: float = 1.0) -> Tensor:
+        """The values of ``... x k x d`` points: the i-th along the i-th ray, if there are rays."""
+        acquisition = self.acquisition(std_scale)
+        if isinstance(acquisition, LogRayEHVI):
+            return acquisition.along_rays(X)
+        return acquisition(X.reshape(-1, 1, X.shape[-1])).view(X.shape[:-1])
+
+    def ranking(self, count: int) -> NDArray:
+        """For each of the first `count` rays, the rows of `Round.X` from the best to the worst."""
+        reach = self.reach[:, :count].T
+        infeasibility = self.round.infeasibility.numpy()
+        tolerance = np.sort(infeasibility)[min(len(infeasibility) // 2, 20)]
+        is_relaxed = np.arange(count)[:, None] * 0.618 % 1 < self.settings.relaxed
+        return np.lexsort((-reach, (infeasibility - tolerance * is_relaxed).clip(0)))
+
+
+def ray_ehvi(search: Search, std_scale: float) -> LogRayEHVI:
+    constrained = range(search.Y.shape[1], search.model.num_outputs)
+    return LogRayEHVI(
+        search.model,
+        search.rays,
+        search.Y,
+        dict.fromkeys(constrained, (None, 0.0)),
+        feasible=torch.eq(search.round.infeasibility, 0),
+        std_scale=std_scale,
+        num_nodes=search.settings.num_nodes,
+    )

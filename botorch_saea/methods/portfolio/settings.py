@@ -1,0 +1,71 @@
+"""Every tuned number of the default method. ``python -m benchmarks.factorial`` varies them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Distances between points are shares of the bounds. A pair is a range to draw from."""
+
+    design_size: int = 10
+    largest_round: int = 40  # a larger batch takes several rounds
+
+    # The models
+    warp_widths: tuple[float, ...] = (1e3, 10, 3, 1, 0.3, 0.1)  # in the best value's lead
+    fit_steps: tuple[int, int] = (2, 8)
+    fit_pace: float = 100  # the steps of a fit, over the share of its data that is new
+    penalty_margin: float = 0.5  # deviations of a folded penalty, to err on the safe side
+    penalty_passes: int = 4  # of its first inference; later rounds go on from the last
+    contest_growth: float = 1.25  # of the data, before the models are compared again
+
+    # The reference point, as `reference.py` describes
+    span: float = 1.7
+    softness: float = 0.3
+    most_progress: float = 50  # the greatest ratio of the two ranges
+    threshold_softness: float = 0.03
+    threshold_spans: tuple[float, float] = (0.15, 4)  # a threshold is moved to within these
+
+    # The acquisition function
+    num_rays: int = 128
+    num_nodes: int = 8
+
+    # The shares of the proposers
+    least_share: float = 0.05
+    half_life: float = 20  # of a trial's credit, in trials
+    reward_power: float = 0.7  # a trial's credit is its gain to this power
+    share_power: float = 2.0  # shares follow the credit per trial to this power
+    prior_credit: float = 0.75  # that of each of the imagined trials that a proposer starts with
+    prior_trials: float = 2
+
+    # The climbs
+    least_starts: int = 24
+    starts_per_trial: int = 8
+    recombined: float = 0.7  # the share of starts that are means of several good points
+    most_parents: int = 30
+    climb_steps: int = 16
+    bold_radii: tuple[float, float] = (0.15, 1.0)
+    bold_jitter: float = 0.05
+    careful_radii: tuple[float, float] = (0.05, 0.3)
+    careful_jitter: float = 0.03
+    careful_std: float = 0.3
+    inward_radii: tuple[float, float] = (0.06, 0.4)
+    freed: float = 0.3  # the share of discrete variables whose box reaches the next value
+
+    # Evolution
+    brood: int = 4  # children for each ray
+    best_parent: float = 0.6  # the chance that the first parent is the ray's best point
+    mates: int = 8  # the second parent is one of so many best points of another ray
+    crossed: float = 0.7  # the share of children that have one
+    mutated: float = 2.0  # the mean number of variables that mutate
+    mutation_steps: tuple[float, float] = (0.03, 0.4)
+    evolution_std: float = 0.6
+    redraw: float = 0.3
+    mutant: float = 0.4
+    broad: float = 0.2
+    relaxed: float = 0.4
+    least_extent: float = 3e-3
+    jump: float = 0.0
+    focus: float = 2.0
+    tie: float = 1e-3
+    tie_power: float = 3
+    front_share: float = 0.0

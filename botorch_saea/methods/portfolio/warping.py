@@ -1,0 +1,81 @@
+"""Fitting a model on the scale that suits each of its outputs."""
+
+import math
+from functools import partial
+
+import torch
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_saea.engine import ModelChoice, Round
+from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.models import TrendGP, Warp, WarpedModel
+
+STANDARDISED_GP = partial(TrendGP, outcome_transform=None)
+
+
+def fit_warped(
+    round: Round,
+    settings: Settings,
+    X: Tensor,
+    Y: Tensor,
+    Yvar: Tensor | None = None,
+    model: ModelChoice | None = None,
+    are_constraints: bool = False,
+) -> WarpedModel:
+    """Fit to ``n x m`` outputs, each under the `Warp` that gives its values the greatest density.
+
+    A warp draws in the values that lie far from the best one, or from a constraint's limit. The
+    covariance of this round's fit judges the next round's warps, which spares a factorisation.
+    """
+    centres, widths = _candidates(Y, settings, are_constraints)
+    chosen = round.state.get("warps", [])
+    if len(chosen) != Y.shape[1] or max(chosen) >= len(widths):
+        chosen = _most_likely(Y, centres, widths, None)
+    warp = Warp(centres[chosen].diagonal(), widths[chosen].diagonal())
+    Z, Zvar = warp(Y, Yvar)
+    fitted = round.fit(model or STANDARDISED_GP, X, Z, Zvar, steps=fit_steps(round, settings))
+    precision = fitted.precision() if isinstance(fitted, TrendGP) else None
+    round.state["warps"] = _most_likely(Y, centres, widths, precision)
+    return WarpedModel(fitted, warp, roughness(fitted) if model is None and Yvar is None else None)
+
+
+def fit_steps(round: Round, settings: Settings) -> int:
+    """A fit goes on from the last one, so it needs the fewer steps the less of its data is new."""
+    count = round.num_tried - len(round.X_pending)
+    new, round.state["count"] = count - round.state.get("count", 0), count
+    least, most = settings.fit_steps
+    return min(max(math.ceil(settings.fit_pace * abs(new) / count), least), most)
+
+
+def roughness(gp: Model) -> Tensor:
+    """The ``m`` variances that a GP takes for noise. A new point of an exact simulator has them."""
+    assert isinstance(gp, TrendGP)
+    return gp.noise_variance().detach()[0]
+
+
+def _candidates(Y: Tensor, settings: Settings, are_constraints: bool) -> tuple[Tensor, Tensor]:
+    """The ``k x m`` centres and widths of the warps to choose from. The first is straight."""
+    best = Y.amin(0) if are_constraints else Y.amax(0)
+    gaps = (Y - best).abs()
+    lead = gaps.median(0).values
+    lead = lead.where(lead > 0, gaps.mean(0))
+    widths = Y.new_tensor(settings.warp_widths).outer(lead.where(lead > 0, 1.0))
+    centres = best.expand_as(widths)
+    if not are_constraints:
+        return centres, widths
+    return torch.cat([centres, centres.clamp_min(0)]), widths.repeat(2, 1)
+
+
+def _most_likely(Y: Tensor, centres: Tensor, widths: Tensor, precision: Tensor | None) -> list[int]:
+    """Each output's best warp, by the marginal likelihood with the output scale maximised out."""
+    warps, copies = Warp(centres.flatten(), widths.flatten()), Y.repeat(1, len(widths))
+    Z, slopes = (
+        values.unflatten(1, widths.shape).permute(2, 0, 1)  # m x n x k
+        for values in (warps(copies)[0], warps.slope(copies))
+    )
+    misfit = (Z * (Z if precision is None else precision @ Z)).sum(1)
+    evidence = slopes.log().sum(1) - len(Y) / 2 * misfit.clamp_min(1e-300).log()
+    # A warp can only rescale two values, and would do so until their density is infinite.
+    has_shape = ((Y.amin(0) < Y) & (Y.amax(0) > Y)).any(0)
+    return (evidence.argmax(1) * has_shape).tolist()
