@@ -122,7 +122,9 @@ def _climb(
     centres = _recombine(search, count)
     if s.jump:
         gp = search.model.models[0].model
-        weights = (s.focus * getattr(gp, "gp", gp).log_relevance.detach()).softmax(1).mean(0).numpy()
+        weights = (
+            (s.focus * getattr(gp, "gp", gp).log_relevance.detach()).softmax(1).mean(0).numpy()
+        )
         rows = np.flatnonzero(rng.random(count) < s.jump)
         centres[rows, rng.choice(len(weights), len(rows), p=weights)] = rng.random(len(rows))
     to_next_value = (rng.random(centres.shape) < s.freed) * domain.min_step.clip(max=1)

@@ -36,11 +36,15 @@ def choose_rays(round: Round, Y: NDArray, count: int, settings: Settings) -> Ray
     # Where most values tie for the best, the others give the scale.
     scale = np.maximum(extent, progress)
     scale = np.where(scale > 0, scale, np.where(np.ptp(Y, axis=0) > 0, Y.std(0), 1.0))
-    extent = np.where(extent > 0, extent, scale / settings.most_progress).clip(settings.least_extent * scale)
+    extent = np.where(extent > 0, extent, scale / settings.most_progress).clip(
+        settings.least_extent * scale
+    )
     progress = progress.clip(0.1 * extent, settings.most_progress * extent)
     span = (settings.span * np.sqrt(extent * progress)).clip(1e-12)
     if round.rng.random() < settings.broad:
-        span = np.maximum(span, settings.span * np.median(abs(Y[: settings.design_size] - best), axis=0))
+        span = np.maximum(
+            span, settings.span * np.median(abs(Y[: settings.design_size] - best), axis=0)
+        )
 
     wanted = best - round.ref_point.numpy()
     given = np.isfinite(wanted)

@@ -106,7 +106,9 @@ def test_a_folded_penalty_is_told_from_the_objectives(kind):
     assert ((medians(search, test) - smooth(test)) / smooth(test).std(0)).abs().mean() < 0.25
 
     beyond = test[:3] + X.new_tensor([0] * 5 + [0.6] * 3)
-    draws = SobolQMCNormalSampler(torch.Size([256]), seed=0)(search.model.models[0].posterior(beyond))
+    draws = SobolQMCNormalSampler(torch.Size([256]), seed=0)(
+        search.model.models[0].posterior(beyond)
+    )
     sampled = draws.median(0).values * search.round.Y_scale + search.round.Y_mean
     torch.testing.assert_close(sampled, medians(search, beyond), rtol=0.05, atol=0.02)
     assert (sampled < smooth(beyond) - 0.1).all()
