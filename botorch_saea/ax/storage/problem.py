@@ -21,8 +21,9 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.runner.metric import ExecutorMetric
-from botorch_saea.ax.storage.records import pack, records_of, unpack
+from botorch_saea.ax.storage.records import records_of
 from botorch_saea.ax.workarounds import Sums, force_config, objective_of, put_first, sums_of
+from botorch_saea.utils.packing import pack, unpack
 
 # Ax evaluates an expression as Python. This finds what a sum of metrics has no need of: other
 # characters, and any call but a metric's name such as `cost(total)`, which Ax escapes.

@@ -12,20 +12,16 @@ keys are:
 - ``checkpoint``: a packed `Checkpoint`. Only the latest records have one.
 """
 
-import base64
 import json
-import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
-from ax.exceptions.core import UnsupportedError
 
-from botorch_saea.engine.proposer import Queue
+from botorch_saea.engine.checkpoint import Checkpoint
+from botorch_saea.utils.packing import unpack
 from botorch_saea.utils.versions import check_format
 
 FORMAT_VERSION = 2
@@ -35,47 +31,12 @@ CONSTRAINTS_KEY = "nonlinear_constraints"
 Record = dict[str, Any]
 
 
-def pack(text: str) -> str:
-    """Compress a text into characters that JSON need not escape."""
-    return base64.b85encode(zlib.compress(text.encode())).decode()
-
-
-def unpack(packed: str) -> str:
-    return zlib.decompress(base64.b85decode(packed)).decode()
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """All that a method needs to go on as if it had never been saved."""
-
-    state: dict[str, Any]  # what the method keeps from round to round
-    queue: Queue  # what is left of its last round
-    basis: str  # a digest of all that the queue was proposed for
-
-    @classmethod
-    def latest(cls, records: Iterable[Record]) -> "Checkpoint":
-        """The first in `records`, or else an empty one."""
-        record = next((r for r in records if "checkpoint" in r or "state" in r), {})
-        if "checkpoint" not in record:  # format 1 has the state alone
-            return cls(json.loads(record.get("state", "{}")), Queue(np.empty((0, 0)), 0), "")
-        fields = json.loads(unpack(record["checkpoint"]))
-        X = np.frombuffer(bytes.fromhex(fields["queue"]), "<f8").reshape(fields["shape"])
-        return cls(fields["state"], Queue(X.astype(float), fields["served"]), fields["basis"])
-
-    def packed(self, room: int | None = None) -> str:
-        """As a text. The end of the queue is left out if that is longer than `room`."""
-        X = self.queue.X
-        fields = {"state": self.state, "basis": self.basis, "served": self.queue.served}
-        fields |= {"shape": X.shape, "queue": X.astype("<f8").tobytes().hex()}
-        try:
-            text = pack(json.dumps(fields, separators=(",", ":")))
-        except TypeError as error:
-            raise UnsupportedError(
-                f"Ax cannot store `round.state`: {error}. Keep JSON data in it."
-            ) from None
-        if room is None or len(text) <= room or len(X) == 0:
-            return text
-        return replace(self, queue=replace(self.queue, X=X[: len(X) // 2])).packed(room)
+def latest_checkpoint(records: Iterable[Record]) -> Checkpoint:
+    """The first in `records`, or else an empty one."""
+    record = next((r for r in records if "checkpoint" in r or "state" in r), {})
+    if "checkpoint" not in record:  # format 1 has the state alone
+        return Checkpoint(json.loads(record.get("state", "{}")))
+    return Checkpoint.unpacked(record["checkpoint"])
 
 
 def record_of(run: GeneratorRun) -> Record:

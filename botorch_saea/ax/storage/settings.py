@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from botorch_saea.ax.storage.records import FORMAT_VERSION, pack, unpack
+from botorch_saea.ax.storage.records import FORMAT_VERSION
 from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.engine.design import design_size
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS, make_method
 from botorch_saea.models.registry import model_name
+from botorch_saea.utils.packing import pack, unpack
 from botorch_saea.utils.validation import check_integer
 from botorch_saea.utils.versions import check_format
 

@@ -23,10 +23,9 @@ from botorch_saea.ax.storage.records import (
     CONSTRAINTS_KEY,
     FORMAT_VERSION,
     METADATA_KEY,
-    Checkpoint,
     Record,
     drop_old_checkpoints,
-    pack,
+    latest_checkpoint,
     recorded_constraints,
     records_of,
     runs_of,
@@ -35,16 +34,15 @@ from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results, objectives
 from botorch_saea.ax.workarounds import within_bounds
+from botorch_saea.engine.checkpoint import ROOM_IN_SQL, Checkpoint
 from botorch_saea.engine.design import design_points
 from botorch_saea.engine.history import History
 from botorch_saea.engine.method import check_size
-from botorch_saea.engine.proposer import Proposer, Queue
+from botorch_saea.engine.proposer import Proposer
 from botorch_saea.space.domain import Domain
+from botorch_saea.utils.packing import pack
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
-
-_ROOM_IN_SQL = 60_000  # MySQL gives a generator run's metadata 65,535 bytes
-_ROUNDING = 1e-9  # how far a repair may move a point that is valid
 
 
 class ArmSource(ABC):
@@ -178,21 +176,19 @@ class MethodArms(ArmSource):
         X = proposer.take(history, domain, n)
         if proposer.num_rounds != self._saved_rounds:
             checkpoint = Checkpoint(proposer.state, proposer.queue, self._basis(history, domain))
-            room = None if self._experiment.db_id is None else _ROOM_IN_SQL - len(str(record))
-            record["checkpoint"] = checkpoint.packed(room)
+            room = None if self._experiment.db_id is None else ROOM_IN_SQL - len(str(record))
+            try:
+                record["checkpoint"] = checkpoint.packed(room)
+            except TypeError as error:
+                raise UnsupportedError(str(error)) from None
             self._saved_rounds = proposer.num_rounds
         return X
 
     def _resumed(self, history: History, domain: Domain) -> Proposer:
         """A proposer that goes on from the experiment's latest checkpoint."""
-        saved = Checkpoint.latest(self._own_records(self._experiment))
-        proposer = Proposer(self._method, self.seed, self._settings.total_budget, saved.state)
-        if saved.basis == self._basis(history, domain):
-            X = saved.queue.X[is_new(saved.queue.X, history.X)]
-            served = saved.queue.served + len(saved.queue.X) - len(X)
-            # A constraint on the parameters, or a fixed value, may have changed since.
-            if len(X) == 0 or _are_valid(X, domain):
-                proposer.resume(history, domain, Queue(X, served))
+        saved = latest_checkpoint(self._own_records(self._experiment))
+        proposer = Proposer(self._method, self.seed, self._settings.total_budget, state={})
+        saved.restore(proposer, history, domain, self._basis(history, domain))
         return proposer
 
     def _basis(self, history: History, domain: Domain) -> str:
@@ -200,8 +196,3 @@ class MethodArms(ArmSource):
         settings = self._settings
         parts = settings.options, settings.total_budget, self.seed, domain.free.tolist()
         return history.digest() + hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
-
-
-def _are_valid(X: Array, domain: Domain) -> bool:
-    valid = domain.valid(X)
-    return len(valid) == len(X) and bool(np.abs(valid - X).max() <= _ROUNDING)

@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
-import torch
 from ax.core.parameter import (
     DerivedParameter,
     FixedParameter,
@@ -19,10 +18,11 @@ from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 
 from botorch_saea.ax.translate.formulas import Formulas
-from botorch_saea.ax.translate.variable import Variable
+from botorch_saea.ax.translate.variable import variable_of
 from botorch_saea.space.callables import BatchConstraint
 from botorch_saea.space.expression import Inequality, excerpt
 from botorch_saea.space.search_space import SearchSpace
+from botorch_saea.space.variable import Variable, slots_of, space_of
 from botorch_saea.utils.types import Array
 
 Parameters = Mapping[str, Any]
@@ -47,11 +47,7 @@ class _Layout:
 
     @cached_property
     def slots(self) -> dict[str, tuple[Variable, slice]]:
-        ends = np.cumsum([v.width for v in self.variables]).tolist()
-        return {
-            v.name: (v, slice(end - v.width, end))
-            for v, end in zip(self.variables, ends, strict=True)
-        }
+        return slots_of(self.variables)
 
     def active(self, X: Array) -> dict[str, Array]:
         """For each dependent parameter, the rows in which it is switched on."""
@@ -110,8 +106,6 @@ class _Layout:
 def _make_space(layout: _Layout) -> SearchSpace:
     layout.check_branches()
     slots = layout.slots
-    first = {columns.start: variable for variable, columns in slots.values()}
-    bounds = [(v.low, v.high) for v in layout.variables for _ in range(v.width)]
     fixed: dict[int, float] = {}
     for name, value in layout.fixed:
         variable, columns = slots[name]
@@ -120,12 +114,8 @@ def _make_space(layout: _Layout) -> SearchSpace:
     for weights, bound, is_equality in layout.constraints:
         indices = [slots[name][1].start for name, _ in weights]
         constraints[is_equality].append((indices, [-weight for _, weight in weights], -bound))
-    return SearchSpace(
-        torch.tensor(bounds, dtype=torch.float64, device="cpu").T,
-        log_features=[j for j, v in first.items() if v.scale == "log"],
-        steps={j: v.step for j, v in first.items() if v.step},
-        discrete_choices={j: v.values for j, v in first.items() if v.values},
-        one_hot_features=[range(j, j + v.width) for j, v in first.items() if v.one_hot],
+    return space_of(
+        layout.variables,
         fixed_features=fixed,
         inequality_constraints=constraints[False],
         equality_constraints=constraints[True],
@@ -155,7 +145,7 @@ class Encoding:
         disabled = {n: p.default_value for n, p in parameters.items() if p.is_disabled}
         self._fixed = disabled | _check_fixed(fixed or {}, parameters)
         self._layout = _Layout(
-            tuple(Variable.of(parameters[name], name in constrained) for name in self.names),
+            tuple(variable_of(parameters[name], name in constrained) for name in self.names),
             tuple((tuple(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
             tuple(switches(search_space)),
             tuple((n, p.value) for n, p in parameters.items() if isinstance(p, FixedParameter)),

@@ -12,7 +12,7 @@ from botorch.acquisition import LogExpectedImprovement
 from botorch.models import SingleTaskGP
 
 from botorch_saea import ExecutorRunner, generation_strategy, register_method
-from botorch_saea.ax.storage.records import Checkpoint, records_of
+from botorch_saea.ax.storage.records import latest_checkpoint, records_of
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS
 from botorch_saea.optim import optimize_ga
@@ -153,7 +153,7 @@ def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
     assert isinstance(experiment.runner, ExecutorRunner)
     for row in client.summarize().to_dict("records")[:5]:
         assert row["cost"] == pytest.approx(evaluate({"x0": row["x0"], "x1": row["x1"]})["cost"])
-    saved = Checkpoint.latest(records_of(experiment))
+    saved = latest_checkpoint(records_of(experiment))
     assert saved.state or name != "saea-dbll"
     client.get_next_trials(1)
     assert all_differ(all_points(client))
@@ -209,7 +209,7 @@ def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path)
     run(client, 6, 2, 2)
     client = reloaded(client, tmp_path)
     run(client, 1)
-    assert Checkpoint.latest(records_of(client._experiment)).state == {"generations": 6}
+    assert latest_checkpoint(records_of(client._experiment)).state == {"generations": 6}
 
     del METHODS["mine"]
     with pytest.raises(ValueError, match=f"'mine'.*import.*{__name__}"):

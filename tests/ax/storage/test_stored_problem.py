@@ -9,7 +9,7 @@ from ax.core.objective import ScalarizedObjective
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea import generation_strategy, progress
-from botorch_saea.ax.storage.records import pack, unpack
+from botorch_saea.utils.packing import pack, unpack
 from tests.ax.databases import new_client, reloaded
 from tests.ax.helpers import history, make_client, run
 
