@@ -1,5 +1,6 @@
-"""The methods on plain tensors."""
+"""The methods on plain tensors or arrays."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
 from botorch_saea.methods.registry import make_method
 from botorch_saea.space.search_space import SearchSpace
+from botorch_saea.utils.arrays import Numbers, as_tensor
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
@@ -20,10 +22,19 @@ from botorch_saea.utils.validation import check_finite, check_integer, check_mat
 _SPARES = 100  # random points for each one wanted, of which a narrow range leaves few distinct
 
 
+def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
+    if not isinstance(method, Method):
+        return make_method(method, options)
+    if options:
+        raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
+    return method
+
+
 class Optimizer:
     """Suggests batches in your own loop, without Ax. All objectives are maximised.
 
     Keep one instance for a run: it carries what the method learns from round to round.
+    Wherever it takes a tensor, it also takes a NumPy array or lists.
 
     Args:
         bounds: ``2 x d`` bounds, or a `SearchSpace`.
@@ -40,7 +51,7 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: Tensor | SearchSpace,
+        bounds: Numbers | SearchSpace,
         method: str | Method = "auto",
         *,
         seed: int | None = None,
@@ -49,18 +60,16 @@ class Optimizer:
     ) -> None:
         check_integer("seed", seed, 0, optional=True)
         check_integer("total_budget", total_budget, optional=True)
-        if not isinstance(method, Method):
-            method = make_method(method, options)
-        elif options:
-            raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
+        method = as_method(method, options)
         self._space = bounds if isinstance(bounds, SearchSpace) else SearchSpace(bounds)
         seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
         self._proposer = Proposer(method, seed, total_budget, state={})
 
-    def initial_design(self, n: int | None = None) -> Tensor:
+    def initial_design(self, n: int | None = None) -> Any:
         """A Latin hypercube of `n` points: by default the method's own, up to half the budget.
 
-        The default method begins with the centre of the space.
+        The default method begins with the centre of the space. The points are a tensor if the
+        bounds are, and else a NumPy array.
         """
         check_integer("n", n, optional=True)
         proposer, domain = self._proposer, self._space.domain
@@ -72,20 +81,23 @@ class Optimizer:
                 "Found no point that meets the linear constraints on the discrete values. "
                 "Relax a constraint, or allow more values."
             )
-        return self._space.bounds.new_tensor(self._space.from_unit(X))
+        design = self._space.bounds.new_tensor(self._space.from_unit(X))
+        return design.numpy() if self._space.uses_numpy else design
 
     def suggest(
         self,
-        train_X: Tensor,
-        train_Y: Tensor,
+        train_X: Numbers,
+        train_Y: Numbers,
         q: int = 1,
         *,
-        X_pending: Tensor | None = None,
-        train_Yvar: Tensor | None = None,
-        constraint_values: Tensor | None = None,
-        ref_point: Tensor | None = None,
-    ) -> Tensor:
+        X_pending: Numbers | None = None,
+        train_Yvar: Numbers | None = None,
+        constraint_values: Numbers | None = None,
+        ref_point: Numbers | None = None,
+    ) -> Any:
         """Return ``q x d`` new points, or fewer if a discrete space is used up.
+
+        They are a tensor if `train_X` is, and else a NumPy array.
 
         Args:
             train_X: The ``n x d`` points evaluated so far, in the order of evaluation.
@@ -98,16 +110,16 @@ class Optimizer:
             ref_point: The ``m`` least useful objective values. NaN leaves one open.
         """
         check_integer("q", q)
-        domain = self._space.domain
+        domain, uses_numpy = self._space.domain, not isinstance(train_X, Tensor)
+        train_X, train_Y = as_tensor("train_X", train_X), as_tensor("train_Y", train_Y)
         X = self._to_unit("train_X", train_X)
         check_matrix("train_Y", train_Y, len(X), None)
         n, m = train_Y.shape
         check_size(self._proposer.method, len(domain.variables), m)
-        Yvar = torch.full_like(train_Y, torch.nan) if train_Yvar is None else train_Yvar
-        C = train_Y[:, :0] if constraint_values is None else constraint_values
-        thresholds = torch.as_tensor(
-            [torch.nan] * m if ref_point is None else ref_point, device="cpu"
-        )
+        Yvar = _optional("train_Yvar", train_Yvar, torch.full_like(train_Y, torch.nan))
+        C = _optional("constraint_values", constraint_values, train_Y[:, :0])
+        thresholds = _optional("ref_point", ref_point, train_Y.new_full((m,), torch.nan))
+        pending = _optional("X_pending", X_pending, train_X[:0])
         check_matrix("train_Yvar", Yvar, n, m)
         check_matrix("constraint_values", C, n, None)
         if (Yvar < 0).any():
@@ -118,10 +130,11 @@ class Optimizer:
         Y, Yvar_, C_ = (to_array(t).copy() for t in (train_Y, Yvar, C))
         failed = ~np.isfinite(np.hstack([Y, C_])).all(axis=1)
         history = replace(History.of(X, Y, Yvar_, C_, to_array(thresholds)), failed=failed)
-        if X_pending is not None:
-            history = history.with_pending(self._to_unit("X_pending", X_pending))
+        if pending.numel():
+            history = history.with_pending(self._to_unit("X_pending", pending))
         batch = train_X.new_tensor(self._space.from_unit(self._proposer.take(history, domain, q)))
-        return self._without_repeats(batch, history.X)
+        batch = self._without_repeats(batch, history.X)
+        return batch.numpy() if uses_numpy else batch
 
     def _without_repeats(self, batch: Tensor, tried: Array) -> Tensor:
         """Replace the points that were new only until they were rounded to the batch's dtype."""
@@ -138,3 +151,7 @@ class Optimizer:
         if (X[:, self._space.log_features] <= 0).any():
             raise ValueError(f"`{name}` must be positive in `log_features`. Drop the other rows.")
         return self._space.to_unit(to_array(X), resolution=torch.finfo(X.dtype).eps)
+
+
+def _optional(name: str, value: Numbers | None, default: Tensor) -> Tensor:
+    return default if value is None else as_tensor(name, value)

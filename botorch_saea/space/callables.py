@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_saea.utils.types import Array, to_array
 
-PointConstraint: TypeAlias = Callable[[Tensor], Tensor | float]
+PointConstraint: TypeAlias = Callable[[Any], Tensor | float]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ class BatchConstraint:
 NonlinearConstraint: TypeAlias = tuple[PointConstraint, bool] | PointConstraint | BatchConstraint
 
 
-def as_batch_constraint(given: NonlinearConstraint, label: str, like: Tensor) -> BatchConstraint:
+def as_batch_constraint(
+    given: NonlinearConstraint, label: str, like: Tensor, uses_numpy: bool = False
+) -> BatchConstraint:
     """Wrap a constraint in BoTorch's convention. Its points get the dtype and device of `like`."""
     if isinstance(given, BatchConstraint):
         return given
@@ -38,7 +40,8 @@ def as_batch_constraint(given: NonlinearConstraint, label: str, like: Tensor) ->
             f"{label} is an inter-point constraint, and only constraints on single points are "
             "supported. Pass `(function, True)`, with a function of one point."
         )
-    return BatchConstraint(label, _Batched(function, label, like))
+    batched = _Batched(function, label, like, uses_numpy, vectorizes=not uses_numpy)
+    return BatchConstraint(label, batched)
 
 
 @dataclass
@@ -48,7 +51,8 @@ class _Batched:
     function: PointConstraint
     label: str
     like: Tensor
-    vectorizes: bool = True
+    uses_numpy: bool
+    vectorizes: bool
 
     @torch.no_grad()
     def __call__(self, X: Array) -> Array:
@@ -61,7 +65,7 @@ class _Batched:
         return np.array([float(self._margin(x)) for x in self.like.new_tensor(X)])[:, None]
 
     def _margin(self, x: Tensor) -> Tensor:
-        value = self.function(x)
+        value = self.function(x.numpy() if self.uses_numpy else x)
         if isinstance(value, numbers.Real | np.ndarray | np.generic):
             value = torch.from_numpy(np.array(value))
         if not isinstance(value, Tensor) or value.numel() != 1 or value.dtype is torch.bool:

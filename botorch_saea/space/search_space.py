@@ -5,7 +5,6 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from botorch_saea.space.callables import BatchConstraint, NonlinearConstraint, as_batch_constraint
@@ -14,10 +13,11 @@ from botorch_saea.space.levels import Levels, Scale
 from botorch_saea.space.nonlinear_domain import NonlinearDomain
 from botorch_saea.space.polytope import Polytope
 from botorch_saea.space.region import Region
+from botorch_saea.utils.arrays import Numbers, as_tensor
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_indices, check_matrix
 
-LinearConstraint: TypeAlias = tuple[Tensor, Tensor, float]
+LinearConstraint: TypeAlias = tuple[Numbers, Numbers, float]
 
 _DIAGNOSIS_POINTS = 1000  # enough to tell a constraint that never holds from one that often does
 
@@ -26,7 +26,8 @@ class SearchSpace:
     """Bounds, and what else limits the points that may be proposed.
 
     Args:
-        bounds: ``2 x d`` lower and upper bounds.
+        bounds: ``2 x d`` lower and upper bounds. If they are a NumPy array or lists, nonlinear
+            constraints get their points as NumPy arrays.
         log_features: Columns that are searched on a log scale.
         steps: For a column that takes even steps from its lower bound, the step. Use 1 for
             an integer.
@@ -55,7 +56,7 @@ class SearchSpace:
 
     def __init__(
         self,
-        bounds: Tensor,
+        bounds: Numbers,
         *,
         log_features: Sequence[int] = (),
         steps: Mapping[int, float] | None = None,
@@ -67,6 +68,12 @@ class SearchSpace:
         nonlinear_inequality_constraints: Sequence[NonlinearConstraint] | None = None,
         canonicalize: Callable[[Array], Array] | None = None,
     ) -> None:
+        self.uses_numpy, bounds = not isinstance(bounds, Tensor), as_tensor("bounds", bounds)
+        if self.uses_numpy and _are_pairs(bounds):
+            raise ValueError(
+                "`bounds` must have shape 2 x d: all lower bounds, then all upper bounds. "
+                "For a pair for each variable, pass `np.transpose(bounds)`."
+            )
         check_matrix("bounds", bounds, 2, None)
         check_finite("bounds", bounds)
         self.bounds = bounds
@@ -128,7 +135,7 @@ class SearchSpace:
         if not isinstance(given, Sequence):
             raise ValueError(f"`{name}` must be a list, but got {given!r}.")
         constraints = [
-            as_batch_constraint(constraint, f"`{name}[{i}]`", self.bounds)
+            as_batch_constraint(constraint, f"`{name}[{i}]`", self.bounds, self.uses_numpy)
             for i, constraint in enumerate(given)
         ]
         outer = self.domain
@@ -176,8 +183,8 @@ class SearchSpace:
             return None
         A = np.zeros((len(constraints), len(self._low)))
         for row, (indices, coefficients, _) in zip(A, constraints, strict=True):
-            columns = torch.as_tensor(indices, device="cpu").tolist()
-            weights = to_array(torch.as_tensor(coefficients, dtype=torch.float64, device="cpu"))
+            columns = (indices if isinstance(indices, Tensor) else np.asarray(indices)).tolist()
+            weights = to_array(as_tensor("coefficients", coefficients))
             check_indices("a constraint's indices", columns, len(row))
             if weights.shape != (len(columns),):
                 raise ValueError(
@@ -223,3 +230,8 @@ class SearchSpace:
             X[:, j] = levels.value(levels.nearest(unit[:, j]))
         X[:, list(self._fixed)] = list(self._fixed.values())
         return X
+
+
+def _are_pairs(bounds: Tensor) -> bool:
+    """Whether these are plainly SciPy's bounds. Two equal pairs would leave nothing to search."""
+    return bounds.shape[1:] == (2,) and (len(bounds) != 2 or bounds[0].equal(bounds[1]))
