@@ -36,7 +36,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", TEXTS[page], re.S):
         exec(compile(block, page.name, "exec"), namespace)
-    assert namespace.keys() & {*botorch_saea.__all__, *models.__all__}
+    assert namespace.keys() & {*botorch_saea.__all__, *models.__all__, "SAEASampler"}
 
 
 @pytest.mark.parametrize(

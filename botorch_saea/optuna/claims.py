@@ -1,0 +1,67 @@
+"""Keeping two workers from one point, with no lock that a dead worker could hold.
+
+A worker writes its point to its trial, and only then reads the other trials. So of two workers
+with one point, at least one sees the other, and chooses again.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+from botorch_saea.optuna.workarounds import all_trials, enqueued_params, set_trial_attr
+
+Space: TypeAlias = Mapping[str, BaseDistribution]
+Point: TypeAlias = dict[str, float]  # as Optuna stores values, with an index for a category
+
+_KEY = "botorch_saea:point"
+
+
+def point_of(trial: FrozenTrial, space: Space) -> Point:
+    """The values that a trial has or will get. They are NaN where unknown or not of the space."""
+    given, claimed = enqueued_params(trial) | trial.params, trial.system_attrs.get(_KEY, {})
+    return {
+        name: _stored(given[name], distribution) if name in given else claimed.get(name, math.nan)
+        for name, distribution in space.items()
+    }
+
+
+def _stored(value: object, distribution: BaseDistribution) -> float:
+    try:
+        return distribution.to_internal_repr(value)
+    except ValueError:  # Optuna does not check what is enqueued
+        return math.nan
+
+
+def claim(
+    study: Study,
+    trial: FrozenTrial,
+    space: Space,
+    choose: Callable[[Sequence[FrozenTrial], int], Point],
+) -> Point:
+    """Choose a point until no other worker has taken the same one meanwhile.
+
+    Args:
+        study: The study.
+        trial: The trial that needs a point.
+        space: The parameters of the point.
+        choose: Gives a point, from the other trials and a number of points to leave to rivals.
+    """
+
+    def read() -> list[FrozenTrial]:
+        return [other for other in all_trials(study) if other.number != trial.number]
+
+    others, ahead = read(), 0
+    while True:
+        point = choose(others, ahead)
+        set_trial_attr(study, trial, _KEY, trial.system_attrs.get(_KEY, {}) | point)
+        # `choose` knew of these, so it had no other choice if it took their point.
+        known = {t.number for t in others if t.state.is_finished() or point_of(t, space) == point}
+        others = read()
+        rivals = [t.number for t in others if t.number not in known and point_of(t, space) == point]
+        if not rivals:
+            return point
+        ahead = sum(number < trial.number for number in rivals)
