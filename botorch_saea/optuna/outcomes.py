@@ -18,7 +18,7 @@ def history_of(
     ref_point: Array | None,
 ) -> History:
     """The history of those `trials` whose row of `X` is known."""
-    known = np.flatnonzero(np.isfinite(X).all(axis=1))
+    known = np.flatnonzero(np.isfinite(X).all(axis=1)).tolist()
     trials = [trials[row] for row in known]
     complete, failed, pruned = (
         np.array([trial.state is state for trial in trials], dtype=bool)

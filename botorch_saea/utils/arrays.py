@@ -7,6 +7,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from botorch_saea.utils.types import Array
+
 Numbers: TypeAlias = Tensor | ArrayLike
 
 
@@ -18,7 +20,7 @@ def as_tensor(name: str, value: Numbers) -> Tensor:
     if isinstance(value, Tensor):
         return value
     try:
-        array = np.ma.asarray(value)
+        array: Array = np.ma.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"It holds {array.dtype}.")
         dtype = array.dtype if array.dtype in (np.float16, np.float32) else np.float64
