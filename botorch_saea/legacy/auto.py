@@ -95,7 +95,15 @@ class Auto(Method):
         X, Y, Yvar = round.data(rows)
         dim = max(int(round.domain.free.sum()), 1)
         default_model: Callable[[], Any] = cache(partial(self.surrogate, round, X, Y, Yvar))
-        penalized = round.penalty_model(rows, default_model) if self.looks_for_penalty else None
+
+        @cache
+        def rival() -> Any:
+            """The contest needs leave-one-out predictions, which a subclass's model may lack."""
+            if isinstance(own := default_model(), RankWarpedModel):
+                return own
+            return Auto.surrogate(self, round.branch("rival"), X, Y, Yvar)
+
+        penalized = round.penalty_model(rows, rival) if self.looks_for_penalty else None
         model, ref_point = penalized or default_model(), self.reference_point(round)
         # Where readings are known to be noisy, the model judges them better.
         exact = Yvar is None or not Yvar.any()

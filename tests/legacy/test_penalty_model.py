@@ -52,6 +52,18 @@ def folded(request):
     return request.param, *models(request.param(X))
 
 
+def test_a_subclass_with_a_surrogate_of_its_own_can_look_for_a_penalty():
+    class Plain(Auto):
+        looks_for_penalty = True
+
+        def surrogate(self, round, X, Y, Yvar):
+            return round.fit(PooledGP, X, Y, Yvar)
+
+    round = a_round(X, added(X))
+    assert len(Plain().propose(round)) == round.q
+    assert round.state["penalty"][0] == "added"
+
+
 def test_the_kind_of_penalty_and_the_objectives_under_it_are_found(folded):
     function, round, model, usual = folded
     assert round.state["penalty"][0] == function.__name__
