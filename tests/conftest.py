@@ -22,9 +22,9 @@ torch.set_num_threads(1)
 logei._load_attempted = True
 
 
-@pytest.fixture(params=list(METHODS))
+@pytest.fixture(params=[name for name, cls in METHODS.items() if "legacy" not in cls.__module__])
 def method(request):
-    """Each name in the table of methods."""
+    """Each of the five methods. tests/legacy has release 0.2's default."""
     return request.param
 
 

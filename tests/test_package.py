@@ -17,6 +17,7 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
+from botorch.acquisition import AcquisitionFunction
 from botorch.acquisition.cached_cholesky import supports_cache_root
 from botorch.models.ensemble import EnsembleModel
 from botorch.models.model import Model
@@ -32,6 +33,7 @@ PACKAGE = Path(botorch_saea.__file__).parent
 # Each private name of Ax, BoTorch and torch that one of our classes overrides, sets or imports,
 # with the code of theirs that must still use it. tests/ax/test_workarounds.py has the other uses.
 PRIVATE_NAMES = {
+    "acquisition/ray_ehvi.py": [("_log", AcquisitionFunction)],
     "ax/strategy/adapters.py": [
         ("_process_and_transform_data", GeneratorSpec.fit),
         ("_fit_if_implemented", GeneratorSpec.fit),

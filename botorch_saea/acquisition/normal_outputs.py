@@ -1,14 +1,15 @@
 """Any model's objectives and constraints as normal variables, each on the scale where it is one."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import torch
 from botorch.models.model import Model, ModelList
+from botorch.models.transforms.outcome import OutcomeTransform
 from botorch.utils.probability.utils import log_prob_normal_in
 from torch import Tensor
 from torch.special import log_ndtr
 
-from botorch_saea.models.warped_model import WarpedModel
 from botorch_saea.utils.posterior import correlation, mean_and_std
 
 _LEAST_STD = 1e-6  # of the distance to a limit, so that a sure prediction keeps a finite slope
@@ -25,7 +26,7 @@ class NormalOutputs:
         self, model: Model, constraints: Mapping[int, tuple[float | None, float | None]]
     ) -> None:
         self._members = list(_flatten(model))
-        self._sizes = [member.num_outputs for member in self._members]
+        self._sizes = [member.model.num_outputs for member in self._members]
         outputs = range(sum(self._sizes))
         self.objectives = [j for j in outputs if j not in constraints]
         if not self.objectives or not all(j in outputs for j in constraints):
@@ -43,7 +44,8 @@ class NormalOutputs:
                     f"got {(lower, upper)}."
                 )
             limits[0, j], limits[1, j] = lower or 0, upper or 0
-        self._raw_limits, self._limits = limits, None
+        self._raw_limits = limits
+        self._limits: Tensor | None = None
         self._above = [j for j, (_, upper) in constraints.items() if upper is None]
         self._below = [j for j, (lower, _) in constraints.items() if lower is None]
         self._between = [j for j in constraints if j not in self._above + self._below]
@@ -56,7 +58,7 @@ class NormalOutputs:
 
     def __call__(self, X: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The objectives' ``... x m`` means and deviations, and the log chance of feasibility."""
-        moments = [_moments(member, X) for member in self._members]
+        moments = [mean_and_std(member.model, X, member.noise) for member in self._members]
         mean, std = (
             torch.cat(parts, -1) if moments[1:] else parts[0]
             for parts in zip(*moments, strict=True)
@@ -82,29 +84,27 @@ class NormalOutputs:
         parts, first = [], 0
         for member, size in zip(self._members, self._sizes, strict=True):
             if own := [j - first for j in self.objectives if first <= j < first + size]:
-                parts.append(correlation(_unwarped(member), A, B)[own])
+                parts.append(correlation(member.model, A, B)[own])
             first += size
         return torch.cat(parts)
 
     @torch.no_grad()
     def _warp(self, values: Tensor) -> Tensor:
         parts = zip(self._members, values.split(self._sizes, dim=-1), strict=True)
-        return torch.cat([m.warp(Y)[0] if isinstance(m, WarpedModel) else Y for m, Y in parts], -1)
+        return torch.cat([Y if m.warp is None else m.warp(Y)[0] for m, Y in parts], -1)
 
 
-def _flatten(model: Model) -> Iterator[Model]:
+class _Member(NamedTuple):
+    model: Model
+    warp: OutcomeTransform | None = None
+    noise: Tensor | None = None
+
+
+def _flatten(model: Model) -> Iterator[_Member]:
     if isinstance(model, ModelList):
         for member in model.models:
             yield from _flatten(member)  # type: ignore[arg-type]
+    elif hasattr(model, "on_warped_scale"):
+        yield _Member(*model.on_warped_scale())  # type: ignore[operator]
     else:
-        yield model
-
-
-def _unwarped(model: Model) -> Model:
-    return model.model if isinstance(model, WarpedModel) else model
-
-
-def _moments(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
-    return mean_and_std(
-        _unwarped(model), X, model.noise if isinstance(model, WarpedModel) else None
-    )
+        yield _Member(model)

@@ -59,6 +59,7 @@ class LogRayEHVI(AcquisitionFunction):
     """
 
     _log = True
+    X_pending: Tensor | None  # type: ignore[assignment]
     levels: Tensor
     log_weights: Tensor
 
@@ -134,9 +135,8 @@ class LogRayEHVI(AcquisitionFunction):
         std = (self.std_scale * std).clamp_min(self._least_std)
         nodes = (1, 1) if every_ray else (1,)
         shape = (*X.shape[:-1], *nodes, -1)
-        return log_ndtr((mean.view(shape) - levels) / std.view(shape)).sum(-1) + log_feasible.view(
-            shape[:-1]
-        )
+        log_reached = log_ndtr((mean.view(shape) - levels) / std.view(shape)).sum(-1)
+        return log_reached + log_feasible.view(shape[:-1])
 
     def _log_gain(self, X: Tensor) -> Tensor:
         (b, q, _), k = X.shape, len(self._pending_hits)

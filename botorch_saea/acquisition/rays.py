@@ -64,7 +64,8 @@ class Rays:
         self._headroom = _as_array(headroom)
         if not ((self._headroom > 0) & (self._headroom <= 1)).all():
             raise ValueError(f"`headroom` must be above 0 and at most 1, but got {headroom!r}.")
-        self._directions = sobol_rays(count, len(ideal), seed)
+        # Torch computes its first Sobol point in the default dtype, where it can overflow.
+        self._directions = sobol_rays(count + 1, len(ideal), seed)[1:]
 
     def reach(self, Y: Values) -> Array:
         """How far each of ``n x m`` points reaches along each of the ``k`` rays: ``n x k``."""

@@ -19,7 +19,7 @@ from botorch_saea.engine.ranking import MAX_EXACT_POINTS
 from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
 from botorch_saea.utils.points import is_new
-from botorch_saea.utils.types import Array, Violation
+from botorch_saea.utils.types import Array
 
 _MIN_FAILURES = 3  # fewer say nothing about a region
 # Doubtful trials count once so many, from so many requests, lie where the other trials predict a
@@ -31,50 +31,29 @@ _MOST_RISK = 0.99  # keeps the quantile finite
 _WEIGHT = 4  # brings a label to the scale of a constraint's violation
 
 
-def failure_risk(
+def fit_failures(
     history: History, state: dict[str, Any], rng: np.random.Generator
-) -> Violation | None:
-    """Maps ``n x d`` points to their ``n`` excess risks. None while few trials have failed."""
-    bad, classifier = _failures(history, state, rng)
-    if classifier is None and bad.sum() >= _MIN_FAILURES:
-        classifier = _Classifier(history, bad, state, "failure_model", rng)
-    return None if classifier is None else classifier.excess_risk
-
-
-def failure_labels(
-    history: History, state: dict[str, Any], rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The points to learn from, and which of them failed because of their place."""
-    bad = _failures(history, state, rng)[0]
-    rows = _training_rows(history, bad, rng)
-    return history.X[rows], bad[rows]
-
-
-def _failures(
-    history: History, state: dict[str, Any], rng: np.random.Generator
-) -> tuple[Array, "_Classifier | None"]:
-    """Marks the trials that count as failed. If doubtful ones do, also the classifier of them."""
-    if not history.measured.any():
-        return np.zeros(len(history.X), dtype=bool), None
+) -> "FailureModel | None":
+    """None while few trials have failed."""
     failed, doubtful = (_never_succeeded(history, m) for m in (history.failed, history.doubtful))
+    if not history.measured.any():
+        return None
     if _is_enough(history.batch[doubtful]):
-        classifier = _Classifier(history, failed | doubtful, state, "doubt_model", rng)
-        foreseen = classifier.rows[classifier.held_out_risk > 0.5]
+        classifier = FailureModel(history, failed | doubtful, state, "doubt_model", rng)
+        foreseen = classifier.rows[classifier.leave_one_out_risk > 0.5]
         if _is_enough(history.batch[foreseen[doubtful[foreseen]]]):
-            return failed | doubtful, classifier
-    return failed, None
+            return classifier
+    if failed.sum() < _MIN_FAILURES:
+        return None
+    return FailureModel(history, failed, state, "failure_model", rng)
 
 
-def _training_rows(history: History, bad: Array, rng: np.random.Generator) -> Array:
-    return np.sort(rng.permutation(np.flatnonzero(history.measured | bad))[:MAX_EXACT_POINTS])
-
-
-class _Classifier:
+class FailureModel:
     """Tells the points marked `bad` from those that gave a result.
 
     Attributes:
         rows: The rows of the history that it was trained on.
-        held_out_risk: The probability of failure at each of them, as the others predict it.
+        leave_one_out_risk: The probability of failure at each of them, as the others predict it.
     """
 
     def __init__(
@@ -85,7 +64,8 @@ class _Classifier:
         key: str,
         rng: np.random.Generator,
     ) -> None:
-        self.rows = _training_rows(history, bad, rng)
+        rows = rng.permutation(np.flatnonzero(history.measured | bad))
+        self.rows = np.sort(rows[:MAX_EXACT_POINTS])
         X, labels = torch.from_numpy(history.X[self.rows]), torch.from_numpy(bad[self.rows])
         self._model = fit_warm(PooledGP(X, labels.double()[:, None]), state, key)
         with torch.no_grad():
@@ -95,27 +75,35 @@ class _Classifier:
 
         # Leaving a point out divides its residual, and the noise, by one minus its leverage.
         rest = (1 - variance / self._noise).clamp_min(torch.finfo(X.dtype).eps)
-        held_out = labels.double() - (labels.double() - mean) / rest
-        risk = torch.special.ndtr((held_out - 0.5) / (self._noise / rest).sqrt())
-        self.held_out_risk = risk.numpy()
+        predicted = labels.double() - (labels.double() - mean) / rest
+        risk = torch.special.ndtr((predicted - 0.5) / (self._noise / rest).sqrt())
+        self.leave_one_out_risk = risk.numpy()
 
-        tolerated = _tolerated_risk(self.held_out_risk, bad[self.rows])
+        tolerated = _tolerated_risk(self.leave_one_out_risk, bad[self.rows])
         self._margin = -float(ndtri(min(tolerated, _MOST_RISK)))
 
     def excess_risk(self, X: Tensor) -> Tensor:
         """Zero where the risk is tolerated. Unlike a probability, it keeps a slope far inside."""
+        return _WEIGHT * self._excess(X)[0].clamp_min(0)
+
+    def excess_probit(self, X: Tensor) -> Tensor:
+        """The probit of the risk at each of ``n x d`` points, less that of the tolerated risk."""
+        return torch.div(*self._excess(X))
+
+    def _excess(self, X: Tensor) -> tuple[Tensor, Tensor]:
         mean, variance = (t[..., 0] for t in self._model.mean_and_variance(X))
-        return _WEIGHT * (mean + self._margin * (variance + self._noise).sqrt() - 0.5).clamp_min(0)
+        std = (variance + self._noise).sqrt()
+        return mean + self._margin * std - 0.5, std
 
 
-def _tolerated_risk(held_out: Array, bad: Array) -> float:
+def _tolerated_risk(predicted: Array, bad: Array) -> float:
     """Failures that strike at random raise the risk everywhere, and must not stop the search."""
     if bad.all():
         return 0.5
-    if mannwhitneyu(held_out[bad], held_out[~bad], alternative="greater").pvalue > _SIGNIFICANT:
-        return max(float(np.median(held_out[~bad])) + _EXTRA_RISK, 0.5)
+    if mannwhitneyu(predicted[bad], predicted[~bad], alternative="greater").pvalue > _SIGNIFICANT:
+        return max(float(np.median(predicted[~bad])) + _EXTRA_RISK, 0.5)
     # The background is read off the safer successes, since the others crowd at the region's edge.
-    return float(np.quantile(held_out[~bad], 0.25)) + _EXTRA_RISK
+    return float(np.quantile(predicted[~bad], 0.25)) + _EXTRA_RISK
 
 
 def _never_succeeded(history: History, marked: Array) -> Array:

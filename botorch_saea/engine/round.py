@@ -1,6 +1,6 @@
 """What a method is given in one round."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +15,7 @@ from botorch_saea.engine.candidates import Candidates
 from botorch_saea.engine.cleaning import Objectives, spread
 from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
-from botorch_saea.engine.failure_model import failure_labels, failure_risk
+from botorch_saea.engine.failure_model import FailureModel, fit_failures
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import (
     MAX_EXACT_POINTS,
@@ -49,6 +49,7 @@ class Round(LegacySteps):
         infeasibility: How far each row breaks the constraints. It is zero for a feasible one.
         ref_point: The objective thresholds, on the scale of `Y`, with NaN where there is none.
         X_pending: The points that are being evaluated.
+        X_failed: The points whose evaluation failed.
         X_tried: All points in the order tried, pending and failed ones included.
         Y_tried: Their objectives, with NaN in the rows that lack one.
         domain: The valid points. Pass it to an optimiser as its bounds.
@@ -90,7 +91,7 @@ class Round(LegacySteps):
         self.Y_raw = torch.from_numpy(history.Y[complete])
         self.infeasibility = torch.from_numpy(self._constraints.excess)
         self._origin = torch.from_numpy(objectives.origin)
-        self.X_pending = self.X_tried[history.pending]
+        self.X_pending, self.X_failed = self.X_tried[history.pending], self.X_tried[history.failed]
 
     @cached_property
     def feasible(self) -> Tensor:
@@ -122,10 +123,16 @@ class Round(LegacySteps):
         return torch.from_numpy(X), torch.from_numpy(C)
 
     @cached_property
-    def failure_data(self) -> tuple[Tensor, Tensor]:
-        """``k x d`` points that have ended, and marks for those whose place made them fail."""
-        X, failed = failure_labels(self._history, self.state, self.rng)
-        return torch.from_numpy(X), torch.from_numpy(failed)
+    def _failures(self) -> FailureModel | None:
+        return fit_failures(self._history, self.state, self.rng)
+
+    @property
+    def failure_risk(self) -> Callable[[Tensor], Tensor] | None:
+        """Maps ``k x d`` points to how far their risk of failure exceeds the tolerated one.
+
+        Both risks are probits. It is None while few trials have failed.
+        """
+        return None if self._failures is None else self._failures.excess_probit
 
     def fit(
         self,
@@ -178,7 +185,8 @@ class Round(LegacySteps):
         feasible, every other round tolerates some violation, here and in `archive` and `best`.
         """
         constraints = constraint_violation(self._constraints, self.state, self.rng)
-        terms = list(filter(None, [constraints, failure_risk(self._history, self.state, self.rng)]))
+        risk = None if self._failures is None else self._failures.excess_risk
+        terms = list(filter(None, [constraints, risk]))
         if not terms:
             return None
         return lambda X: torch.stack([term(X.double()) for term in terms]).sum(0)

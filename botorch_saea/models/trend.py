@@ -161,7 +161,7 @@ class TrendGP(ExactGP):
 
     def _clear_cache(self) -> None:
         super()._clear_cache()
-        vars(self)["_on_arrays"] = None
+        object.__setattr__(self, "_on_arrays", None)  # a module's own assignment is slow
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_on_arrays": None}

@@ -42,6 +42,10 @@ class WarpedModel(Model):
     def batch_shape(self) -> torch.Size:
         return self.model.batch_shape
 
+    def on_warped_scale(self) -> tuple[Model, OutcomeTransform, Tensor | None]:
+        """The three arguments. An acquisition function can move its levels in place of samples."""
+        return self.model, self.warp, self.noise
+
     def posterior(
         self,
         X: Tensor,

@@ -7,6 +7,7 @@ import torch
 from botorch.acquisition.multi_objective import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.multi_objective.objective import IdentityMCMultiOutputObjective
 from botorch.models import ModelListGP, SingleTaskGP
+from botorch.models.deterministic import GenericDeterministicModel
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from scipy.stats import spearmanr
@@ -144,6 +145,17 @@ def test_optimize_acqf_finds_distinct_feasible_points_from_none(build):
     assert not feasible.any()
     assert (outputs(batch)[:, 2] < 0.1).all()
     assert (batch[0, 0] - batch[1, 0]).abs() > 0.01
+
+
+def test_headroom_scales_the_gain_beyond_the_ideal_point():
+    model = GenericDeterministicModel(lambda X: X, num_outputs=2)
+    front, inside = torch.ones(1, 2).double(), torch.tensor([[[1.5, 0.8]]]).double()
+    whole, half = (
+        LogRayEHVI(model, Rays([0, 0], [1, 1], count=4096, headroom=[h, 1]), front, num_nodes=200)
+        for h in (1, 0.5)
+    )
+    assert whole(inside).exp().item() == pytest.approx(0.5 * 0.8, rel=0.03)
+    assert half(inside).exp().item() == pytest.approx(0.5 * 0.5 * 0.8, rel=0.03)
 
 
 def test_the_gradient_is_that_of_the_value():

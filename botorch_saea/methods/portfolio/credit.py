@@ -57,9 +57,8 @@ class Credit:
         """The proposer and the gain of each proposal that has ended, the oldest first."""
         round = self._search.round
         entries = [entry for entry in self._authors if entry[0] in self._names]
-        ended, failed = round.failure_data
-        trials = np.vstack([_fingerprints(round.X), _fingerprints(ended[failed])])
-        gains = np.r_[self._gains(), np.zeros(int(failed.sum()))]
+        trials = np.vstack([_fingerprints(round.X), _fingerprints(round.X_failed)])
+        gains = np.r_[self._gains(), np.zeros(len(round.X_failed))]
         distances = cdist(np.reshape([entry[1:] for entry in entries], (-1, 2)), trials)
         found = distances.min(1) < _SAME_FINGERPRINT
         proposers = np.array([self._names.index(entry[0]) for entry in entries], dtype=int)

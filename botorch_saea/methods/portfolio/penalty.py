@@ -30,7 +30,7 @@ def fit_objectives(round: Round, rows: Tensor, settings: Settings) -> WarpedMode
     if len(kinds) == 1 or (kind in kinds and len(round.X) < settings.contest_growth * compared_at):
         return _fit(round, rows, kind if kind in kinds else kinds[0], settings)
     models = {kind: _fit(round, rows, kind, settings) for kind in kinds}
-    kind = min(kinds, key=lambda kind: rank_error(_left_out(models[kind]), round.Y[rows]))
+    kind = min(kinds, key=lambda kind: rank_error(_leave_one_out(models[kind]), round.Y[rows]))
     round.state["contest"] = [kind, len(round.X)]
     return models[kind]
 
@@ -63,7 +63,7 @@ def _fit(round: Round, rows: Tensor, kind: str, settings: Settings) -> WarpedMod
 
 
 @torch.no_grad()
-def _left_out(model: WarpedModel) -> Tensor:
+def _leave_one_out(model: WarpedModel) -> Tensor:
     return model.warp.untransform(model.model.leave_one_out()[0])[0]  # type: ignore[operator]
 
 

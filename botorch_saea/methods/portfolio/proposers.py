@@ -56,10 +56,10 @@ def inward(search: Search, count: int) -> Proposal:
     closeness = -((ideal - Y[rows]) / span).norm(dim=1, keepdim=True)
     gp = fit_warped(round.branch("distance"), s, round.X[rows], closeness).model
 
-    def mean(X: Tensor) -> Tensor:
+    def score(X: Tensor) -> Tensor:
         return mean_and_std(gp, X)[0][:, 0]
 
-    ends = _climb(search, count, mean, s.inward_radii, s.careful_jitter, isotropic=True)
+    ends = _climb(search, count, score, s.inward_radii, s.careful_jitter, isotropic=True)
     return Proposal(ends, s.careful_std)
 
 
@@ -70,8 +70,7 @@ def evolution(search: Search, count: int) -> Proposal:
     size = s.brood * count
     rays = np.arange(size) % count
     first = X[ranking[rays, (rng.geometric(s.best_parent, size) - 1).clip(max=n - 1)]]
-    if s.mutant:
-        first = np.where(rng.random((size, 1)) < s.mutant, _recombine(search, count)[rays], first)
+    first = np.where(rng.random((size, 1)) < s.mean_parent, _recombine(search, count)[rays], first)
     second = X[ranking[rng.integers(count, size=size), rng.integers(min(s.mates, n), size=size)]]
     share = rng.uniform(0, 0.5, (size, 1)) * (rng.random((size, 1)) < s.crossed)
     children = np.where(rng.random((size, d)) < share, second, first)
@@ -80,8 +79,7 @@ def evolution(search: Search, count: int) -> Proposal:
     mutates = rng.random((size, d)) < (s.mutated - 1) / len(free)
     mutates[np.arange(size), rng.choice(free, size)] = True
     steps = _log_uniform(rng, s.mutation_steps, (size, d)) * rng.standard_normal((size, d))
-    if s.redraw:
-        steps = np.where(rng.random((size, d)) < s.redraw, rng.random((size, d)) - children, steps)
+    steps = np.where(rng.random((size, d)) < s.redrawn, rng.random((size, d)) - children, steps)
     children += mutates * np.copysign(np.maximum(abs(steps), round.domain.min_step), steps)
 
     broods = torch.from_numpy(round.domain.repair(children)).view(s.brood, count, d)
@@ -120,13 +118,9 @@ def _climb(
 ) -> Tensor:
     s, rng, domain = search.settings, search.round.rng, search.round.domain
     centres = _recombine(search, count)
-    if s.jump:
-        gp = search.model.models[0].model
-        weights = (
-            (s.focus * getattr(gp, "gp", gp).log_relevance.detach()).softmax(1).mean(0).numpy()
-        )
-        rows = np.flatnonzero(rng.random(count) < s.jump)
-        centres[rows, rng.choice(len(weights), len(rows), p=weights)] = rng.random(len(rows))
+    # Good points come to agree on a variable that matters, and no slope leads to its other values.
+    rows = np.flatnonzero(rng.random(count) < s.jumps)
+    centres[rows, rng.choice(domain.dim, len(rows), p=search.relevance)] = rng.random(len(rows))
     to_next_value = (rng.random(centres.shape) < s.freed) * domain.min_step.clip(max=1)
     boxes = np.maximum(_log_uniform(rng, radii, (count, 1)), to_next_value)
     starts = centres + jitter * rng.standard_normal(centres.shape)
@@ -152,4 +146,4 @@ def _recombine(search: Search, count: int) -> NDArray:
 def _log_uniform(
     rng: np.random.Generator, limits: tuple[float, float], shape: tuple[int, int]
 ) -> NDArray:
-    return np.exp(rng.uniform(*np.log(limits), shape))
+    return np.exp(rng.uniform(np.log(limits[0]), np.log(limits[1]), shape))

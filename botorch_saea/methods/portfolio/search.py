@@ -24,7 +24,9 @@ class Search:
     Attributes:
         round: The round.
         model: Its outputs are the objectives, and then values that must be at most zero.
+        limits: The lower and upper limit of each of those, by the output's number.
         Y: The objectives of `Round.X`. Where they are known to be noisy, the model's estimates.
+        relevance: How much each variable matters to them, as ``d`` shares.
         rays: The `Rays` along which the hypervolume is measured.
         reach: How far each row of `Y` reaches along each ray.
         settings: The method's tuned numbers, which may change between releases.
@@ -33,10 +35,12 @@ class Search:
     def __init__(
         self, round: Round, surrogate: Surrogate, factory: AcquisitionFactory, settings: Settings
     ) -> None:
-        self.round, self.settings, (self.model, self.Y) = round, settings, surrogate
+        self.round, self.settings = round, settings
+        self.model, self.Y, self.relevance = surrogate
         count = max(settings.num_rays, self.num_candidates(min(round.q, settings.largest_round)))
         self.rays = choose_rays(round, self.Y.numpy(), count, settings)
         self.reach = self.rays.reach(self.Y)
+        self.limits = dict.fromkeys(range(self.Y.shape[1], self.model.num_outputs), (None, 0.0))
         self._factory = factory
         self._acquisitions: dict[float, AcquisitionFunction] = {}
 
@@ -60,21 +64,23 @@ class Search:
         return acquisition(X.reshape(-1, 1, X.shape[-1])).view(X.shape[:-1])
 
     def ranking(self, count: int) -> NDArray:
-        """For each of the first `count` rays, the rows of `Round.X` from the best to the worst."""
-        reach = self.reach[:, :count].T
-        infeasibility = self.round.infeasibility.numpy()
-        tolerance = np.sort(infeasibility)[min(len(infeasibility) // 2, 20)]
-        is_relaxed = np.arange(count)[:, None] * 0.618 % 1 < self.settings.relaxed
-        return np.lexsort((-reach, (infeasibility - tolerance * is_relaxed).clip(0)))
+        """For each of the first `count` rays, the rows of `Round.X` from the best to the worst.
+
+        Some rays forgive a small violation, since the front often lies on a constraint's limit.
+        """
+        s, infeasibility = self.settings, self.round.infeasibility.numpy()
+        tolerance = np.sort(infeasibility)[min(len(infeasibility) // 2, s.tolerated_rank)]
+        is_relaxed = np.arange(count)[:, None] < s.relaxed * count  # any run of rays is well spread
+        excess = (infeasibility - tolerance * is_relaxed).clip(0)
+        return np.lexsort((-self.reach[:, :count].T, excess))
 
 
 def ray_ehvi(search: Search, std_scale: float) -> LogRayEHVI:
-    constrained = range(search.Y.shape[1], search.model.num_outputs)
     return LogRayEHVI(
         search.model,
         search.rays,
         search.Y,
-        dict.fromkeys(constrained, (None, 0.0)),
+        search.limits,
         feasible=torch.eq(search.round.infeasibility, 0),
         std_scale=std_scale,
         num_nodes=search.settings.num_nodes,

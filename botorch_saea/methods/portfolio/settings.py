@@ -17,11 +17,17 @@ class Settings:
     penalty_margin: float = 0.5  # deviations of a folded penalty, to err on the safe side
     penalty_passes: int = 4  # of its first inference; later rounds go on from the last
     contest_growth: float = 1.25  # of the data, before the models are compared again
+    risk_softness: float = 0.3  # how far, in probits, the risk of failure is from its estimate
 
     # The reference point, as `reference.py` describes
     span: float = 1.7
     softness: float = 0.3
-    most_progress: float = 50  # the greatest ratio of the two ranges
+    least_progress: float = 0.1  # the limits of the second range, over the first
+    most_progress: float = 50
+    least_extent: float = 3e-3  # of the front's range, over the greater of the two
+    broad_rounds: float = 0.2  # the share of rounds whose span reaches back to the first trials
+    tie: float = 1e-3  # of the span; values this near to the best tie with it
+    tie_power: float = 3  # the chance to beat a value falls with its ties to this power
     threshold_softness: float = 0.03
     threshold_spans: tuple[float, float] = (0.15, 4)  # a threshold is moved to within these
 
@@ -37,11 +43,16 @@ class Settings:
     prior_credit: float = 0.75  # that of each of the imagined trials that a proposer starts with
     prior_trials: float = 2
 
-    # The climbs
+    # The starts of all proposers
     least_starts: int = 24
     starts_per_trial: int = 8
     recombined: float = 0.7  # the share of starts that are means of several good points
     most_parents: int = 30
+    relaxed: float = 0.4  # the share of rays whose best points may break the constraints a little
+    tolerated_rank: int = 20  # by as much as this many points keep within, or half of all
+
+    # The climbs
+    jumps: float = 0.4  # the share of climbs that start with one variable drawn anew
     climb_steps: int = 16
     bold_radii: tuple[float, float] = (0.15, 1.0)
     bold_jitter: float = 0.05
@@ -54,18 +65,10 @@ class Settings:
     # Evolution
     brood: int = 4  # children for each ray
     best_parent: float = 0.6  # the chance that the first parent is the ray's best point
+    mean_parent: float = 0.4  # the chance that it is a recombined start instead
     mates: int = 8  # the second parent is one of so many best points of another ray
     crossed: float = 0.7  # the share of children that have one
     mutated: float = 2.0  # the mean number of variables that mutate
     mutation_steps: tuple[float, float] = (0.03, 0.4)
+    redrawn: float = 0.3  # the share of mutations that draw the variable anew
     evolution_std: float = 0.6
-    redraw: float = 0.3
-    mutant: float = 0.4
-    broad: float = 0.2
-    relaxed: float = 0.4
-    least_extent: float = 3e-3
-    jump: float = 0.0
-    focus: float = 2.0
-    tie: float = 1e-3
-    tie_power: float = 3
-    front_share: float = 0.0

@@ -9,7 +9,7 @@ import torch
 
 from botorch_saea import Optimizer
 from botorch_saea.ax.storage.run_metadata import LOST
-from botorch_saea.engine.failure_model import failure_risk
+from botorch_saea.engine.failure_model import fit_failures
 from botorch_saea.engine.history import History
 from botorch_saea.methods import Method
 from tests.ax.helpers import all_differ, evaluate, floats, history, make_client, nodes, run, tell
@@ -151,7 +151,8 @@ def risk_after(X, bad, mark="doubtful", batch_size=5):
     Y = np.where(bad, np.nan, 0.0)[:, None]
     read = History.of(X, Y, Y, Y[:, :0], np.array([np.nan]))
     read = replace(read, batch=np.arange(len(X)) // batch_size, **{mark: bad})
-    return failure_risk(read, {}, np.random.default_rng(0))
+    model = fit_failures(read, {}, np.random.default_rng(0))
+    return model and model.excess_risk
 
 
 def test_abandoned_trials_count_only_if_their_place_explains_them_again_and_again():

@@ -224,6 +224,15 @@ def test_unknown_proposers_are_refused(proposers):
         generation_strategy(proposers=proposers)
 
 
+def test_a_saved_run_with_an_option_of_release_0_2_keeps_its_method(tmp_path):
+    client = make_client("auto", radius=0.1)
+    run(client, 6, 2)
+    client = reloaded(client, tmp_path)
+    twin = make_client("auto-0.2", radius=0.1)
+    run(twin, 6, 2)
+    assert run(client, 2) == run(twin, 2)
+
+
 def test_the_options_of_release_0_2_go_to_its_method():
     assert make_method("auto", {"radius": 0.1, "model": "PooledGP"}) == Auto(
         radius=0.1, model="PooledGP"
