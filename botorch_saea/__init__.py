@@ -43,6 +43,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Import Ax only once a name needs it: every export not defined above is in `ax`."""
+    if name == "optuna":
+        return import_module("botorch_saea.optuna")
     if name != "ax" and name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     ax = import_module("botorch_saea.ax")

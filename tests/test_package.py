@@ -133,7 +133,7 @@ before, modules = settings(), set(sys.modules)
 import botorch_saea
 assert settings() == before
 extras = {"aerosandbox", "dask", "distributed", "matplotlib", "sqlalchemy", "tabulate", "tqdm"}
-assert not extras & (set(sys.modules) - modules)
+assert not (extras | {"optuna"}) & (set(sys.modules) - modules)
 """
 
 

@@ -21,19 +21,21 @@ _KEY = "botorch_saea:point"
 
 
 def point_of(trial: FrozenTrial, space: Space) -> Point:
-    """The values that a trial has or will get. They are NaN where unknown or not of the space."""
-    given, claimed = enqueued_params(trial) | trial.params, trial.system_attrs.get(_KEY, {})
-    return {
-        name: _stored(given[name], distribution) if name in given else claimed.get(name, math.nan)
-        for name, distribution in space.items()
-    }
+    """The values that a trial has or will get. They are NaN where unknown."""
+    given = stored_values(enqueued_params(trial) | trial.params, space)
+    known = trial.system_attrs.get(_KEY, {}) | given
+    return {name: known.get(name, math.nan) for name in space}
 
 
-def _stored(value: object, distribution: BaseDistribution) -> float:
-    try:
-        return distribution.to_internal_repr(value)
-    except ValueError:  # Optuna does not check what is enqueued
-        return math.nan
+def stored_values(params: Mapping[str, object], space: Space) -> Point:
+    """Those of `params` that have a place in the space. Optuna does not check what is enqueued."""
+    point = {}
+    for name in params.keys() & space.keys():
+        try:
+            point[name] = space[name].to_internal_repr(params[name])
+        except ValueError:
+            continue
+    return point
 
 
 def claim(

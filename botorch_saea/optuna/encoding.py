@@ -66,8 +66,8 @@ class Encoding:
         ]
 
     def given(self, point: Point) -> Domain:
-        """The part of the domain that has the known values of `point`, or the nearest ones."""
-        x = self.encode([point])[0]
+        """The part of the domain that has the values of a partial `point`, or the nearest ones."""
+        x = self.encode([dict.fromkeys(self._slots, np.nan) | point])[0]
         return self.domain.restrict(np.flatnonzero(np.isnan(x)), x.clip(0, 1))
 
 

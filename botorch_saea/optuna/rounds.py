@@ -38,7 +38,7 @@ def next_points(
         saved = Checkpoint.unpacked(record["checkpoint"])
         saved.restore(proposer, history, domain, basis)
         served_one = len(history.X) <= record["num_tried"] + 1
-        if served_one and saved.basis != basis and isinstance(proposer.method, Portfolio):
+        if served_one and saved.basis != basis and type(proposer.method) is Portfolio:
             proposer.method = _OneAtATime(proposer.method)
     X = proposer.take(history, domain, count)
     if proposer.num_rounds and len(X):

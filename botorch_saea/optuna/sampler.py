@@ -18,7 +18,7 @@ from botorch_saea.engine.design import design_points, design_size
 from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
 from botorch_saea.optimizer import as_method
-from botorch_saea.optuna.claims import Point, Space, claim, point_of
+from botorch_saea.optuna.claims import Point, Space, claim, point_of, stored_values
 from botorch_saea.optuna.encoding import Encoding, shared_space
 from botorch_saea.optuna.outcomes import history_of
 from botorch_saea.optuna.rounds import next_points, shared_seed
@@ -126,12 +126,11 @@ class SAEASampler(BaseSampler):
             X = design_points(domain, np.empty((0, domain.dim)), 1, 1, seed=0, centre=True)
         else:
             X = domain.sample(_DRAWS, rng)
-        draws = encoding.decode(X)
         if isinstance(distribution, FloatDistribution) and distribution.step is None:
-            return draws[0][name]
+            return encoding.decode(X[:1])[0][name]  # no other trial will draw the same
         space = trial.distributions | {name: distribution}
         so_far = point_of(trial, space)
-        choose = partial(_least_used, [so_far | draw for draw in draws], space)
+        choose = partial(_least_used, [so_far | draw for draw in encoding.decode(X)], space)
         with self._lock:
             point = claim(study, trial, space, choose)
         return distribution.to_external_repr(point[name])
@@ -160,8 +159,8 @@ class SAEASampler(BaseSampler):
         ahead: int,
     ) -> Point:
         encoding, method, seed = Encoding(space), self._method, self._seed_of(study)
-        enqueued = {n: x for n, x in point_of(trial, space).items() if n in enqueued_params(trial)}
-        domain = encoding.given(dict.fromkeys(space, np.nan) | enqueued)
+        enqueued = stored_values(enqueued_params(trial), space)
+        domain = encoding.given(enqueued)
         tried = encoding.encode([point_of(other, space) for other in others])
         history = history_of(others, tried, study.directions, self._ref_point)
         if history.complete.any():  # until then, some parameters may be unknown
@@ -173,15 +172,27 @@ class SAEASampler(BaseSampler):
         else:
             proposer = Proposer(method, seed, self._total_budget, state={})
             X = next_points(study, proposer, history, domain, ahead + 1)
-        if len(X) == 0:
-            if any(t.state is TrialState.COMPLETE for t in others):
-                warnings.warn(
-                    f"Every combination of {list(space)} has been tried, so they now repeat. "
-                    "Stop the study, or widen their ranges.",
-                    stacklevel=1,
-                )
-            X = domain.sample(1, self._rng(study, trial))
-        return encoding.decode(X)[-1] | enqueued
+        point = encoding.decode(X)[-1] if len(X) else self._repeat(study, trial, space, others)
+        return point | enqueued
+
+    def _repeat(
+        self, study: Study, trial: FrozenTrial, space: Space, others: Sequence[FrozenTrial]
+    ) -> Point:
+        """A point of a space that is used up. A trial may still be new in its other parameters."""
+        complete = [t.distributions for t in others if t.state is TrialState.COMPLETE]
+        if {name for ds in complete for name, d in ds.items() if not d.single()} == space.keys():
+            warnings.warn(
+                f"Every combination of {list(space)} has been tried, so they now repeat. "
+                "Stop the study, or widen their ranges.",
+                stacklevel=1,
+            )
+        if (sampler := self._independent_sampler) is not None:
+            return {
+                name: d.to_internal_repr(sampler.sample_independent(study, trial, name, d))
+                for name, d in space.items()
+            }
+        encoding = Encoding(space)
+        return encoding.decode(encoding.domain.sample(1, self._rng(study, trial)))[0]
 
     def _seed_of(self, study: Study) -> int:
         return shared_seed(study) if self._seed is None else self._seed

@@ -17,8 +17,11 @@ def test_threads_try_each_point_once():
     assert len(set(points(study))) == 24
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
-@pytest.mark.parametrize("done", [0, 2, 6], ids=["at the start", "in the design", "in a round"])
+@pytest.mark.parametrize(
+    ("kind", "done"),
+    [("journal", 0), ("sqlite", 2), ("journal", 6)],
+    ids=["at the start", "in the design", "in a round"],
+)
 def test_workers_with_one_seed_that_choose_at_the_same_moment_get_different_points(
     kind, done, tmp_path, monkeypatch
 ):

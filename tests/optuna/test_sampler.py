@@ -10,7 +10,9 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.trial import TrialState, create_trial
 
 from botorch_saea import Optimizer, SearchSpace
+from botorch_saea.methods.portfolio import Portfolio
 from botorch_saea.optuna import SAEASampler
+from botorch_saea.optuna.outcomes import history_of
 from tests.optuna.studies import Watcher, make_study, on_a_grid, points, two_goals
 
 UNIT = FloatDistribution(0, 1)
@@ -106,8 +108,9 @@ def test_what_a_method_is_told_of_each_kind_of_trial():
     assert round.X_tried.ravel().tolist() == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
     assert round.Y_raw.tolist() == [[-3], [-1]]
     assert round.X_pending.tolist() == [[0.6], [0.7]]
-    ended, failed = round.failure_data
-    assert ended[failed].tolist() == [[0.3], [0.4]]
+    history = history_of(study.trials[:6], round.X_tried[:6].numpy(), study.directions, None)
+    assert history.X[history.failed].tolist() == [[0.3], [0.4]]
+    assert history.X[history.doubtful].tolist() == [[0.5]]
 
 
 @pytest.mark.parametrize(
@@ -134,6 +137,14 @@ def test_the_rest_of_an_enqueued_trial_is_searched_with_its_values_held():
     assert points(study)[4] == (0.25, 0.75)
     assert (held.lower.tolist(), held.upper.tolist()) == ([0, 0.125], [1, 0.125])
     assert free.free.all()
+
+
+def test_an_enqueued_value_that_is_no_choice_gets_optunas_own_error():
+    study = make_study()
+    study.optimize(on_a_grid, n_trials=1)
+    study.enqueue_trial({"c": "w"})
+    with pytest.raises(ValueError, match="'w' not in"):
+        study.optimize(on_a_grid, n_trials=1)
 
 
 def test_a_range_that_was_changed_is_searched_with_the_old_results():
@@ -165,14 +176,28 @@ def test_a_parameter_of_only_some_trials_is_drawn_on_its_own():
 
 
 @pytest.mark.filterwarnings("error")
-def test_an_independent_sampler_of_ones_own_draws_it():
-    class Quarter(optuna.samplers.RandomSampler):
-        def sample_independent(self, *_):
-            return 0.25
+def test_an_independent_sampler_of_ones_own_draws_it_and_the_branch_once_all_are_tried():
+    class Decided(optuna.samplers.RandomSampler):
+        def sample_independent(self, study, trial, name, distribution):
+            return "right" if name == "branch" else 0.25
 
-    study = make_study(Watcher(), ["minimize"], independent_sampler=Quarter())
-    study.optimize(branching, n_trials=8)
-    assert [own for *_, own in points(study)[-3:]] == [0.25] * 3
+    def objective(trial):
+        return trial.suggest_float(trial.suggest_categorical("branch", ["left", "right"]), 0, 1)
+
+    study = make_study(directions=["minimize"], independent_sampler=Decided())
+    study.optimize(objective, n_trials=8)
+    assert points(study)[-3:] == [("right", 0.25)] * 3
+
+
+def test_rounds_shrink_to_one_point_while_each_result_comes_before_the_next_trial(monkeypatch):
+    watcher = Watcher()
+    monkeypatch.setattr(Portfolio, "propose", lambda _, round: watcher.propose(round))
+    study = make_study()
+    study.optimize(two_goals, n_trials=7)
+    for _ in range(2):
+        for trial, values in [(trial := study.ask(), two_goals(trial)) for _ in range(3)]:
+            study.tell(trial, values)
+    assert [round.q for round in watcher.rounds] == [5, 1, 1, 1, 5, 5]
 
 
 def test_a_small_space_repeats_only_once_it_is_used_up_even_across_hyperbands_brackets():
@@ -220,7 +245,8 @@ WITHOUT_AX = """
 import sys
 sys.modules["optuna"] = None
 try:
-    import botorch_saea.optuna
+    import botorch_saea
+    botorch_saea.optuna
 except ImportError as error:
     print(error)
 del sys.modules["optuna"]
