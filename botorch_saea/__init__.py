@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         generation_strategy,
         progress,
         recommend,
+        sensitivity,
     )
 
 __version__ = "0.2.0"
@@ -38,6 +39,7 @@ __all__ = [
     "recommend",
     "register_method",
     "register_model",
+    "sensitivity",
 ]
 
 

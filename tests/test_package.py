@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import gpytorch
+import pandas
 import pytest
 from ax.adapter import cross_validation
 from ax.adapter.adapter_utils import get_pareto_frontier_and_configs
@@ -60,6 +61,7 @@ PRIVATE_NAMES = {
         ("_outcomes", Surrogate),
         ("_training_data", Surrogate),
     ],
+    "ax/answers/table.py": [("_constructor", pandas.DataFrame)],
     "models/gp/base.py": [
         ("_apply", Module.to),
         ("_clear_cache", gpytorch.Module),

@@ -7,9 +7,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from botorch_saea.answers.warped_gp import Moments, WarpedGP
+from botorch_saea.answers.warped_gp import ITERATIONS, Moments, WarpedGP
 
-_ITERATIONS = 60
 _WARPED_ITERATIONS = 40  # more did not lower the error on the tuning problems
 _LEAST_TO_WARP = 10  # distinct readings
 _GOOD_ENOUGH = 0.05  # a leave-one-out error, in standard deviations, that needs no second model
@@ -20,12 +19,6 @@ _LEAST_SHARE = 0.05  # of the mixture; a member with less is not worth its cost
 _OPTIMISM = 1.15
 _Z_95 = 1.96
 _PRIOR_READINGS = 20  # the weight of the unscaled intervals, which counts while readings are few
-
-# Without standard errors, a metric counts as noisy if the model explains much of it, and puts much
-# of the rest down to noise. What a model fails to explain at all is as likely to be roughness.
-_MOST_UNEXPLAINED = 0.75  # of the variance
-_LEAST_NOISE_SHARE = 0.25  # of the leave-one-out variance
-_LEAST_NOISE = 0.03**2  # of the variance
 
 _PENALTY_MARGIN = 0.2  # how far beyond the worst measurement a penalty is shown, in ranges
 
@@ -42,29 +35,35 @@ class MetricModel:
         y: Their ``n`` readings.
         yvar: The readings' variances, with NaN where unknown.
         penalized: Marks the readings that are penalties.
-
-    Attributes:
         is_noisy: Whether readings of one design would differ. If not, what the GPs take for noise
             is their own misfit, and is part of each prediction's uncertainty.
+
+    Attributes:
+        X: The points that have no penalty.
+        y: Their readings.
+        plain_errors: Their leave-one-out errors under the first GP.
     """
 
-    def __init__(self, X: Tensor, y: Tensor, yvar: Tensor, penalized: Tensor) -> None:
-        self._region = None
+    def __init__(
+        self, X: Tensor, y: Tensor, yvar: Tensor, penalized: Tensor, is_noisy: bool = False
+    ) -> None:
+        self.is_noisy, self._region = is_noisy, None
         if penalized.any():
             flags, unknown = penalized.to(y), torch.full_like(y, torch.nan)
             self._region = WarpedGP(X, flags, unknown, _WARPED_ITERATIONS, learn_warp=False)
             low, high = y[~penalized].aminmax()
             margin = _PENALTY_MARGIN * (high - low)
             self._penalty = high + margin if y[penalized].median() > high else low - margin
-        self._X, y, yvar = X[~penalized], y[~penalized], yvar[~penalized]
-        plain = WarpedGP(self._X, y, yvar, _ITERATIONS, learn_warp=False)
+        X, y, yvar = X[~penalized], y[~penalized], yvar[~penalized]
+        self.X, self.y = X, y
+        plain = WarpedGP(X, y, yvar, ITERATIONS, learn_warp=False)
         self._members, self._weights = [plain], y.new_ones(1)
-        self.is_noisy = bool((yvar > 0).any()) or (
-            bool(yvar.isnan().any()) and _looks_noisy(y, plain.leave_one_out())
-        )
-        if len(y.unique()) >= _LEAST_TO_WARP and _error(plain, y) > _GOOD_ENOUGH**2 * y.var():
-            members = [plain, WarpedGP(self._X, y, yvar, _WARPED_ITERATIONS, learn_warp=True)]
-            weights = (-2 * torch.stack([_error(member, y) for member in members]).log()).softmax(0)
+        self.plain_errors = plain.leave_one_out().mean - y
+        error = self.plain_errors.square().mean()
+        if len(y.unique()) >= _LEAST_TO_WARP and error > _GOOD_ENOUGH**2 * y.var():
+            members = [plain, WarpedGP(X, y, yvar, _WARPED_ITERATIONS, learn_warp=True)]
+            warped_error = (members[1].leave_one_out().mean - y).square().mean()
+            weights = (-2 * torch.stack([error, warped_error]).log()).softmax(0)
             kept = weights > _LEAST_SHARE
             self._members = [member for member, keep in zip(members, kept, strict=True) if keep]
             self._weights = weights[kept] / weights[kept].sum()
@@ -83,11 +82,19 @@ class MetricModel:
             mean = mean.where(probability - variance.sqrt() < 0.5, self._penalty)
         return mean, self._variance(moments, observation_noise)
 
+    def trend(self, X: Tensor) -> Tensor:
+        """A quick prediction of what would be measured, with no penalties and no variance."""
+        return self._weights @ torch.stack([member.trend(X) for member in self._members])
+
+    def errors(self) -> Tensor:
+        """The error of each reading's prediction from all the others."""
+        return self._leave_one_out.mean - self.y
+
     def cross_validate(
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """The mean and variance at `X` without the measurements at `X_unseen`, with no refit."""
-        unseen = (self._X.unsqueeze(1) == X_unseen).all(dim=-1).any(dim=1)
+        unseen = (self.X.unsqueeze(1) == X_unseen).all(dim=-1).any(dim=1)
         if unseen.sum() == 1 and torch.equal(X, X_unseen):
             moments = Moments(*(column[unseen] for column in self._leave_one_out))
             return moments.mean, self._variance(moments, observation_noise)
@@ -110,15 +117,3 @@ class MetricModel:
     def _variance(self, moments: Moments, observation_noise: bool) -> Tensor:
         with_noise = observation_noise or not self.is_noisy
         return self._calibration * (moments.variance + with_noise * moments.noise)
-
-
-def _error(model: WarpedGP, y: Tensor) -> Tensor:
-    return (model.leave_one_out().mean - y).square().mean()
-
-
-def _looks_noisy(y: Tensor, loo: Moments) -> bool:
-    if len(y.unique()) == 1:
-        return False
-    error, noise = (loo.mean - y).square().mean(), loo.noise.mean()
-    is_explained = error < _MOST_UNEXPLAINED * y.var()
-    return bool(is_explained and noise > max(_LEAST_NOISE_SHARE * error, _LEAST_NOISE * y.var()))

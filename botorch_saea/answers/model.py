@@ -15,8 +15,7 @@ from botorch_saea.utils.threads import single_thread
 
 _CHUNK = 1024  # points at a time; the kernel's rows for more would not stay in the cache
 
-# A metric's points, readings, their variances (NaN where unknown), and which are penalties.
-MetricData = tuple[Tensor, Tensor, Tensor, Tensor]
+MetricData = tuple[Tensor, Tensor, Tensor, Tensor, bool]  # the arguments of a `MetricModel`
 
 
 class AnswerModel(Model):
@@ -36,7 +35,7 @@ class AnswerModel(Model):
     def fit(cls, data: Sequence[MetricData], bounds: Tensor) -> "AnswerModel":
         model = cls([], bounds)
         with single_thread():
-            model.metrics = [MetricModel(model._unit(X), *rest) for X, *rest in data]
+            model.metrics = [MetricModel(model.unit(metric[0]), *metric[1:]) for metric in data]
         return model.eval()
 
     @property
@@ -56,7 +55,7 @@ class AnswerModel(Model):
         """Both are ``n x m``, for ``n x d`` points."""
         parts = [
             _as_columns([metric(points, observation_noise) for metric in self.metrics])
-            for points in self._unit(X).split(_CHUNK)
+            for points in self.unit(X).split(_CHUNK)
         ]
         mean, variance = map(torch.cat, zip(*parts, strict=True))
         return mean, variance
@@ -65,7 +64,7 @@ class AnswerModel(Model):
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """`mean_and_variance`, as if the points `X_unseen` had not been measured."""
-        points = self._unit(X_unseen), self._unit(X)
+        points = self.unit(X_unseen), self.unit(X)
         return _as_columns(
             [metric.cross_validate(*points, observation_noise) for metric in self.metrics]
         )
@@ -85,7 +84,8 @@ class AnswerModel(Model):
         posterior = independent(mean, variance)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
-    def _unit(self, X: Tensor) -> Tensor:
+    def unit(self, X: Tensor) -> Tensor:
+        """The points as the metrics' models take them."""
         low, high = self.bounds
         return (X.to(low) - low) / (high - low).where(high > low, 1)
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from botorch_saea.answers.extremes import absurd_values
 from botorch_saea.answers.goals import on_front
 from botorch_saea.utils.hypervolume import ray_reach, ray_volume, sobol_rays
 from botorch_saea.utils.types import Array, to_array
@@ -22,7 +23,8 @@ _NUM_RAYS = 2**15
 def reference_point(Y: Tensor, acceptable: Tensor, thresholds: Tensor) -> Tensor:
     """The thresholds, and for each that is NaN, a value a little worse than the whole front.
 
-    Where the front has no extent, as with one objective, the value is the median of all rows.
+    Absurd designs do not count. Where the front has no extent, as with one objective, the value is
+    the median of all rows.
 
     Args:
         Y: ``n x m`` objectives, with NaN where one is missing.
@@ -32,6 +34,7 @@ def reference_point(Y: Tensor, acceptable: Tensor, thresholds: Tensor) -> Tensor
     if not acceptable.any():
         return thresholds
     front = Y[on_front(Y, acceptable)]
+    front = front[np.flatnonzero(~absurd_values(to_array(front)).any(axis=1)).tolist()]
     nadir = front.amin(0)
     margins = [
         _MARGIN * (front.amax(0) - nadir),

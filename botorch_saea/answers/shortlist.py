@@ -1,19 +1,31 @@
 """Choosing a few designs from a front. All objectives are maximised."""
 
-import torch
-from torch import Tensor
+from typing import NamedTuple
 
+import numpy as np
+import torch
+
+from botorch_saea.answers.extremes import absurd_values, bulk_range
 from botorch_saea.selection import find_knee
 from botorch_saea.utils.pareto import normalize
 from botorch_saea.utils.points import farthest_first
-from botorch_saea.utils.types import to_array
+from botorch_saea.utils.types import Array
 
 _END_OF_FRONT = 0.95  # a point with this regret has all but given up on an objective
 _TIE_BREAK = 1e-3  # the weight of the summed regrets beside the largest
 
 
-def rank_front(Y: Tensor, weights: Tensor | None = None) -> Tensor:
-    """Order the ``n x m`` points of a front, the most recommended first.
+class Shortlist(NamedTuple):
+    """The points of a front, the most recommended first."""
+
+    order: Array  # n row numbers
+    regret: Array  # n x m, in that order; 0 is an objective's best value, and 1 its worst
+    absurd: Array  # n x m, in that order; marks the values that put a point last
+    has_knee: bool  # whether the first point is a knee
+
+
+def rank_front(Y: Array, weights: Array | None = None) -> Shortlist:
+    """Order the ``n x m`` points of a front.
 
     A regret is the distance from an objective's best value, as a share of its range on the front.
     With `weights`, the least of the largest weighted regrets comes first. Unlike a weighted sum,
@@ -21,20 +33,30 @@ def rank_front(Y: Tensor, weights: Tensor | None = None) -> Tensor:
 
     Without weights, the knee comes first, and then each point that is farthest from those before
     it. A flat or concave front has no knee, so the best point for equal weights stands in.
+
+    Absurd points come last. Neither they nor a value far better than the rest set the range.
     """
-    regret = Y.new_tensor(normalize(-to_array(Y)))
+    absurd = absurd_values(Y)
+    sound, unsound = (np.flatnonzero(absurd.any(axis=1) == flag) for flag in (False, True))
+    regret = np.ones_like(Y)
+    regret[sound] = normalize(-np.minimum(Y[sound], [bulk_range(y)[1] for y in Y[sound].T]))
     if weights is not None:
-        return _by_weighted_regret(regret, weights / weights.max())
-    first = find_knee(-regret)
-    if regret[first].max() > _END_OF_FRONT:
-        first = int(_by_weighted_regret(regret, torch.ones_like(Y[0]))[0])
-    others = [row for row in range(len(Y)) if row != first]
-    spread = farthest_first(to_array(regret[others]), to_array(regret[[first]]))
-    return torch.tensor([first, *(others[i] for i in spread)], device=Y.device)
+        order, has_knee = _by_weighted_regret(regret[sound], weights / weights.max()), False
+    else:
+        order, has_knee = _by_spread(regret[sound])
+    order = np.concatenate([sound[order], unsound])
+    return Shortlist(order, regret[order], absurd[order], has_knee)
 
 
-def _by_weighted_regret(regret: Tensor, weights: Tensor) -> Tensor:
+def _by_spread(regret: Array) -> tuple[Array, bool]:
+    first = find_knee(torch.from_numpy(-regret))
+    if not (has_knee := bool(regret[first].max() <= _END_OF_FRONT)):
+        first = _by_weighted_regret(regret, np.ones(regret.shape[1]))[0]
+    others = np.delete(np.arange(len(regret)), first)
+    return np.append(first, others[farthest_first(regret[others], regret[[first]])]), has_knee
+
+
+def _by_weighted_regret(regret: Array, weights: Array) -> Array:
     weighted = regret * weights
-    order = regret.sum(dim=1).argsort(stable=True)  # among equals, objectives of no weight decide
-    score = weighted.amax(dim=1) + _TIE_BREAK * weighted.sum(dim=1)
-    return order[score[order].argsort(stable=True)]
+    score = weighted.max(axis=1) + _TIE_BREAK * weighted.sum(axis=1)
+    return np.lexsort((regret.sum(axis=1), score))  # among equals, objectives of no weight decide

@@ -11,6 +11,7 @@ from botorch_saea.models import PooledGP
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.models.warp import Warp, bulk_spread
 
+ITERATIONS = 60
 _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them all
 # The warp's centre and width, in units of the readings' `bulk_spread`. A narrower width makes the
 # best reading look like a hard limit, and predicted worse on the tuning problems.
@@ -80,6 +81,10 @@ class WarpedGP:
 
     def __call__(self, X: Tensor) -> Moments:
         return self._unwarped(*self._gp.mean_and_variance(X))
+
+    def trend(self, X: Tensor) -> Tensor:
+        """The median at each point, without the variance's cost."""
+        return self._warp.untransform(self._gp.mean(X))[0][:, 0]
 
     def leave_one_out(self) -> Moments:
         """The prediction at each training point from all the others."""

@@ -2,6 +2,7 @@
 
 from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
 from botorch_saea.ax.answers.recommendation import recommend
+from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.runner.metric import ExecutorMetric
@@ -27,4 +28,5 @@ __all__ = [
     "generation_strategy",
     "progress",
     "recommend",
+    "sensitivity",
 ]

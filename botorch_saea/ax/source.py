@@ -30,9 +30,12 @@ class Run:
         return cls(experiment, strategy)
 
     @cached_property
+    def nonlinear_constraints(self) -> list[str]:
+        return nonlinear_constraints_of(self.experiment, self._strategy)
+
+    @cached_property
     def readings(self) -> Readings:
-        constraints = nonlinear_constraints_of(self.experiment, self._strategy)
-        return Readings(self.experiment, None, constraints)
+        return Readings(self.experiment, None, self.nonlinear_constraints)
 
     @cached_property
     def adapter(self) -> AnswerAdapter:

@@ -16,11 +16,13 @@ from ax.core.data import Data, DataRow
 from ax.core.generator_run import extract_arm_predictions
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.parameter import ChoiceParameter
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from torch import Tensor
 
+from botorch_saea.answers.model import AnswerModel
 from botorch_saea.answers.progress import below_all
 from botorch_saea.ax.answers.surrogate import AnswerSurrogate
 from botorch_saea.ax.answers.training_data import FinalReadings
@@ -28,7 +30,7 @@ from botorch_saea.ax.translate.readings import Readings
 
 
 class AnswerAdapter(TorchAdapter):
-    """Answers from the final readings of the finished trials. It fits only when it must.
+    """Answers from the final readings of the completed trials. It fits only when it must.
 
     Ax transforms the parameters. The readings go to the model as they are, because Ax's outcome
     transforms would bend the front. Trials with a penalty, and those outside today's search space,
@@ -38,11 +40,15 @@ class AnswerAdapter(TorchAdapter):
     def __init__(self, readings: Readings) -> None:
         self.readings = readings
         if not readings.values.isfinite().any():
-            raise DataRequiredError("No finished trial has a reading yet. Complete some trials.")
+            raise DataRequiredError("No completed trial has a reading yet. Complete some trials.")
         columns = zip(readings.signatures, readings.values.T, readings.penalties.T, strict=True)
-        self._surrogate = AnswerSurrogate({name: y[marked] for name, y, marked in columns})
+        self._surrogate = AnswerSurrogate(
+            {name: y[marked] for name, y, marked in columns},
+            set(compress(readings.signatures, readings.noisy)),
+        )
         super().__init__(
             experiment=readings.experiment,
+            search_space=_without_tasks(readings.experiment.search_space),
             generator=BoTorchGenerator(surrogate=self._surrogate),
             data=_final_data(readings),
             transforms=[*MBM_X_trans, Derelativize],
@@ -55,18 +61,17 @@ class AnswerAdapter(TorchAdapter):
             listed = self._training_data.arm_data.index.get_level_values("arm_name").isin(names)
             self._training_in_design_idx = (listed & self.training_in_design).tolist()
 
-    def denoised(self) -> tuple[Tensor, list[str]]:
-        """The readings, with estimates in place of those of noisy metrics, and their names."""
-        readings = self.readings
-        models = dict(zip(self.outcomes, self._surrogate.model.metrics, strict=True))
-        noisy = [j for j, s in enumerate(readings.signatures) if s in models and models[s].is_noisy]
-        values, rows = readings.values.clone(), readings.in_space.nonzero()[:, 0]
-        if noisy and len(rows):
-            mean, _ = self.predict([ObservationFeatures.from_arm(readings.arms[i]) for i in rows])
-            for j in noisy:
-                values[rows, j] = values.new_tensor(mean[readings.signatures[j]])
-        is_measured = readings.values.isfinite() & ~readings.penalties
-        return values.where(is_measured, readings.values), [readings.names[j] for j in noisy]
+    def model_of(self, signature: str) -> AnswerModel:
+        """One metric's model, which takes what `transform_observation_features` gives."""
+        return self._surrogate.model_of(signature)
+
+    @torch.no_grad()
+    def estimates(self, signature: str) -> Tensor:
+        """A metric's estimate for each row of the readings, or NaN where the model has no place."""
+        mean = self.model_of(signature).mean_and_variance(self._points)[0][:, 0]
+        found, readings = dict(zip(self._point_keys, mean.tolist(), strict=True)), self.readings
+        keys = zip(readings.trial_indices, (arm.name for arm in readings.arms), strict=True)
+        return mean.new_tensor([found.get(key, torch.nan) for key in keys])
 
     def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
         data = super().get_training_data(filter_in_design)
@@ -166,6 +171,16 @@ class AnswerAdapter(TorchAdapter):
 
     def _loose_thresholds(self) -> Tensor:
         return below_all(self.readings.goals.objectives(self.readings.values))
+
+
+def _without_tasks(space: SearchSpace) -> SearchSpace:
+    """To our model a task is a choice like any other. Ax would ask for a model of several tasks."""
+    space = space.clone()
+    for p in list(space.parameters.values()):
+        if isinstance(p, ChoiceParameter) and p.is_task:
+            plain = ChoiceParameter(p.name, p.parameter_type, p.values, False, sort_values=False)
+            space.update_parameter(plain)
+    return space
 
 
 def _final_data(readings: Readings) -> Data:

@@ -1,8 +1,7 @@
 """Pictures of `progress` and `recommend`, as Ax analyses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 from ax.adapter.base import Adapter
 from ax.analysis.analysis import Analysis
 from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard, create_plotly_analysis_card
@@ -16,8 +15,10 @@ from botorch_saea.ax.answers.figures import (
     front_scatter,
     progress_figure,
 )
-from botorch_saea.ax.answers.recommendation import Ranking
-from botorch_saea.ax.answers.trace import progress_table
+from botorch_saea.ax.answers.front_view import FrontView
+from botorch_saea.ax.answers.ranking import Ranking
+from botorch_saea.ax.answers.table import design_table
+from botorch_saea.ax.answers.trace import baseline_volume, progress_table
 from botorch_saea.ax.source import Run
 from botorch_saea.utils.validation import check_integer
 
@@ -63,12 +64,13 @@ class FrontProgressPlot(_RunAnalysis):
 
     def _card(self, run: Run) -> PlotlyAnalysisCard:
         table = progress_table(run.readings)
+        has_constraints = len(run.readings.goals.bounds) > 0
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title="Progress of the Front",
             subtitle="A hypervolume that has levelled off means that the front no longer improves.",
             df=table,
-            fig=progress_figure(table, has_constraints=len(run.readings.goals.bounds) > 0),
+            fig=progress_figure(table, has_constraints, baseline_volume(run.readings, table)),
         )
 
 
@@ -82,30 +84,34 @@ class RecommendationPlot(_RunAnalysis):
         >>> client.compute_analyses([RecommendationPlot(count=3)])
     """
 
-    def __init__(self, count: int = 5, *, weights: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self,
+        count: int = 5,
+        *,
+        weights: Mapping[str, float] | None = None,
+        constraints: Sequence[str] | None = None,
+        noisy: Sequence[str] | None = None,
+    ) -> None:
         check_integer("count", count)
-        self.count, self.weights = count, weights
+        self.count, self.weights, self.constraints, self.noisy = count, weights, constraints, noisy
 
     def _card(self, run: Run) -> PlotlyAnalysisCard:
-        ranking, readings = Ranking.of(run, self.weights), run.readings
+        ranking = Ranking(run, self.weights, self.constraints, self.noisy)
         if not ranking.rows:
             raise DataRequiredError(ranking.why_empty())
-        goals, scales = readings.goals, readings.objective_scales.numpy()
-        values = goals.objectives(ranking.values).numpy() / scales
-        values[~goals.feasible(ranking.values).numpy()] = np.nan
-        shown = values, readings.objective_names, np.array(readings.trial_indices), ranking.rows
-        if len(scales) <= _MAX_SCATTER:
-            figure = front_scatter(*shown, self.count)
-            note = "Trials that are infeasible, or far behind the front, are left out."
+        view = FrontView(ranking, self.count)
+        if len(view.names) <= _MAX_SCATTER:
+            figure = front_scatter(view)
+            note = "Trials that are infeasible, or far from the rest of the front, are left out."
         else:
-            figure = front_parallel_coordinates(*shown, self.count, np.sign(scales))
-            note = "Each line is a design. On every axis, higher is better."
+            figure = front_parallel_coordinates(view)
+            note = "Each line is a design, but for outliers. On every axis, higher is better."
         if ranking.estimated:
             note += " Noisy metrics show the model's estimates."
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title="Recommended Designs",
             subtitle=f"The front, with the designs numbered in the order of recommendation. {note}",
-            df=ranking.table(ranking.rows[: self.count]),
+            df=design_table(ranking, self.count),
             fig=figure,
         )

@@ -11,9 +11,9 @@ from botorch_saea.ax.translate.readings import Readings
 def progress(client: Source) -> pd.DataFrame:
     """How the front has grown, with one row for each completed or early-stopped trial.
 
-    It works on any experiment, from the trials' own readings, and fits no model. The hypervolume
-    is exact for up to three objectives, and for small fronts with more. Otherwise it is estimated
-    along 32,768 fixed directions.
+    It works on any experiment, from the trials' own readings, and fits no model. Runs that were
+    stopped early join no front. The hypervolume is exact for up to three objectives, and for small
+    fronts with more. Otherwise it is estimated along 32,768 fixed directions.
 
     Args:
         client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
@@ -29,6 +29,16 @@ def progress(client: Source) -> pd.DataFrame:
         >>> progress(client).plot(x="trial_index", y="hypervolume")
     """
     return progress_table(Run.of(client).readings)
+
+
+def baseline_volume(readings: Readings, table: pd.DataFrame) -> float | None:
+    """The hypervolume of the baseline alone, on the scale of `table`. None if it has no result."""
+    Y = readings.goals.objectives(readings.values)
+    if not (rows := readings.is_baseline & Y.isfinite().all(dim=1)).any():
+        return None
+    point = Y.new_tensor([table.attrs["reference_point"][n] for n in readings.objective_names])
+    gains = (Y[rows].mean(dim=0) - point * readings.objective_scales).clamp_min(0)
+    return float(gains.prod()) if readings.goals.acceptable(readings.values)[rows].any() else 0.0
 
 
 def progress_table(readings: Readings) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generators.base import Generator
 
 from botorch_saea.ax.strategy.adapters import AnsweringDesignAdapter, DesignAdapter
-from botorch_saea.ax.translate.outcomes import FINISHED
 
 
 @dataclass
@@ -45,7 +44,7 @@ def _has_enough_data(experiment: Experiment) -> bool:
     if config is None or isinstance(config, PreferenceOptimizationConfig):
         return False
     df = experiment.lookup_data().df
-    finished = [index for index, trial in experiment.trials.items() if trial.status in FINISHED]
-    rows = df[df["trial_index"].isin(finished) & (df["mean"].abs() < float("inf"))]
+    completed = [index for index, trial in experiment.trials.items() if trial.status.is_completed]
+    rows = df[df["trial_index"].isin(completed) & (df["mean"].abs() < float("inf"))]
     # With one objective, Ax cross-validates before it names a best point. That takes two arms.
     return rows["arm_name"].nunique() >= (1 if config.is_moo_problem else 2)

@@ -1,16 +1,20 @@
 """The finished trials of any Ax experiment, as the tensors that answers are computed on."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 from ax.core.data import Data
 from ax.core.experiment import Experiment
+from ax.core.outcome_constraint import OutcomeConstraint
 from torch import Tensor
 
 from botorch_saea.answers.goals import Goals, penalties_of
+from botorch_saea.answers.noise import replicates_disagree
 from botorch_saea.ax.translate.formulas import meets
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of, used_metrics
 
@@ -23,10 +27,14 @@ class Readings:
         signatures: What Ax's data and adapters call those metrics.
         trial_indices: Each row's trial.
         arms: Each row's arm.
-        values: The ``n x k`` readings, with NaN where one is missing or infinite.
+        reported: The ``n x k`` readings as they were reported, with NaN where one is missing.
+        stopped: Marks the rows whose runs were stopped early.
+        values: The readings that count. NaN takes the place of those of stopped runs, which are
+            not final, and of those that are infinite or have an infinite standard error.
         sem: Their standard errors, with NaN where unknown.
         in_goals: Marks the metrics that an objective or a constraint uses.
         penalties: Marks the readings that are penalties.
+        noisy: Marks the metrics that have a standard error above zero, or replicates that disagree.
     """
 
     def __init__(
@@ -46,12 +54,16 @@ class Readings:
         signatures = list(dict.fromkeys([*wanted, *sorted(known)]))
         rows, readings = self._results.finished(signatures)
         table = torch.from_numpy(readings)
-        table[~table[..., 0].isfinite()] = torch.nan
-        kept = [j for j, s in enumerate(signatures) if s in wanted or table[:, j].isfinite().any()]
+        has_data = table[..., 0].isfinite().any(dim=0)
+        kept = [j for j, s in enumerate(signatures) if s in wanted or has_data[j]]
         self.signatures = [signatures[j] for j in kept]
         self.names = [known[signature] for signature in self.signatures]
         self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
-        self.values, self.sem = table[:, kept].unbind(-1)
+        self.reported, sem = table[:, kept].unbind(-1)
+        stopped = [experiment.trials[index].status.is_early_stopped for index, _ in rows]
+        self.stopped = table.new_tensor(stopped, dtype=torch.bool)
+        void = ~self.reported.isfinite() | sem.square().isinf() | self.stopped[:, None]
+        self.values, self.sem = (t.masked_fill(void, torch.nan) for t in (self.reported, sem.abs()))
         constraints = config.outcome_constraints
         self._signs = table.new_tensor([sign_of(c) for c in constraints])
         self._weights = (
@@ -60,21 +72,53 @@ class Readings:
         )
         self.in_goals = torch.cat(self._weights).any(dim=0)
         self.penalties = penalties_of(self.values, *self._weights)
+        claimed = self.values.masked_fill(self.penalties | (self.sem > 0), torch.nan)
+        disagree = replicates_disagree(self.designs, claimed)
+        self.sem[disagree & (self.sem == 0)] = torch.nan  # they were not exact after all
+        self.noisy = disagree | (self.sem > 0).any(dim=0)
 
     @cached_property
     def goals(self) -> Goals:
         thresholds = torch.from_numpy(self._results.thresholds(self._config, self._objectives))
-        bounds = [self._results.bound(c) for c in self._config.outcome_constraints]
+        bounds = [self.bound(c) for c in self._config.outcome_constraints]
         signed = self._signs * self._signs.new_tensor(bounds)
         return Goals(self._weights[0], thresholds, self._weights[1], signed)
+
+    def bound(self, constraint: OutcomeConstraint) -> float:
+        """A constraint's bound in absolute units, or NaN while it waits for the baseline."""
+        return self._results.bound(constraint)
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """Each row's parameters, with the value that a parameter had before it was added."""
+        parameters = self.experiment.search_space.parameters.items()
+        added = {name: p.backfill_value for name, p in parameters if p.backfill_value is not None}
+        return [added | arm.parameters for arm in self.arms]
+
+    @cached_property
+    def designs(self) -> Tensor:
+        """For each row, the first row that has its parameters."""
+        first: dict[frozenset, int] = {}
+        rows = [first.setdefault(frozenset(p.items()), row) for row, p in enumerate(self.points)]
+        return self.values.new_tensor(rows, dtype=torch.long)
+
+    @cached_property
+    def is_baseline(self) -> Tensor:
+        """Marks the rows of the experiment's status quo."""
+        name = getattr(self.experiment.status_quo, "name", None)
+        return self.stopped.new_tensor([arm.name == name for arm in self.arms])
+
+    def with_noise(self, marked: Tensor) -> "Readings":
+        """A copy in which the `marked` metrics are noisy, whatever their standard errors say."""
+        other = copy(self)
+        other.noisy = self.noisy | marked
+        other.sem = self.sem.masked_fill(marked & (self.sem == 0), torch.nan)
+        return other
 
     @cached_property
     def in_space(self) -> Tensor:
         """Marks the arms that lie in today's search space. Only those can be on the front."""
-        space = self.experiment.search_space
-        added = {n: p.backfill_value for n, p in space.parameters.items()}
-        added = {name: value for name, value in added.items() if value is not None}
-        points = [added | arm.parameters for arm in self.arms]
+        space, points = self.experiment.search_space, self.points
         table = pd.DataFrame(points, columns=list(space.parameters), dtype=object)
         met = meets(self._nonlinear_constraints, space.parameters, points)
         return torch.from_numpy(met & np.array(space.check_membership_df(table), dtype=bool))

@@ -88,10 +88,12 @@ def test_a_lucky_reading_is_not_the_best(sem, tmp_path):
     readings[18] = readings.min() - 0.02  # at 0.6
     for x, y in zip(X.tolist(), readings.tolist(), strict=True):
         client.complete_trial(client.attach_trial({"x0": x}), {"cost": (y, sem) if sem else y})
-    table = recommend(client)
+    table = recommend(client, noisy=None if sem else ["cost"])
     assert table.attrs["estimated"] == ["cost"]
+    assert table["cost reading"].tolist() == pytest.approx(readings[table.trial_index])
     assert table.x0[0] == pytest.approx(0.3, abs=0.12)
-    assert reloaded(client, tmp_path).get_best_parameterization()[2] == table.trial_index[0]
+    best = reloaded(client, tmp_path).get_best_parameterization()[2]
+    assert best == (table.trial_index[0] if sem else 18)
     assert client.get_best_parameterization(use_model_predictions=False)[2] == 18
 
 

@@ -13,8 +13,8 @@ ROWS = [
 
 def test_the_knee_comes_first_and_then_the_most_different():
     table = recommend(with_readings(ROWS, "-cost, gain"), 3)
-    assert table.columns.tolist() == ["trial_index", "cost", "gain", "heat", "x0"]
-    assert table.iloc[0].tolist() == [2, 2000, 8, 2, 0.4]
+    assert table.columns.tolist() == ["trial_index", "cost", "gain", "heat", "x0", "why"]
+    assert table.iloc[0].tolist() == [2, 2000, 8, 2, 0.4, "knee"]
     assert set(table.trial_index) == {2, 0, 4}
 
 
@@ -66,4 +66,4 @@ def test_bad_arguments_are_named(arguments):
 
 def test_a_metric_and_a_parameter_may_share_a_name():
     table = recommend(with_readings([{"x0": 7.0}], "x0"))
-    assert table.to_dict("list") == {"trial_index": [0], "x0": [7], "x0 (parameter)": [0]}
+    assert table.iloc[0, :3].to_dict() == {"trial_index": 0, "x0": 7, "x0 (parameter)": 0}

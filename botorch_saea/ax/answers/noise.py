@@ -1,0 +1,54 @@
+"""Which metrics are estimated, and which only look noisy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_saea.answers.noise import scatters
+from botorch_saea.ax.answers.adapter import AnswerAdapter
+from botorch_saea.ax.answers.parameters import positions, searched
+from botorch_saea.ax.source import Run
+from botorch_saea.ax.translate.readings import Readings
+
+
+def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
+    """The readings, with estimates in place of the inexact ones of noisy metrics, and their names.
+
+    Only those metrics get a model.
+
+    Args:
+        run: The experiment.
+        noisy: The names of metrics that are noisy, besides those that the data marks.
+    """
+    known = list(run.experiment.metrics)
+    if unknown := [name for name in noisy if name not in known]:
+        raise ValueError(f"`noisy` names {unknown[0]!r}, which is no metric. Use {known}.")
+    listed = run.readings.noisy.new_tensor([name in noisy for name in run.readings.names])
+    readings, values = run.readings.with_noise(listed), run.readings.values.clone()
+    inexact = readings.noisy & values.isfinite() & ~readings.penalties & (readings.sem != 0)
+    if not (columns := inexact.any(dim=0).nonzero()[:, 0].tolist()):
+        return values, []
+    was_called_exact = (run.readings.sem[:, listed] == 0).any()
+    adapter = AnswerAdapter(readings) if was_called_exact else run.adapter
+    for j in columns:
+        estimates = adapter.estimates(readings.signatures[j])
+        values[:, j] = estimates.where(inexact[:, j] & estimates.isfinite(), values[:, j])
+    return values, [readings.names[j] for j in columns]
+
+
+def looking_noisy(readings: Readings, skipped: Sequence[str]) -> list[str]:
+    """The metrics that decide a recommendation, have no standard errors, and scatter."""
+    judged = readings.in_goals.new_tensor([name not in skipped for name in readings.names])
+    undeclared = judged & readings.in_goals & readings.sem.isnan() & ~readings.penalties
+    parameters = searched(readings.experiment.search_space).values()
+    if not (parameters and undeclared.any()):
+        return []
+    X = np.column_stack(
+        [positions(p, [x.get(p.name) for x in readings.points]) for p in parameters]
+    )
+    found = scatters(
+        np.nan_to_num(X, nan=0.5), readings.values.where(undeclared, torch.nan).numpy()
+    )
+    return [readings.names[j] for j in np.flatnonzero(found)]

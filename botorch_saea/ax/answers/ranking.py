@@ -1,0 +1,147 @@
+"""An experiment's front in the order of recommendation, which every answer about designs shares."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import torch
+
+from botorch_saea.answers.goals import on_front
+from botorch_saea.answers.shortlist import rank_front
+from botorch_saea.ax.answers.limits import limits_of, parse_constraints
+from botorch_saea.ax.answers.noise import judged_values
+from botorch_saea.ax.answers.reasons import Wording
+from botorch_saea.ax.source import Run
+from botorch_saea.utils.types import Array
+from botorch_saea.utils.validation import check_nonnegative
+
+_NUM_MISSES = 3
+
+
+class Ranking:
+    """The arguments are those of `recommend`.
+
+    Attributes:
+        readings: The finished trials.
+        values: The ``n x k`` values that they are judged by.
+        estimated: The metrics whose values come from the model.
+        objectives: The ``n x m`` objectives in the units of their names, with NaN if unknown.
+        signs: For each of them, 1 if more is better, and otherwise -1.
+        limits: The constraints and thresholds.
+        candidates: Marks the rows that have every objective, and lie in the search space.
+        acceptable: Marks those of them that keep every limit.
+        rows: Those of the front, the most recommended first. With one objective, all acceptable.
+        reasons: Why each of them is there.
+        absurd: Those of them that come last because nobody would build them.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        weights: Mapping[str, float] | None = None,
+        constraints: Sequence[str] | None = None,
+        noisy: Sequence[str] | None = None,
+    ) -> None:
+        self.readings = readings = run.readings
+        importance = None if weights is None else _importance(weights, readings.objective_names)
+        added = parse_constraints(_texts("constraints", constraints), readings)
+        values, self.estimated = judged_values(run, _texts("noisy", noisy))
+        self.values, Y = values.numpy(), readings.goals.objectives(values).numpy()
+        scales = readings.objective_scales.numpy()
+        self.objectives, self.signs = Y / scales + 0.0, np.sign(scales)
+        self.limits = limits_of(readings, self.values, added)
+        self.candidates = np.isfinite(Y).all(axis=1) & readings.in_space.numpy()
+        self.acceptable = np.all([self.candidates, *(limit.holds for limit in self.limits)], axis=0)
+
+        wording = Wording(readings.objective_names, self.signs)
+        self.absurd: list[int] = []
+        if Y.shape[1] == 1 or not self.acceptable.any():
+            rows = np.flatnonzero(self.acceptable)
+            self.rows = self._distinct(rows[np.argsort(-Y[rows, 0], kind="stable")])
+            self.reasons = wording.by_rank(Y[self.rows, 0])
+        else:
+            front = on_front(torch.from_numpy(Y), torch.from_numpy(self.acceptable))
+            rows = np.array(self._distinct(front.numpy()))
+            shortlist = rank_front(Y[rows], importance)
+            self.rows = rows[shortlist.order].tolist()
+            self.reasons = wording.on_front(Y[self.rows], shortlist, weights is not None)
+            self.absurd = rows[shortlist.order[shortlist.absurd.any(axis=1)]].tolist()
+
+    @cached_property
+    def baseline_rows(self) -> list[int]:
+        """The baseline's rows that have a measurement. It may have been run several times."""
+        measured = np.isfinite(self.values) & ~self.readings.penalties.numpy()
+        return np.flatnonzero(self.readings.is_baseline.numpy() & measured.any(axis=1)).tolist()
+
+    def of_baseline(self, table: Array) -> Array:
+        """The mean of the baseline's rows of an ``n x ...`` table, with NaN where it has none."""
+        return pd.DataFrame(table[self.baseline_rows]).mean().to_numpy(float)
+
+    @cached_property
+    def baseline(self) -> Array:
+        """The baseline's ``k`` values, with NaN where it has none."""
+        return self.of_baseline(np.where(self.readings.penalties, np.nan, self.values))
+
+    @cached_property
+    def nearest_misses(self) -> list[int]:
+        """The few candidates that come closest to keeping every limit."""
+        unknown, excess = np.zeros((2, len(self.values)))
+        for limit in self.limits:
+            unknown += np.isnan(limit.margins) & ~limit.holds
+            excess += np.nan_to_num(-limit.margins).clip(0) / limit.unit
+        order = np.lexsort((excess, unknown))
+        return self._distinct(order[(self.candidates & ~self.acceptable)[order]])[:_NUM_MISSES]
+
+    def broken(self, row: int) -> str:
+        """The limits that a row does not keep, in words."""
+        return " and ".join(
+            f"has no reading for {limit.text}"
+            if np.isnan(margin := limit.margins[row])
+            else f"breaks {limit.text} by {-margin:.3g}"
+            for limit in self.limits
+            if not limit.holds[row]
+        )
+
+    def why_empty(self) -> str:
+        readings = self.readings
+        if not np.isfinite(self.objectives).all(axis=1).any():
+            note = " Runs that were stopped early do not count." * bool(readings.stopped.any())
+            names = readings.objective_names
+            return f"No finished trial has a reading of each of {names}. Complete trials.{note}"
+        if not self.candidates.any():
+            return "No finished trial lies in the search space. Widen it, or run more trials."
+        misses = (
+            f"trial {readings.trial_indices[i]} {self.broken(i)}" for i in self.nearest_misses
+        )
+        return (
+            "No finished trial meets all constraints and thresholds. Relax them, or run more "
+            f"trials. The nearest misses: {'; '.join(misses)}."
+        )
+
+    def _distinct(self, rows: Array) -> list[int]:
+        """A design may have been tried more than once."""
+        first = np.unique(self.readings.designs.numpy()[rows], return_index=True)[1]
+        return rows[np.sort(first)].tolist()
+
+
+def _texts(name: str, texts: Sequence[str] | None) -> list[str]:
+    if texts is None:
+        return []
+    is_list = np.iterable(texts) and not isinstance(texts, str | Mapping)
+    listed: list = [*texts] if is_list else [texts]
+    if not all(isinstance(text, str) for text in listed):
+        raise TypeError(f"`{name}` must be a list of strings, but got {texts!r}.")
+    return listed
+
+
+def _importance(weights: Mapping[str, float], names: list[str]) -> Array:
+    if not isinstance(weights, Mapping):
+        raise TypeError(f"`weights` must map names among {names} to numbers, but got {weights!r}.")
+    for name, weight in weights.items():
+        if name not in names:
+            raise ValueError(f"`weights` names {name!r}, which is no objective. Use {names}.")
+        check_nonnegative(f"weights[{name!r}]", weight)
+    if not any(weights.values()):
+        raise ValueError(f"`weights` must give one of {names} a positive weight.")
+    return np.array([weights.get(name, 0) for name in names], dtype=float)

@@ -1,0 +1,86 @@
+"""The table of recommended designs, and how it prints."""
+
+import html
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from botorch_saea.ax.answers.ranking import Ranking
+
+_MOST_PRINTED = 8  # parameters
+
+
+class DesignTable(pd.DataFrame):
+    """Where a table is wide, pandas hides the middle. This one leaves out only parameters."""
+
+    @property
+    def _constructor(self) -> type["DesignTable"]:
+        return DesignTable
+
+    def __repr__(self) -> str:
+        if (view := self._view()) is None:
+            return super().__repr__()
+        (frame, notes), width = view, pd.get_option("display.width") or 80
+        text = frame.to_string(line_width=width, max_rows=pd.get_option("display.max_rows"))
+        return "\n".join([text, *(textwrap.fill(note, width) for note in notes)])
+
+    def _repr_html_(self) -> str | None:
+        if (view := self._view()) is None:
+            return super()._repr_html_()
+        frame, notes = view
+        table = frame.to_html(max_rows=pd.get_option("display.max_rows"))
+        return table + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+
+    def _view(self) -> tuple[pd.DataFrame, list[str]] | None:
+        """The columns to print and the lines below them, unless this is no longer such a table."""
+        if self.empty or not self.columns.is_unique or "why" not in self.columns:
+            return None
+        parameters = [name for name in self.attrs.get("parameters", ()) if name in self.columns]
+        others = [name for name in self.columns if name not in parameters]
+        beside = {"why": "trial_index"} | {
+            f"{m} reading": m for m in self.attrs.get("estimated", ())
+        }
+        others.sort(key=lambda name: self.columns.get_indexer([beside.get(name, name)])[0])
+        notes = []
+        if baseline := self.attrs.get("baseline"):
+            values = ", ".join(f"{name} {value:.6g}" for name, value in baseline.items())
+            notes.append(f"Changes are from the baseline: {values}.")
+        if estimated := self.attrs.get("estimated"):
+            notes.append(f"Estimates from the model: {', '.join(estimated)}.")
+        if len(parameters) > _MOST_PRINTED:
+            notes.append(f"The table has {len(parameters)} parameters. Print `.T` to see them all.")
+        return pd.DataFrame(self[others + parameters[:_MOST_PRINTED]]), notes
+
+
+def design_table(ranking: Ranking, count: int) -> DesignTable:
+    """The columns of release 0.2 come first, since old programs may count them."""
+    readings, rows, columns = ranking.readings, ranking.rows[:count], dict[str, pd.Series]()
+
+    def add(name: str, kind: str, values: Any, dtype: type | None = None) -> str:
+        while name in columns:  # Ax lets a metric and a parameter share a name
+            name += f" ({kind})"
+        columns[name] = pd.Series(values, dtype=dtype)
+        return name
+
+    add("trial_index", "", [readings.trial_indices[i] for i in rows], int)
+    metrics = dict(zip(readings.names, ranking.values[rows].T, strict=True))
+    for name, values in metrics.items():
+        add(name, "metric", values)
+    parameters = [
+        add(name, "parameter", [readings.points[i].get(name) for i in rows])
+        for name in readings.experiment.search_space.parameters
+    ]
+    add("why", "reason", ranking.reasons[:count], str)
+    for name in ranking.estimated:
+        add(f"{name} reading", "added", readings.values.numpy()[rows, readings.names.index(name)])
+    for limit in ranking.limits:
+        add(f"margin to {limit.text}", "added", limit.margins[rows])
+    known = zip(readings.names, ranking.baseline.tolist(), strict=True)
+    baseline = {name: value for name, value in known if np.isfinite(value)}
+    for name, value in baseline.items():
+        add(f"{name} change", "added", metrics[name] - value)
+    table = DesignTable(columns)
+    table.attrs = {"estimated": ranking.estimated, "baseline": baseline, "parameters": parameters}
+    return table
