@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from wrapt import register_post_import_hook
 
+from botorch_saea.evaluation.command import Command
 from botorch_saea.methods.registry import register_method
 from botorch_saea.models import register_model
 from botorch_saea.moved import keep_old_paths
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Command",
     "ExecutorMetric",
     "ExecutorRunner",
     "Optimizer",

@@ -1,9 +1,7 @@
-"""How an evaluation ended, as JSON data and as a file.
+"""One call of the user's function, and how it ended.
 
-This module runs on workers, and Dask is sent a copy of it. So it uses the standard library alone,
-and a Dask worker needs neither this package nor torch.
-
-An outcome has some of these keys:
+Only that outcome leaves a worker. It is JSON data, whereas a result or an exception may not survive
+pickling. It has some of these keys:
 
 - ``result``: rows of name, mean and standard error. Names are no keys, since Ax's decoder reads
   those.
@@ -12,23 +10,43 @@ An outcome has some of these keys:
 - ``lost``: true if the error says nothing about the parameters.
 """
 
-import hashlib
-import json
-import os
+import inspect
 import signal
 import subprocess
 import traceback
 from collections.abc import Callable, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import suppress
 from typing import Any
-from uuid import uuid4
 
 Outcome = dict[str, Any]
 
-FORMAT = 1
 # Enough for a path or a message. A whole log or mesh would swell every snapshot.
 _LONGEST_TEXT = 1000
+
+
+def evaluate(
+    function: Callable[..., Any], trial_index: int, parameters: Mapping[str, Any]
+) -> Outcome:
+    try:
+        return outcome_of_result(call(function, dict(parameters), trial_index))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        # Ctrl-C also reaches the programs that the function has started.
+        lost = isinstance(error, subprocess.CalledProcessError) and (
+            error.returncode == -signal.SIGINT
+        )
+        return outcome_of_error(error, lost)
+
+
+def call(function: Callable[..., Any], point: Any, trial_index: int | None) -> Any:
+    """Call `function`, with `trial_index` if it has a second parameter of that name."""
+    try:
+        names = list(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # A compiled function may have no signature.
+        names = []
+    if "trial_index" in names[1:]:
+        return function(point, trial_index=trial_index)
+    return function(point)
 
 
 def outcome_of_result(result: Any) -> Outcome:
@@ -48,61 +66,11 @@ def outcome_of_result(result: Any) -> Outcome:
     return {"result": readings} | ({"text": texts} if texts else {})
 
 
-def outcome_of_error(error: BaseException) -> Outcome:
+def outcome_of_error(error: BaseException, lost: bool) -> Outcome:
     outcome: Outcome = {"error": f"{type(error).__name__}: {_text(error)}"}
-    # Ctrl-C also reaches a pool's processes, and the programs that the function has started.
-    if isinstance(error, BrokenExecutor | CancelledError | KeyboardInterrupt) or (
-        isinstance(error, subprocess.CalledProcessError) and error.returncode == -signal.SIGINT
-    ):
+    if lost:
         return outcome | {"lost": True}
     return outcome | {"traceback": "".join(traceback.format_exception(error))}
-
-
-def evaluate_and_record(
-    function: Callable[[Mapping[str, Any]], Any],
-    path: str,
-    header: dict[str, Any],
-    parameters: Mapping[str, Any],
-) -> Any:
-    """Call `function`, and write its outcome to `path` before anyone else is told."""
-
-    def record(outcome: Outcome) -> None:
-        with suppress(OSError):  # This machine may lack the directory. The driver writes too.
-            write_record(path, header, outcome)
-
-    try:
-        result = function(parameters)
-    except BaseException as error:
-        record(outcome_of_error(error))
-        raise
-    record(outcome_of_result(result))
-    return result
-
-
-def write_record(path: str, header: dict[str, Any], outcome: Outcome) -> None:
-    """Write the whole file or none of it. A lost evaluation has nothing to record."""
-    if outcome.get("lost"):
-        return
-    record = {"format": FORMAT, **header, "outcome": outcome}
-    temporary = f"{path}.{uuid4().hex}.tmp"
-    try:
-        with open(temporary, "w", encoding="ascii") as file:
-            json.dump(record | {"sha256": _checksum(record)}, file)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        with suppress(OSError):
-            os.remove(temporary)
-
-
-def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """What `write_record` wrote. Raises ValueError for any other content."""
-    with open(path, encoding="ascii") as file:
-        record = json.load(file)
-    if not isinstance(record, dict) or record.pop("sha256", None) != _checksum(record):
-        raise ValueError("Its checksum is missing or wrong.")
-    return record
 
 
 def _text(value: object) -> str:
@@ -110,7 +78,3 @@ def _text(value: object) -> str:
         return str(value)
     except Exception:
         return object.__repr__(value)
-
-
-def _checksum(record: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()

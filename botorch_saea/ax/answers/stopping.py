@@ -3,6 +3,7 @@
 from typing import Any
 
 from ax.core.experiment import Experiment
+from ax.exceptions.core import DataRequiredError
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from botorch_saea.ax.answers.trace import progress_table
@@ -60,7 +61,10 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
     def _should_stop_optimization(
         self, experiment: Experiment, run: Run | None = None
     ) -> tuple[bool, str]:
-        table, window = progress_table((run or Run.of(experiment)).readings), self.window_size
+        try:
+            table, window = progress_table((run or Run.of(experiment)).readings), self.window_size
+        except DataRequiredError as error:  # a bound is relative to a baseline without a result
+            return False, str(error)
         if len(table) <= window:
             return False, f"Only {len(table)} trials have finished, and the window holds {window}."
         trials = (experiment.trials[index] for index in table.trial_index.iloc[-window:])

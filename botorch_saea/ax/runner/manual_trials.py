@@ -9,6 +9,9 @@ the moments at which the orchestrator would be stuck, and is running again after
 - If the orchestrator asks for capacity instead, these trials have taken all its places. From then
   on they are stale, which takes no place, between that question and the launch.
 
+A trial that the user has staged holds the orchestrator up in the same way. It is stale for those
+moments, and staged again afterwards.
+
 The runner also adds Ax's ``start_time`` to such a trial's run metadata, and names a nameless
 experiment ``unnamed``, because Ax could not otherwise end a run that leaves a trial open.
 """
@@ -20,6 +23,8 @@ from ax.core.trial_status import TrialStatus
 from ax.utils.common.constants import Keys
 
 from botorch_saea.ax.storage.run_metadata import SET_ASIDE
+
+_WAS_STAGED = "staged"  # the value of `SET_ASIDE` for a trial that the user has staged
 
 
 class ManualTrials:
@@ -43,24 +48,23 @@ class ManualTrials:
                 trial.mark_staged(unsafe=True)
                 del trial.run_metadata[SET_ASIDE]
             return {TrialStatus.RUNNING: {trial.index for trial in returning}}
-        running = [trial for trial in trials if trial.status.is_running]
         if idle and was_idle:  # A single idle poll may be the one with which a run starts.
-            for trial in running:
-                _note_set_aside(trial)
-            return {TrialStatus.STAGED: {trial.index for trial in running}}
+            for trial in trials:
+                if trial.status.is_running:
+                    _note_set_aside(trial)
+                else:
+                    trial.mark_stale(unsafe=True)  # The orchestrator waits for a change.
+            return {TrialStatus.STAGED: {trial.index for trial in trials}}
         self._was_idle = idle
         return {}
 
     def make_room(self) -> None:
         """Call this just before the orchestrator counts the pending trials."""
-        self._fill_all_places |= any(
-            SET_ASIDE in trial.run_metadata and trial.status is TrialStatus.STAGED
-            for trial in self._trials
-        )
+        self._fill_all_places |= any(trial.status is TrialStatus.STAGED for trial in self._trials)
         if self._fill_all_places:
             put_back(self._trials)
             for trial in self._trials:
-                if trial.status.is_running:
+                if trial.status.is_deployed:
                     _note_set_aside(trial)
                     trial.mark_stale(unsafe=True)
 
@@ -69,17 +73,23 @@ class ManualTrials:
 
 
 def put_back(trials: Iterable[BaseTrial]) -> list[BaseTrial]:
-    """Mark those that were set aside as running, unless the user has ended them. Return them."""
+    """Undo the setting aside, unless the user has ended a trial. Return the running ones."""
     undecided = (TrialStatus.RUNNING, TrialStatus.STAGED, TrialStatus.STALE)
-    trials = [t for t in trials if SET_ASIDE in t.run_metadata and t.status in undecided]
-    for trial in trials:
+    aside = [t for t in trials if SET_ASIDE in t.run_metadata and t.status in undecided]
+    running = []
+    for trial in aside:
+        if trial.run_metadata[SET_ASIDE] == _WAS_STAGED:
+            del trial.run_metadata[SET_ASIDE]
+            trial.mark_staged(unsafe=True)
+            continue
+        running.append(trial)
         started = trial.time_run_started
         trial.mark_running(no_runner_required=True, unsafe=True, started_time=started)
-    return trials
+    return running
 
 
 def _note_set_aside(trial: BaseTrial) -> None:
-    trial.update_run_metadata({SET_ASIDE: True})
+    trial.update_run_metadata({SET_ASIDE: trial.status.is_running or _WAS_STAGED})
     if trial.time_run_started is not None:
         # Without this key, Ax would take the trial to have started when it is running again.
         trial.run_metadata.setdefault(Keys.START_TIME_STR.value, trial.time_run_started.timestamp())

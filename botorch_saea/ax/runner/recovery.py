@@ -6,6 +6,7 @@ and Ax fetches and stores its data.
 
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
+from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import AxError
 
 from botorch_saea.ax.runner.results_dir import Record, ResultsDir
@@ -65,8 +66,15 @@ class Recovery:
         return self._directory.unclaimed(experiment, claimed)
 
     def attach_unsaved(self, experiment: Experiment) -> list[BaseTrial]:
+        """Give each unsaved record to a candidate with its parameters, or else to a new trial."""
         attached = []
         for record in self.unsaved(experiment):
+            candidates = experiment.trials_by_status[TrialStatus.CANDIDATE]
+            if trial := next((t for t in candidates if is_result_of(record, t)), None):
+                set_outcome(trial, {})
+                trial.update_run_metadata({TASK: record["task"]})
+                attached.append(trial.mark_running(no_runner_required=True))
+                continue
             try:
                 _, index = experiment.attach_trial(
                     [record["parameters"]], run_metadata={TASK: record["task"]}
@@ -80,3 +88,7 @@ class Recovery:
             else:
                 attached.append(experiment.trials[index])
         return attached
+
+
+def is_result_of(record: Record, trial: BaseTrial) -> bool:
+    return [record["parameters"]] == [arm.parameters for arm in trial.arms]

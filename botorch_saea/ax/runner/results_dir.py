@@ -12,7 +12,7 @@ from typing import Any
 from ax.core.experiment import Experiment
 
 from botorch_saea.ax.runner.tasks import outcome_of
-from botorch_saea.evaluation.call import FORMAT, read_record, write_record
+from botorch_saea.evaluation.records import FORMAT, read_record, write_record
 from botorch_saea.utils.versions import check_format
 
 logger = logging.getLogger(__name__)

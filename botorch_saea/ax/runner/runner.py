@@ -4,6 +4,8 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import nullcontext
+from copy import copy
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -12,13 +14,14 @@ from ax.api.client import Client
 from ax.api.protocols.runner import IRunner
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
+from ax.core.trial import Trial
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.runner.manual_trials import ManualTrials, put_back
 from botorch_saea.ax.runner.metric import validated_outcome
 from botorch_saea.ax.runner.progress_bar import ProgressBar
-from botorch_saea.ax.runner.recovery import Recovery
+from botorch_saea.ax.runner.recovery import Recovery, is_result_of
 from botorch_saea.ax.runner.results_dir import ResultsDir, identity, name_of
 from botorch_saea.ax.runner.tasks import Backend, Task, stop_run, wait_for_one
 from botorch_saea.ax.source import experiment_of
@@ -29,9 +32,10 @@ from botorch_saea.ax.storage.run_metadata import (
     set_outcome,
     short_reason,
 )
-from botorch_saea.evaluation.call import evaluate_and_record
+from botorch_saea.evaluation.executors import InThisThread
+from botorch_saea.evaluation.jobs import Jobs
 from botorch_saea.utils.interrupts import interrupt_deferred
-from botorch_saea.utils.validation import check_callable
+from botorch_saea.utils.validation import check_callable, check_integer
 
 logger = logging.getLogger(__name__)
 
@@ -42,15 +46,20 @@ _LONGEST_WAIT = 30.0
 class ExecutorRunner(IRunner):
     """Lets ``client.run_trials`` evaluate a function on threads, processes or a Dask cluster.
 
-    An exception in the function fails that trial alone. No argument is saved: after a load,
-    configure a new runner. It takes over the evaluations that any runner of this process has
-    started, and those whose results are in `results_dir`. Its other running trials are lost, and
-    are marked as failed. Trials that were attached or asked for by hand stay running.
+    An exception in the function fails that trial alone, and so does the death of its process. No
+    argument is saved: after a load, configure a new runner. It takes over the evaluations that any
+    runner of this process has started, and those whose results are in `results_dir`. Its other
+    running trials are lost, and are marked as failed. Trials that were attached or asked for by
+    hand stay running.
 
     Args:
         function: Maps a trial's parameters to ``{metric: mean}`` or ``{metric: (mean, sem)}``.
-            Other values, such as the path of a log, are kept in the trial's run metadata.
+            Other values, such as the path of a log, are kept in the trial's run metadata. If it
+            has a parameter ``trial_index``, that gets the trial's index.
         executor: Any ``concurrent.futures.Executor``, or a ``distributed.Client``.
+        timeout: The seconds after which a call is killed, with every process that it started, and
+            fails. On threads, only a `Command` can be killed.
+        retries: How often a call that fails or times out is made again before its trial fails.
         results_dir: A directory for this experiment. Each result is written there as its
             evaluation ends, so that it survives if this process is killed.
         progress_bar: A ``tqdm`` bar, which advances by one for each trial that ends.
@@ -64,20 +73,33 @@ class ExecutorRunner(IRunner):
 
     def __init__(
         self,
-        function: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None,
+        function: Callable[..., Mapping[str, Any]] | None = None,
         executor: Executor | Any = None,
+        timeout: float | None = None,
+        retries: int = 0,
         *,
         results_dir: str | os.PathLike[str] | None = None,
         progress_bar: Any = None,
     ) -> None:
-        self._function, self._backend = function, None
+        check_integer("retries", retries, 0)
+        self._backend: Backend | None = None
         if function is not None or executor is not None:
             check_callable("function", function)
+            assert function is not None
             self._backend = Backend(executor)
+            self._jobs = Jobs(function, self._backend.executor, timeout, retries)
+        self._is_immediate = isinstance(executor, InThisThread)
         self._progress = ProgressBar(progress_bar)
         self._directory = None if results_dir is None else ResultsDir(results_dir)
         self._recovery, self._manual_trials = Recovery(self._directory), ManualTrials()
         self._owner: dict[str, Any] | None = None  # the experiment, from the first launch on
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ExecutorRunner":
+        """A runner for a copy of the experiment, on the same function, executor and directory."""
+        twin = copy(self)
+        twin._recovery, twin._manual_trials = Recovery(self._directory), ManualTrials()
+        twin._owner = None
+        return twin
 
     @classmethod
     def serialize_init_args(cls, obj: Any) -> dict[str, Any]:
@@ -108,14 +130,18 @@ class ExecutorRunner(IRunner):
     def run(self, trial: BaseTrial) -> dict[str, Any]:
         experiment = trial.experiment
         self._manual_trials.take_room_back()
+        if not isinstance(trial, Trial):
+            raise UnsupportedError(
+                f"ExecutorRunner evaluates one arm a trial, but trial {trial.index} is a batch "
+                "trial. Abandon it, and make a trial of each arm with `experiment.new_trial`."
+            )
         if trial.status.is_running and TASK in trial.run_metadata:
             return {}  # Ax tries a launch again if it could not store the trial.
         self._owner = identity(experiment)
         # With one seed, a resumed run may propose a point whose result is waiting.
-        points = [arm.parameters for arm in trial.arms]
-        same = [r for r in self._recovery.unsaved(experiment) if [r["parameters"]] == points]
-        # An evaluation must not start without its trial knowing.
-        with interrupt_deferred():
+        same = [r for r in self._recovery.unsaved(experiment) if is_result_of(r, trial)]
+        # An evaluation must not start without its trial knowing, unless Ctrl-C would end it too.
+        with nullcontext() if self._is_immediate else interrupt_deferred():
             metadata = {TASK: same[0]["task"]} if same else super().run(trial)
             set_outcome(trial, {})  # A clone of a trial comes with its outcome.
             trial.update_run_metadata(metadata)
@@ -125,23 +151,21 @@ class ExecutorRunner(IRunner):
         return metadata
 
     def run_trial(self, trial_index: int, parameterization: Mapping[str, Any]) -> dict[str, Any]:
-        if self._function is None or self._backend is None:
+        if self._backend is None:
             raise UnsupportedError(
                 "A saved ExecutorRunner keeps neither its function nor its executor. Call "
                 "`client.configure_runner(ExecutorRunner(function, executor))` after the load."
             )
         name = uuid4().hex
-        if self._directory is None:
-            future = self._backend.submit(self._function, parameterization)
-        else:
-            header = {
-                "task": name,
-                "experiment": self._owner,
-                "trial_index": trial_index,
-                "parameters": dict(parameterization),
-            }
-            job = partial(evaluate_and_record, self._function, self._directory.file(name), header)
-            future = self._backend.submit(self._backend.portable(job), parameterization)
+        header = {
+            "task": name,
+            "experiment": self._owner,
+            "trial_index": trial_index,
+            "parameters": dict(parameterization),
+        }
+        path = None if self._directory is None else self._directory.file(name)
+        future = self._backend.submit(self._jobs.make(trial_index, header, path), parameterization)
+        if self._directory is not None:
             future.add_done_callback(partial(self._directory.write_if_missing, header))
         Task(name, self._backend, future)
         return {TASK: name}

@@ -2,17 +2,22 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Collection, Mapping
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from typing import Any, NoReturn
 
 from ax.exceptions.core import UnsupportedError
 
 from botorch_saea.ax.storage.run_metadata import LOST_OUTCOME
-from botorch_saea.evaluation import call
-from botorch_saea.evaluation.call import Outcome, outcome_of_error, outcome_of_result
-
-Job = Callable[[Mapping[str, Any]], Any]
+from botorch_saea.evaluation.call import Outcome, outcome_of_error
+from botorch_saea.evaluation.jobs import Job, is_dask
 
 # A closed Dask client never settles its futures, so a wait looks up this often, in seconds.
 _CHECK_INTERVAL = 0.5
@@ -23,16 +28,14 @@ class Backend:
 
     def __init__(self, executor: Executor | Any) -> None:
         if hasattr(executor, "get_executor"):
-            # Dask takes functions to be pure, and would answer a replicate from its cache.
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor):
             raise TypeError(
                 "`executor` must be a concurrent.futures.Executor or a Dask client, "
                 f"but got {executor!r}."
             )
-        self._executor = executor
-        is_dask = type(executor).__module__.startswith("distributed.")
-        self._dask_client = getattr(executor, "_client", None) if is_dask else None
+        self.executor = executor
+        self._dask_client = getattr(executor, "_client", None) if is_dask(executor) else None
         self._breakage: BaseException | None = None
 
     @property
@@ -50,22 +53,9 @@ class Backend:
             return BrokenExecutor("The Dask client is closed, or its cluster has gone.")
         return self._breakage
 
-    def portable(self, job: Job) -> Job:
-        """A job that uses `evaluation.call`, for workers that may not have this package."""
-        if self._dask_client is None:
-            return job
-        import cloudpickle  # comes with Dask
-
-        cloudpickle.register_pickle_by_value(call)
-
-        def evaluate(parameters: Mapping[str, Any]) -> Any:
-            return job(parameters)  # Only a local function makes Dask turn to cloudpickle.
-
-        return evaluate
-
     def submit(self, job: Job, parameters: Mapping[str, Any]) -> Future[Any]:
         try:
-            return self._executor.submit(job, dict(parameters))
+            return self.executor.submit(job, dict(parameters))
         except Exception as error:
             # A pool that is broken or shut down raises a RuntimeError.
             if self.is_disconnected or isinstance(error, RuntimeError):
@@ -115,8 +105,11 @@ def outcome_of(future: Future[Any]) -> Outcome:
     """The outcome of a future that is done."""
     if future.cancelled():
         return LOST_OUTCOME
-    error = future.exception()
-    return outcome_of_result(future.result()) if error is None else outcome_of_error(error)
+    if (error := future.exception()) is None:
+        return future.result()
+    # The job has caught the function's own errors. Ctrl-C also reaches a pool's processes.
+    lost = isinstance(error, BrokenExecutor | CancelledError | KeyboardInterrupt)
+    return outcome_of_error(error, lost)
 
 
 def wait_for_one(tasks: Collection[Task], seconds: float) -> None:

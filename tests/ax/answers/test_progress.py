@@ -77,6 +77,15 @@ def test_stopping_ends_a_run_of_ax_client():
         client.get_next_trial()
 
 
+def test_stopping_waits_while_the_baseline_has_no_result():
+    client = with_readings([{"a": 1, "b": 1}] * 4, "a, b")
+    client.mark_trial_failed(client.attach_baseline({"x0": 0.123}))
+    client.configure_optimization("a, b", ["a >= 0.9 * baseline"])
+    stop, reason = HypervolumeGlobalStoppingStrategy(window_size=2).should_stop_optimization(client)
+    assert not stop
+    assert "baseline, which has no result" in reason
+
+
 def test_stopping_lets_the_initial_design_finish():
     client = make_client("auto", initialization_budget=6)
     stopping = HypervolumeGlobalStoppingStrategy(window_size=2, improvement_bar=0.999)

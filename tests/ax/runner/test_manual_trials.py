@@ -2,6 +2,7 @@
 
 import pytest
 from ax.api.client import Client
+from ax.core.arm import Arm
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from tests.ax.databases import open_database
@@ -27,6 +28,18 @@ def test_they_stay_running_and_can_be_completed_afterwards(parallelism):
     assert function.points == all_points(client)[2:5]
     assert trial.time_run_started == started
     assert client.complete_trial(0, evaluate(POINT)).is_completed
+
+
+@pytest.mark.parametrize("running", [0, 1])
+def test_a_trial_that_was_staged_by_hand_stays_staged(running):
+    client = client_on()
+    staged = client._experiment.new_trial().add_arm(Arm(POINT)).mark_staged()
+    for _ in range(running):
+        client.get_next_trials(1)
+    client._experiment.runner.collect(client)
+    client.run_trials(2, parallelism=1)
+    assert statuses(client) == ["STAGED"] + ["RUNNING"] * running + ["COMPLETED"] * 2
+    assert staged.run_metadata == {}
 
 
 def test_a_running_baseline_holds_up_neither_the_method_nor_its_database(tmp_path):

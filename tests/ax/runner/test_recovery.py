@@ -136,6 +136,18 @@ def test_trials_that_began_after_the_last_save_come_back(tmp_path, results, seed
     assert_holds_once(saved, function.points)
 
 
+def test_candidates_that_ran_after_the_last_save_get_their_results(tmp_path, results):
+    client = client_on(function=(function := Counted()), results_dir=results)
+    for (made,) in client._generation_strategy.gen(client._experiment, num_trials=3):
+        client._experiment.new_trial(made)
+    saved = reloaded(client, tmp_path)
+    client.run_trials(3)
+    restart()
+    client_on(function=function, client=saved, results_dir=results).run_trials(3)
+    assert len(function.points) == 3
+    assert_holds_once(saved, function.points)
+
+
 def test_a_trial_that_a_database_never_saw_is_stored_in_it(tmp_path, results):
     storage = open_database(tmp_path / "ax.db", create=True)
     client, function = make_client("saea-dbll", client=Client(storage)), Counted()

@@ -7,12 +7,19 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
+import distributed
 import numpy as np
+import psutil
 import pytest
 import torch
+from ax.core.arm import Arm
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
@@ -23,8 +30,18 @@ from tqdm import tqdm
 
 from botorch_saea import ExecutorRunner
 from botorch_saea.ax.storage.run_metadata import was_lost
-from tests.ax.helpers import evaluate, make_client, nodes
-from tests.ax.runner.running import NO_PAUSES, QUICK, Immediate, attach, client_on, launch, statuses
+from tests.ax.helpers import evaluate, history, make_client, nodes
+from tests.ax.runner.running import (
+    NO_PAUSES,
+    QUICK,
+    Counted,
+    Immediate,
+    assert_holds_once,
+    attach,
+    client_on,
+    launch,
+    statuses,
+)
 
 pytestmark = NO_PAUSES
 
@@ -91,7 +108,12 @@ def test_on_dask_an_exception_or_a_dead_worker_costs_only_its_trial(tmp_path):
     ):
         client = client_on(dask, function, results_dir=tmp_path)
         client.run_trials(6, parallelism=2, **QUICK)
+        # Its workers are daemons, and need no package of ours to end a trial.
+        hung = client_on(dask, lambda _: time.sleep(600), timeout=0.1)
+        with pytest.raises(FailureRateExceededError):
+            hung.run_trials(1)
         assert not any(dask.run(lambda: "botorch_saea" in sys.modules).values())
+    assert hung._experiment.trials[0].status_reason.startswith("TimeoutError")
     assert len(list(tmp_path.iterdir())) == 6
     reasons = {
         trial.status_reason for trial in client._experiment.trials_by_status[TrialStatus.FAILED]
@@ -122,6 +144,79 @@ def test_a_broken_process_pool_stops_the_run_and_a_new_one_resumes_it():
         client.run_trials(3, **QUICK)
     assert len(trials_in(client, TrialStatus.COMPLETED)) == 3
     assert was_lost(client._experiment.trials[0])
+
+
+def test_whatever_a_simulator_does_on_a_process_pool_costs_only_its_trial():
+    class SolverError(Exception):  # Unpickling it would call this with one argument.
+        def __init__(self, step, residual):
+            super().__init__(f"Diverged at step {step}, with {residual}.")
+
+    def function(parameters, trial_index):
+        if trial_index == 0:
+            os._exit(139)
+        if trial_index == 1:
+            raise SolverError(17, 3e8)
+        if trial_index == 2:
+            raise BrokenProcessPool("The function's own pool.")
+        return {"cost": trial_index, "gain": os.getpid(), "lock": threading.Lock()}
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        client = client_on(pool, function)
+        client.run_trials(5, parallelism=2, **QUICK)
+    table = client.summarize()
+    assert table.status_reason[:3].tolist() == [
+        "The trial's process died with EXIT(139).",
+        "SolverError: Diverged at step 17, with 300000000.0.",
+        "BrokenProcessPool: The function's own pool.",
+    ]
+    assert history(client).failed.tolist() == [True] * 3 + [False] * 2
+    assert table.cost[3:].tolist() == [3, 4]
+    assert table.gain[3] == table.gain[4]  # The process is kept, until the pool is shut down.
+    assert not psutil.pid_exists(int(table.gain[4]))
+
+
+def test_a_trial_is_tried_again_until_it_works_or_has_no_retries_left(tmp_path):
+    errors = [OSError(f"No licence {i}.") for i in range(5)]
+    client = client_on(function=in_turn(*errors), retries=2, results_dir=tmp_path)
+    client.run_trials(2, **QUICK)
+    assert statuses(client) == ["FAILED", "COMPLETED"]
+    assert client._experiment.trials[0].status_reason == "OSError: No licence 2."
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_on_dask_replicates_are_evaluated_and_a_trial_can_be_stopped():
+    def function(parameters):
+        distributed.Event("go").wait()
+        return {"cost": np.random.default_rng().random(), "gain": 0.0}
+
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with DaskClient(n_workers=1, threads_per_worker=3, processes=False, **options) as dask:
+        client = client_on(dask.get_executor(), function)
+        arm = Arm({"x0": 0.5, "x1": 0.5, "x2": 0.5})
+        trials = [client._experiment.new_trial().add_arm(arm).run() for _ in range(3)]
+        assert trials[2].stop(TrialStatus.ABANDONED).stop_metadata == {"cancelled": True}
+        distributed.Event("go").set()
+        client._experiment.runner.collect(client)
+    assert statuses(client) == ["COMPLETED", "COMPLETED", "ABANDONED"]
+    assert client.summarize().cost[:2].nunique() == 2
+
+
+def test_a_copy_of_the_experiment_runs_on_the_same_executor():
+    with ThreadPoolExecutor(1) as pool:
+        client = client_on(pool, function := Counted())
+        client.run_trials(1)
+        assert client._generation_strategy.clone_reset().name == "LatinHypercube+saea-dbll"
+        twin = deepcopy(client)
+        twin.run_trials(1)
+    assert statuses(client) == ["COMPLETED"]
+    assert_holds_once(twin, function.points)
+
+
+def test_a_batch_trial_is_refused_with_the_cure():
+    client = client_on()
+    client._experiment.new_batch_trial().add_arm(Arm({"x0": 0.5, "x1": 0.5, "x2": 0.5}))
+    with pytest.raises(UnsupportedError, match=r"trial 0 is a batch trial.*new_trial"):
+        client.run_trials(1)
 
 
 @pytest.mark.parametrize("what_goes", ["client", "scheduler"])
@@ -211,6 +306,18 @@ def test_rejects_bad_arguments(tmp_path):
         ExecutorRunner(evaluate)
     with pytest.raises(TypeError, match="tqdm"):
         ExecutorRunner(evaluate, Immediate(), progress_bar=True)
+    with pytest.raises(ValueError, match="threads cannot be killed"):
+        ExecutorRunner(evaluate, ThreadPoolExecutor(), 10)
+    with pytest.raises(ValueError, match="initializer"):
+        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=print)
+        ExecutorRunner(evaluate, pool, 10)
+    for timeout in (0, "1h", float("nan"), True):
+        with pytest.raises(ValueError, match="positive number of seconds"):
+            ExecutorRunner(evaluate, Immediate(), timeout)
+    with pytest.raises(ValueError, match="retries"):
+        ExecutorRunner(evaluate, Immediate(), retries=-1)
+    with pytest.raises(TypeError, match=r"cannot be sent.*lock"):
+        ExecutorRunner(partial(evaluate, threading.Lock()), ProcessPoolExecutor())
     (tmp_path / "file").touch()
     with pytest.raises(ValueError, match="results_dir"):
         ExecutorRunner(evaluate, Immediate(), results_dir=tmp_path / "file")
