@@ -75,6 +75,14 @@ def test_leaves_a_region_that_keeps_failing(method):
     assert function(run(method, function, dim=3, rounds=10)[-25:]).isnan().double().mean() < 0.5
 
 
+def test_failures_at_random_do_not_drive_the_default_method_away():
+    def function(X):
+        return two_peaks(X).where((1e4 * X.sum(1, keepdim=True)) % 1 > 0.3, torch.nan)
+
+    X = run("auto", function)
+    assert distance_to_pareto_set(X[-20:]).median() < 0.3 * distance_to_pareto_set(X[:30]).median()
+
+
 def test_outliers_do_not_stop_progress(method):
     X = run(method, lambda X: two_peaks(X).where(X[:, 1:2] < 0.9, -1e9))
     assert distance_to_pareto_set(X[-20:]).median() < 0.6 * distance_to_pareto_set(X[:30]).median()

@@ -27,6 +27,7 @@ from botorch.acquisition.multi_objective.utils import (
 from botorch.acquisition.objective import LinearMCObjective
 from botorch.acquisition.thompson_sampling import PathwiseThompsonSampling
 from botorch.cross_validation import batch_cross_validation, gen_loo_cv_folds
+from botorch.exceptions import UnsupportedError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import ModelListGP
 from botorch.models.deterministic import GenericDeterministicModel
@@ -43,6 +44,7 @@ from botorch_saea.models import (
     MultiquadricRBF,
     PooledGP,
     SparsePseudoInputGP,
+    TrendGP,
 )
 from tests.helpers import shake, two_peaks, uniform, unit_bounds
 from tests.models.twins import GPS, WithPooledKernel, twins
@@ -218,6 +220,16 @@ def test_cell(consumer, cls, answer):
         return
     with pytest.raises(Exception, match=REFUSALS):
         CONSUMERS[consumer](cls)
+
+
+def test_a_trend_gp_serves_them_too_but_has_no_paths():
+    model = shake(TrendGP(X, Y))
+    for build in nehvi, partial(nehvi, cache_root=True), parego, joint_entropy, max_value_entropy:
+        value, gradient = evaluate(build, model, 2, gradient=True)
+        assert value.std() > 0 < gradient.abs().max() < torch.inf
+    cross_validation(TrendGP)
+    with pytest.raises(UnsupportedError, match="Use a PooledGP"):
+        thompson_sampling(TrendGP)
 
 
 @pytest.mark.parametrize("cls", [*GPS, WithPooledKernel])
