@@ -70,7 +70,6 @@ def evolution(search: Search, count: int) -> Proposal:
     size = s.brood * count
     rays = np.arange(size) % count
     first = X[ranking[rays, (rng.geometric(s.best_parent, size) - 1).clip(max=n - 1)]]
-    first = np.where(rng.random((size, 1)) < s.mean_parent, _recombine(search, count)[rays], first)
     second = X[ranking[rng.integers(count, size=size), rng.integers(min(s.mates, n), size=size)]]
     share = rng.uniform(0, 0.5, (size, 1)) * (rng.random((size, 1)) < s.crossed)
     children = np.where(rng.random((size, d)) < share, second, first)

@@ -52,5 +52,5 @@ def _guess_span(Y: NDArray, good: NDArray, rng: np.random.Generator, s: Settings
     extent = np.where(extent > 0, extent, scale / s.most_progress).clip(s.least_extent * scale)
     span = np.sqrt(extent * progress.clip(s.least_progress * extent, s.most_progress * extent))
     if rng.random() < s.broad_rounds:  # so that a front which has shrunk can regain its ends
-        span = np.maximum(span, np.median(way, axis=0))
+        span = np.maximum(span, np.quantile(way, s.broad_quantile, axis=0))
     return (s.span * span).clip(_LEAST_SPAN)

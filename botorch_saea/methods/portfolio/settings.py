@@ -26,6 +26,7 @@ class Settings:
     most_progress: float = 50
     least_extent: float = 3e-3  # of the front's range, over the greater of the two
     broad_rounds: float = 0.2  # the share of rounds whose span reaches back to the first trials
+    broad_quantile: float = 0.9  # of those trials' distances from the best value
     tie: float = 1e-3  # of the span; values this near to the best tie with it
     tie_power: float = 3  # the chance to beat a value falls with its ties to this power
     threshold_softness: float = 0.03
@@ -39,21 +40,21 @@ class Settings:
     least_share: float = 0.05
     half_life: float = 20  # of a trial's credit, in trials
     reward_power: float = 0.7  # a trial's credit is its gain to this power
-    share_power: float = 2.0  # shares follow the credit per trial to this power
+    share_power: float = 3  # shares follow the credit per trial to this power
     prior_credit: float = 0.75  # that of each of the imagined trials that a proposer starts with
     prior_trials: float = 2
 
     # The starts of all proposers
-    least_starts: int = 24
+    least_starts: int = 16
     starts_per_trial: int = 8
-    recombined: float = 0.7  # the share of starts that are means of several good points
-    most_parents: int = 30
     relaxed: float = 0.4  # the share of rays whose best points may break the constraints a little
     tolerated_rank: int = 20  # by as much as this many points keep within, or half of all
 
     # The climbs
+    recombined: float = 0.7  # the share of starts that are means of several good points
+    most_parents: int = 30
     jumps: float = 0.4  # the share of climbs that start with one variable drawn anew
-    climb_steps: int = 16
+    climb_steps: int = 12
     bold_radii: tuple[float, float] = (0.15, 1.0)
     bold_jitter: float = 0.05
     careful_radii: tuple[float, float] = (0.05, 0.3)
@@ -65,7 +66,6 @@ class Settings:
     # Evolution
     brood: int = 4  # children for each ray
     best_parent: float = 0.6  # the chance that the first parent is the ray's best point
-    mean_parent: float = 0.4  # the chance that it is a recombined start instead
     mates: int = 8  # the second parent is one of so many best points of another ray
     crossed: float = 0.7  # the share of children that have one
     mutated: float = 2.0  # the mean number of variables that mutate
