@@ -1,5 +1,6 @@
 """Surrogate-assisted evolutionary algorithms for BoTorch and Ax."""
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +17,12 @@ if TYPE_CHECKING:
     from botorch_saea.ax import (
         ExecutorMetric,
         ExecutorRunner,
+        Result,
         attach_model,
         attach_table,
         generation_node,
         generation_strategy,
+        minimize,
         progress,
         recommend,
         sensitivity,
@@ -32,11 +35,13 @@ __all__ = [
     "ExecutorMetric",
     "ExecutorRunner",
     "Optimizer",
+    "Result",
     "SearchSpace",
     "attach_model",
     "attach_table",
     "generation_node",
     "generation_strategy",
+    "minimize",
     "progress",
     "recommend",
     "register_method",
@@ -51,7 +56,13 @@ def __getattr__(name: str) -> Any:
         return import_module("botorch_saea.optuna")
     if name != "ax" and name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    ax = import_module("botorch_saea.ax")
+    # On import, Ax logs the release of SQLAlchemy.
+    storage = logging.getLogger("ax.storage.sqa_store.with_db_settings_base")
+    storage.addFilter(only_warnings := lambda record: record.levelno >= logging.WARNING)
+    try:
+        ax = import_module("botorch_saea.ax")
+    finally:
+        storage.removeFilter(only_warnings)
     return ax if name == "ax" else getattr(ax, name)
 
 

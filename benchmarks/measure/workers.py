@@ -13,10 +13,10 @@ from botorch_saea import ExecutorMetric, ExecutorRunner, generation_strategy
 WORKERS, TRIALS = 16, 96
 
 
-def busy_share(start: np.ndarray, end: np.ndarray) -> float:
+def busy_share(start: np.ndarray, end: np.ndarray, workers: int = WORKERS) -> float:
     """From when all workers have started, until the last trial is launched."""
-    first, last = np.sort(start)[[WORKERS - 1, -1]]
-    return (end.clip(first, last) - start.clip(first, last)).sum() / (WORKERS * (last - first))
+    first, last = np.sort(start)[[workers - 1, -1]]
+    return (end.clip(first, last) - start.clip(first, last)).sum() / (workers * (last - first))
 
 
 def main() -> None:

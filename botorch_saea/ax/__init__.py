@@ -5,6 +5,8 @@ from botorch_saea.ax.answers.recommendation import recommend
 from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
+from botorch_saea.ax.minimize.result import Result
+from botorch_saea.ax.minimize.run import minimize
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
 from botorch_saea.ax.storage.registration import register_with_ax
@@ -22,10 +24,12 @@ __all__ = [
     "FrontProgressPlot",
     "HypervolumeGlobalStoppingStrategy",
     "RecommendationPlot",
+    "Result",
     "attach_model",
     "attach_table",
     "generation_node",
     "generation_strategy",
+    "minimize",
     "progress",
     "recommend",
     "sensitivity",

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.objective import Objective
@@ -16,6 +17,7 @@ from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.parameter import ChoiceParameter, Parameter, ParameterType
 from ax.core.search_space import SearchSpace
+from ax.core.trial_status import TrialStatus
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
@@ -60,6 +62,11 @@ def put_first(constraint: OutcomeConstraint, name: str) -> None:
 def force_config(experiment: Experiment, config: OptimizationConfig) -> None:
     """The public setter refuses once ``run_trials`` has marked the problem as fixed."""
     experiment._optimization_config = config
+
+
+def make_candidate(trial: BaseTrial) -> None:
+    """Let a trial be run again. No public call leads back to that status."""
+    trial._status, trial._status_reason, trial._time_completed = TrialStatus.CANDIDATE, None, None
 
 
 def generated_by(strategy: GenerationStrategy) -> list[GeneratorRun]:

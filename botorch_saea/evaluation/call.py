@@ -73,6 +73,11 @@ def outcome_of_error(error: BaseException, lost: bool) -> Outcome:
     return outcome | {"traceback": "".join(traceback.format_exception(error))}
 
 
+def is_error(error: str, kind: type[Exception]) -> bool:
+    """Whether an outcome's error came from an exception of that class."""
+    return error.startswith(f"{kind.__name__}: ")
+
+
 def _text(value: object) -> str:
     try:
         return str(value)

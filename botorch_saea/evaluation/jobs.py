@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from botorch_saea.evaluation.call import Outcome, evaluate
+from botorch_saea.evaluation.call import Outcome, evaluate, is_error
 from botorch_saea.evaluation.command import Command
 from botorch_saea.evaluation.executors import SandboxPool
 from botorch_saea.evaluation.records import write_record
@@ -121,7 +121,7 @@ def _run(
 ) -> Outcome:
     for _ in range(retries + 1):
         outcome = attempt(parameters)
-        if "result" in outcome or outcome.get("lost") or WrongShape.caused(outcome["error"]):
+        if "result" in outcome or outcome.get("lost") or is_error(outcome["error"], WrongShape):
             break
     if path is not None:
         with suppress(OSError):  # This machine may lack the directory. The driver writes too.

@@ -13,11 +13,6 @@ from botorch_saea.evaluation.call import call
 class WrongShape(ValueError):
     """A result that shows a mistake in the function, and says nothing about the parameters."""
 
-    @classmethod
-    def caused(cls, error: str) -> bool:
-        """Whether an outcome's error is of this class."""
-        return error.startswith(f"{cls.__name__}: ")
-
 
 class NoResult(ValueError):
     """A missing ``return``, unless the function has returned a result for other parameters."""
@@ -79,7 +74,9 @@ class Wrapper:
             value = result.get(name)
             values = _as_vector(value)
             is_pair = isinstance(value, tuple | list) and len(value) == 2
-            if values is not None and len(values) == 1:
+            if value is None and name in result:
+                result[name] = math.nan
+            elif values is not None and len(values) == 1:
                 result[name] = values[0]
             elif np.iterable(value) and not isinstance(value, str) and not is_pair:
                 raise _wrong(f"a number or (mean, sem) for {name!r}", value)

@@ -4,7 +4,8 @@ import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.core import Objective, OutcomeConstraint
-from ax.exceptions.core import UnsupportedError
+from ax.core.trial_status import TrialStatus
+from ax.exceptions.core import TrialMutationError, UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.service.ax_client import AxClient
 from ax.storage.json_store.decoder import object_from_json
@@ -123,3 +124,14 @@ def test_axs_list_of_steps_runs_past_the_bound_and_the_search_does_not(bounds, s
 def test_a_list_that_cannot_run_past_its_bound_is_searched_whole(parameter):
     listed, tried = top_values(parameter)
     assert tried == listed
+
+
+def test_no_public_call_makes_a_trial_a_candidate_again():
+    client = make_client("saea-me")
+    (index,) = client.get_next_trials(1)
+    trial = client._experiment.trials[index].mark_failed("No licence.")
+    with pytest.raises(TrialMutationError):
+        trial.mark_as(TrialStatus.CANDIDATE, unsafe=True)
+    workarounds.make_candidate(trial)
+    assert client._experiment.trials_by_status[TrialStatus.CANDIDATE] == [trial]
+    assert (trial.status_reason, trial.time_completed) == (None, None)

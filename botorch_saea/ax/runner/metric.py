@@ -1,11 +1,12 @@
 """Reading a metric from what `ExecutorRunner` has recorded."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from ax.api.protocols.metric import IMetric
 from ax.core.base_trial import BaseTrial
-from ax.core.data import Data
+from ax.core.data import Data, DataRow
 from ax.core.experiment import Experiment
 from ax.core.metric import MetricFetchE, MetricFetchResult
 from ax.utils.common.result import Err, Ok
@@ -45,12 +46,12 @@ class ExecutorMetric(IMetric):
         if result.is_ok():
             return result
         if RESULT in trial.run_metadata and (
-            _violates_a_constraint(trial)
+            violates_a_constraint(trial)
             or self.name in trial.experiment.lookup_data().metric_names
-            or any(self.name in _means(other) for other in trial.experiment.trials.values())
+            or any(self.name in means_of(other) for other in trial.experiment.trials.values())
         ):
             return Ok(Data())
-        reason = short_reason(f"The result has no {self.name!r}, only {list(_means(trial))}.")
+        reason = short_reason(f"The result has no {self.name!r}, only {list(means_of(trial))}.")
         return Err(MetricFetchE(reason, result.unwrap_err().exception))
 
 
@@ -73,12 +74,35 @@ def validated_outcome(outcome: Outcome, experiment: Experiment) -> Outcome:
     return {"error": f"{error} Its numbers were {means}.", "text": outcome.get("text", [])}
 
 
-def _means(trial: BaseTrial) -> dict[str, float]:
+def attach_recorded(experiment: Experiment) -> None:
+    """Attach the readings of all completed trials again, as their run metadata has them."""
+    metrics = experiment.metrics
+    rows = [
+        DataRow(
+            index,
+            arm.name,
+            name,
+            metrics[name].signature,
+            mean,
+            math.nan if sem is None else sem,
+            0,
+        )
+        for index, trial in experiment.trials.items()
+        if trial.status.is_completed
+        for arm in trial.arms
+        for name, mean, sem in trial.run_metadata.get(RESULT, ())
+        if name in metrics
+    ]
+    if rows:
+        experiment.attach_data(Data(data_rows=rows))
+
+
+def means_of(trial: BaseTrial) -> dict[str, float]:
     return {name: mean for name, mean, _ in trial.run_metadata.get(RESULT, ())}
 
 
-def _violates_a_constraint(trial: BaseTrial) -> bool:
-    means, config = _means(trial), trial.experiment.optimization_config
+def violates_a_constraint(trial: BaseTrial) -> bool:
+    means, config = means_of(trial), trial.experiment.optimization_config
     for constraint in () if config is None else config.outcome_constraints:
         if not constraint.relative and all(name in means for name, _ in constraint.metric_weights):
             value = sum(weight * means[name] for name, weight in constraint.metric_weights)

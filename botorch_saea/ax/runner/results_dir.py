@@ -56,6 +56,9 @@ class ResultsDir:
             return None
         return record
 
+    def discard(self, task: str) -> None:
+        Path(self.file(task)).unlink(missing_ok=True)
+
     def write_if_missing(self, header: Record, future: Future[Any]) -> None:
         """Write on behalf of a worker that could not."""
         path = self.file(header["task"])

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from copy import copy
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -96,10 +95,14 @@ class ExecutorRunner(IRunner):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ExecutorRunner":
         """A runner for a copy of the experiment, on the same function, executor and directory."""
-        twin = copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         twin._recovery, twin._manual_trials = Recovery(self._directory), ManualTrials()
         twin._owner = None
         return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ExecutorRunner, ()  # A pickle keeps as little as Ax's storage does.
 
     @classmethod
     def serialize_init_args(cls, obj: Any) -> dict[str, Any]:

@@ -12,6 +12,8 @@ TASK, RESULT, ERROR = "saea_task", "saea_result", "saea_error"
 LOST, TEXT, TRACEBACK = "saea_lost", "saea_text", "saea_traceback"
 # A trial that is measured by hand has this key while its status is not the true one, RUNNING.
 SET_ASIDE = "saea_set_aside"
+# For `minimize`: a resume runs this trial again; how often it was started in the driver's process.
+AGAIN, STARTS = "saea_again", "saea_starts"
 
 _KEYS = {"result": RESULT, "text": TEXT, "error": ERROR, "traceback": TRACEBACK, "lost": LOST}
 # Release 0.1 has no `LOST` key, and gives this error instead.

@@ -1,0 +1,1 @@
+"""One call from a function to a front: a thin layer over Ax's ``Client`` and ``Orchestrator``."""

@@ -1,0 +1,134 @@
+"""Going on after each kind of stop."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from ax.api.client import Client
+
+from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
+from tests.evaluation.test_sandbox import has_ended, until
+
+# It has no guard. One trial crashes, and one hangs until another has killed the driver.
+SCRIPT = """
+import os, pathlib, signal, time
+from botorch_saea import minimize
+
+driver = os.getpid()
+
+def simulate(x, trial_index):
+    if trial_index == 0:
+        os._exit(139)
+    if trial_index in (1, 5):
+        pathlib.Path(f"pid{trial_index}").write_text(str(os.getpid()))
+        while trial_index == 1 or not os.path.exists("pid1"):
+            time.sleep(0.05)
+        os.kill(driver, signal.SIGKILL)
+        time.sleep(600)
+    with open("finished", "a") as file:
+        print(*x.tolist(), file=file)
+    return x @ x, (x - 1) @ (x - 1)
+
+minimize(simulate, [(-1, 2)] * 3, 7, workers=2, checkpoint="run", initialization_budget=20)
+"""
+
+
+def noting(calls, function=two):
+    return lambda x: calls.append(x.tolist()) or function(x)
+
+
+def test_after_sigkill_no_worker_is_left_and_no_finished_trial_is_repeated(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[3]))
+    (tmp_path / "script.py").write_text(SCRIPT)
+    process = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
+    assert process.returncode == -signal.SIGKILL, process.stderr.decode()
+    assert b"INFO" not in process.stderr
+    until(lambda: all(has_ended(file.read_text()) for file in tmp_path.glob("pid*")))
+
+    calls = np.loadtxt(tmp_path / "finished").tolist()
+    assert len(calls) == 3
+    result = quickly(noting(calls), budget=7, checkpoint=tmp_path / "run", seed=None)
+    assert statuses(result) == ["FAILED"] + ["COMPLETED"] * 6
+    assert "died with EXIT(139)" in result.table["status_reason"][0]
+    assert sorted(calls) == sorted(points(result)[1:])
+
+
+def test_an_interrupted_run_ends_as_the_unbroken_one_and_can_be_extended(tmp_path):
+    def tiny(x):  # Ax's snapshot would round the third to zero.
+        return {"a": x @ x, "b": (x - 1) @ (x - 1), "c": 1e-13 * x[0]}
+
+    def interrupted(x, trial_index):
+        if trial_index == 5:
+            raise KeyboardInterrupt
+        return noting(calls, tiny)(x)
+
+    calls, options = [], {"objective": "-a, -b", "initialization_budget": 4, "x0": [1, 1, 0]}
+    unbroken = quickly(tiny, budget=7, **options)
+    options["checkpoint"] = tmp_path
+    assert quickly(interrupted, budget=7, **options).interrupted
+    for _ in range(2):
+        result = quickly(noting(calls, tiny), budget=7, **options)
+        pd.testing.assert_frame_equal(result.table, unbroken.table, check_exact=True)
+        assert calls == points(unbroken)
+    assert points(quickly(noting(calls, tiny), budget=8, **options)) == calls
+    assert len(Client.load_from_json_file(tmp_path / "experiment.json").summarize()) == 8
+
+
+def test_trials_that_showed_a_mistake_are_run_again_once_it_is_mended(tmp_path):
+    options = {"budget": 3, "checkpoint": tmp_path, "x0": [0, 0, 0], "max_initial_failures": 2}
+    with pytest.raises(RuntimeError, match="first 2 calls"):
+        quickly(lambda x: 1 / 0, **options)
+    with pytest.raises(ValueError, match="2 objectives"):
+        quickly(lambda x, trial_index: [1, 2, 3][: 2 + trial_index], **options)
+    result = quickly(noting(calls := []), **options)
+    assert statuses(result) == ["COMPLETED"] * 3
+    assert calls == points(result)[1:]
+
+
+def test_a_trial_that_keeps_killing_the_driver_fails(tmp_path):
+    def function(x):
+        shutil.copytree(tmp_path / "0", tmp_path / "1", dirs_exist_ok=True)  # what a kill leaves
+        return two(x)
+
+    for _ in range(2):
+        quickly(function, budget=1, checkpoint=tmp_path / "0")
+        shutil.rmtree(tmp_path / "0")
+        (tmp_path / "1").rename(tmp_path / "0")
+    result = quickly(budget=2, checkpoint=tmp_path / "0")
+    assert statuses(result) == ["FAILED", "COMPLETED"]
+    assert "killed 2 times" in result.table["status_reason"][0]
+
+
+def test_a_changed_problem_is_refused_by_name(tmp_path):
+    old = pd.DataFrame({"x0": [0], "x1": 0, "x2": 0, "f0": 1, "f1": 1})
+    first = quickly(budget=1, checkpoint=tmp_path, data=old)
+    for change, message in [
+        ({"bounds": [BOX[0], (-1, 2 + 1e-9), BOX[2]]}, "problem. The parameter 'x1' was"),
+        ({"bounds": BOX[:2]}, "'x2' was .* now absent"),
+        ({"objective": "-f0, f1"}, "`objective` was '-f0, -f1'"),
+        ({"num_constraints": 1}, "`num_constraints` was"),
+        ({"parameter_constraints": ["x0 + x1 <= 1"]}, "`parameter_constraints` was"),
+        ({"nonlinear_constraints": ["x0 * x1 <= 1"]}, "`nonlinear_constraints` was"),
+        ({"data": old.assign(x0=1)}, "Row 0 of `data`"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            quickly(checkpoint=tmp_path, **change)
+    assert points(quickly(budget=1, checkpoint=tmp_path, data=old)) == points(first)
+
+
+def test_a_second_driver_is_refused(tmp_path):
+    with pytest.raises(RuntimeError, match="in use by another run"):
+        quickly(lambda x: quickly(checkpoint=tmp_path), budget=1, checkpoint=tmp_path)
+    assert statuses(quickly(budget=1, checkpoint=tmp_path)) == ["COMPLETED"]
+
+
+def test_a_damaged_snapshot_is_not_overwritten(tmp_path):
+    (snapshot := tmp_path / "experiment.json").write_text("{")
+    with pytest.raises(ValueError, match="cannot be loaded"):
+        quickly(checkpoint=tmp_path)
+    assert snapshot.read_text() == "{"
