@@ -1,18 +1,26 @@
 #!/usr/bin/env bash
 # Install the built wheel, and the last commit by its git URL, each into a new environment with
-# no extras. Run the README's example in both, away from the checkout.
+# no extras. Run the README's examples in both, each as a script, away from the checkout. The one
+# for Optuna comes last, after its extra has been installed.
 set -euo pipefail
 unset PYTHONPATH # or pip may take the checkout for an install
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-awk '/^```python/ { inside = 1; next } inside && /^```/ { exit } inside' "$root/README.md" >example.py
+awk '/^```/ { file = /python/ ? "example" (++n) ".py" : ""; next } file { print >file }' "$root/README.md"
+
+run() {
+    venv/bin/python -I "$1" >log 2>&1 || { cat log; exit 1; }
+    echo "$1 runs after an install from $source"
+}
 
 for source in "$(ls -t "$root"/dist/*.whl | head -n 1)" "git+file://$root"; do
     "$root/scripts/make_venv.sh" venv
-    venv/bin/pip install -q --disable-pip-version-check --no-compile "$source"
-    venv/bin/python -I example.py >log 2>&1 || { cat log; exit 1; }
-    echo "The example runs after an install from $source"
+    install=(venv/bin/pip install -q --disable-pip-version-check --no-compile)
+    "${install[@]}" "$source"
+    for example in $(grep -L optuna example*.py); do run "$example"; done
+    "${install[@]}" "botorch-saea[optuna]"
+    run "$(grep -l optuna example*.py)"
     rm -rf venv
 done
