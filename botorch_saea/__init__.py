@@ -22,11 +22,11 @@ if TYPE_CHECKING:
         attach_table,
         generation_node,
         generation_strategy,
-        minimize,
         progress,
         recommend,
         sensitivity,
     )
+    from botorch_saea.ax.minimize.run import minimize
 
 __version__ = "0.2.0"
 

@@ -60,7 +60,8 @@ class Inspector:
     def _fault_of(self, trial: BaseTrial) -> str | None:
         means, experiment = means_of(trial), self._experiment
         if self._problem.returns_vector:
-            got, known = map(self._problem.num_objectives_in, (means, experiment.metrics))
+            got = self._problem.num_objectives_in(means)
+            known = self._problem.num_objectives_in(experiment.metrics)
             if got != known and not any(map(math.isfinite, means.values())):
                 return f"The function returned {list(means.values())}."
             if got != known and self._has_result:
