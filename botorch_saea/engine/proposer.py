@@ -18,7 +18,7 @@ from botorch_saea.engine.history import MIN_OBSERVATIONS, History
 from botorch_saea.engine.method import Method
 from botorch_saea.engine.novelty import new_points
 from botorch_saea.engine.round import Round
-from botorch_saea.engine.step_limit import limit_steps
+from botorch_saea.engine.step_limit import limit_proposals, limit_steps
 from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.threads import single_thread
@@ -130,7 +130,7 @@ class Proposer:
         check_finite("The result of propose", X)
         tried, front = to_array(round.X_tried), to_array(round.X[round.archive])
         candidates = Candidates(round.domain, tried, round.rng, lambda: round.violation)
-        return candidates.repair(limit_steps(to_array(X), history, round.rng), front, round.q)
+        return candidates.repair(limit_proposals(to_array(X), round, history), front, round.q)
 
 
 def _blind_round(

@@ -8,13 +8,18 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from botorch_saea.engine.history import History
-from botorch_saea.utils.types import Array
+from botorch_saea.engine.round import Round
+from botorch_saea.models import TrendGP
+from botorch_saea.optim import climb
+from botorch_saea.utils.posterior import mean_and_std
+from botorch_saea.utils.types import Array, to_array
 
 _LEAST_FAILURES, _FAILED_SHARE = 8, 0.85  # fewer are bad luck, or a region that a model can learn
 _RECENT = 400  # so many trials tell the distance
 _FAILURE_WEIGHT = 2  # in successes, so about two steps in three work
 _RETREAT = 0.3  # of the shortest step that failed, while none has worked
 _SHORTEST, _LONGEST = 0.6, 1.4  # in safe distances; the long steps let that distance grow
+_GUIDED_SHARE = 0.2  # of a batch
 
 
 def nearly_all_fail(failures: int, successes: int) -> bool:
@@ -50,3 +55,27 @@ def limit_steps(X: Array, history: History, rng: np.random.Generator) -> Array:
     # A move of one variable is often the least that it can make, and a method may wait for it.
     is_kept = (shares == 1) | (np.count_nonzero(steps, axis=1) == 1)
     return np.where(is_kept[:, None], X, anchors + shares[:, None] * steps)
+
+
+def limit_proposals(X: Array, round: Round, history: History) -> Array:
+    """`limit_steps`, but a few of the rows that went too far give way to a local model's step.
+
+    A method that explores the whole space may know no good direction within so small a part of it.
+    """
+    limited, rng = limit_steps(X, history, round.rng), round.rng
+    too_far = np.flatnonzero((limited != X).any(axis=1))
+    if len(too_far) == 0 or len(rows := too_far[rng.random(len(too_far)) < _GUIDED_SHARE]) == 0:
+        return limited
+    inputs, Y, _ = round.data(round.training_rows())
+    gp = round.fit(TrendGP, inputs, Y, key="step_model")
+    weights = Y.new_tensor(rng.dirichlet(np.ones(Y.shape[1]), len(rows)))
+    starts = to_array(round.X[round.archive[(round.Y[round.archive] @ weights.T).argmax(0)]])
+    lengths = cdist(limited[rows], history.X[history.measured]).min(axis=1, keepdims=True)
+    limited[rows] = climb(
+        lambda T: (mean_and_std(gp, T)[0] * weights).sum(1),
+        round.domain,
+        starts,
+        starts,
+        lengths / np.sqrt(X.shape[1]),
+    )
+    return limited
