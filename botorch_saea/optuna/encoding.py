@@ -39,7 +39,7 @@ def shared_space(trials: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
 def _current(past: Sequence[BaseDistribution]) -> BaseDistribution:
     """The latest distribution. A range that depends on other parameters is widened to hold all."""
     latest = past[-1]
-    brief = sum(len(list(run)) == 1 for _, run in groupby(past))
+    brief = sum(len(list(run)) == 1 for _, run in groupby(past, key=vars))  # quicker than `==`
     if brief > _MOST_BRIEF_RANGES and isinstance(latest, FloatDistribution | IntDistribution):
         ranges, latest = [d for d in past if isinstance(d, type(latest))], copy(latest)
         latest.low, latest.high = min(d.low for d in ranges), max(d.high for d in ranges)
