@@ -11,7 +11,6 @@ from ax.storage.json_store.encoder import object_to_json
 
 from botorch_saea.ax.minimize.problem import Problem
 from botorch_saea.ax.runner.metric import attach_recorded
-from botorch_saea.ax.runner.recovery import Recovery
 from botorch_saea.ax.runner.results_dir import ResultsDir
 from botorch_saea.ax.source import experiment_of
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of
@@ -84,7 +83,6 @@ class Checkpoint:
         attach_recorded(saved)
         if not new.lookup_data().empty:
             saved.attach_data(new.lookup_data())
-        Recovery(self.results).attach_unsaved(saved)
         return client
 
 

@@ -37,25 +37,31 @@ class Inspector:
 
     def raise_mistake(self, launched: Sequence[BaseTrial], at_end: bool) -> None:
         """The trials that show the mistake are run again when the run is resumed."""
-        has_worked = any(RESULT in trial.run_metadata for trial in self._experiment.trials.values())
+        has_worked = self._has_worked()
         for trial in launched:
             error = trial.run_metadata.get(ERROR, "")
             if is_error(error, WrongShape) or (is_error(error, NoResult) and not has_worked):
-                trial.update_run_metadata({AGAIN: True})
+                _run_failures_again([trial])
                 raise ValueError(f"Trial {trial.index}: {error.partition(': ')[2]}")
         # In the order of their launches, since a failure often comes sooner than a result.
         first = launched[: self._patience]
         is_enough = len(first) == self._patience or (first and at_end and not has_worked)
         if is_enough and all(trial.status.is_failed for trial in first):
-            for trial in launched:
-                if trial.status.is_failed:
-                    trial.update_run_metadata({AGAIN: True})
+            _run_failures_again(launched)
             metadata = first[0].run_metadata
             raise RuntimeError(
                 f"The function failed on each of its first {len(first)} calls. If most designs do "
                 "fail, give one that works as `x0`, or raise `max_initial_failures`. The first "
                 f"call ended with:\n\n{metadata.get(TRACEBACK, metadata[ERROR])}"
             )
+
+    def note_early_stop(self, launched: Sequence[BaseTrial]) -> None:
+        """If a run has only failed, its function is likely to be mended before it goes on."""
+        if not self._has_worked():
+            _run_failures_again(launched)
+
+    def _has_worked(self) -> bool:
+        return any(RESULT in trial.run_metadata for trial in self._experiment.trials.values())
 
     def _fault_of(self, trial: BaseTrial) -> str | None:
         means, experiment = means_of(trial), self._experiment
@@ -85,3 +91,9 @@ class Inspector:
         if broken and not violates_a_constraint(trial):
             return f"The function returned {broken}."
         return None
+
+
+def _run_failures_again(trials: Sequence[BaseTrial]) -> None:
+    for trial in trials:
+        if trial.status.is_failed:
+            trial.update_run_metadata({AGAIN: True})

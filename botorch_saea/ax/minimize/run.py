@@ -24,7 +24,7 @@ from botorch_saea.ax.runner.metric import attach_recorded
 from botorch_saea.ax.runner.runner import ExecutorRunner
 from botorch_saea.ax.source import experiment_of
 from botorch_saea.ax.strategy.strategy import generation_strategy
-from botorch_saea.utils.interrupts import interrupt_deferred
+from botorch_saea.utils.interrupts import interrupt_allowed, interrupt_deferred
 from botorch_saea.utils.validation import check_boolean, check_callable, check_integer
 
 
@@ -114,16 +114,25 @@ def minimize(
             client.set_generation_strategy(strategy)
             experiment = experiment_of(client)
         results = None if folder is None else folder.results_path
+        simulate: Callable[..., Any] = problem.wrap(function)
+        if pool.is_this_thread:  # The runner defers Ctrl-C until a launch is recorded.
+            simulate = _interruptible(simulate)
         client.configure_runner(
-            ExecutorRunner(
-                problem.wrap(function), pool.executor, timeout, retries, results_dir=results
-            )
+            ExecutorRunner(simulate, pool.executor, timeout, retries, results_dir=results)
         )
         _add_candidates(experiment, designs)
         inspector = Inspector(problem, client, max_initial_failures)
         display = stack.enter_context(closing(Display(client, progress)))
         orchestrator = EagerOrchestrator(client, pool, inspector, folder, display)
         return _run(orchestrator, budget, client)
+
+
+def _interruptible(function: Callable[..., Any]) -> Callable[..., Any]:
+    def simulate(parameters: dict[str, Any], trial_index: int) -> Any:
+        with interrupt_allowed():
+            return function(parameters, trial_index)
+
+    return simulate
 
 
 def _add_candidates(experiment: Experiment, designs: list[dict[str, Any]]) -> None:
@@ -149,6 +158,8 @@ def _run(orchestrator: EagerOrchestrator, budget: int, client: Client) -> Result
         abandon_unfinished(experiment)
         orchestrator.poll_and_process_results()
         attach_recorded(experiment)
+        if stop is not None:
+            orchestrator.inspector.note_early_stop(orchestrator.launched)
         try:
             if folder is not None:
                 folder.save()

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
+from ax.core.trial_status import TrialStatus
 
+from botorch_saea.ax.runner.recovery import Recovery
 from botorch_saea.ax.runner.results_dir import ResultsDir
 from botorch_saea.ax.runner.tasks import Task
 from botorch_saea.ax.storage.run_metadata import (
@@ -56,22 +58,37 @@ def abandon_unfinished(experiment: Experiment) -> None:
 
 def take_up(experiment: Experiment, results: ResultsDir, poll: Callable[[], object]) -> None:
     """End the trials whose results have come in, and make candidates of the unfinished others."""
+    recovery = Recovery(results)
     for trial in experiment.trials.values():
-        if trial.status.is_abandoned and was_lost(trial):
-            make_candidate(trial)
-            set_outcome(trial, {})
-            if TASK in trial.run_metadata:
+        is_ours = TASK in trial.run_metadata
+        if (trial.status.is_running and is_ours) or was_lost(trial):
+            outcome = recovery.outcome(trial.run_metadata[TASK]) if is_ours else LOST_OUTCOME
+            _reset(trial)
+            if outcome is None or not outcome.get("lost"):
                 trial.mark_running(no_runner_required=True)
+            else:
+                trial.run_metadata.pop(TASK, None)
+    _run_mistakes_again(experiment, results)
+    # Only now, since a later run than the saved one may have finished these candidates.
+    recovery.attach_unsaved(experiment)
     poll()
-    for trial in experiment.trials.values():
-        metadata = trial.run_metadata
-        was_mistake = metadata.pop(AGAIN, False) or is_error(metadata.get(ERROR, ""), WrongShape)
-        if trial.status.is_failed and TASK in metadata and (was_mistake or was_lost(trial)):
-            results.discard(metadata.pop(TASK))
-            metadata.pop(STARTS, None)
-            set_outcome(trial, {})
-            make_candidate(trial)
-        elif trial.status.is_candidate and metadata.get(STARTS, 0) >= _MOST_KILLS:
+    _run_mistakes_again(experiment, results)
+    for trial in experiment.trials_by_status[TrialStatus.CANDIDATE]:
+        if trial.run_metadata.get(STARTS, 0) >= _MOST_KILLS:
             error = f"The run's own process was killed {_MOST_KILLS} times during this trial."
             trial.update_run_metadata({TASK: "", ERROR: error})
             trial.mark_failed(error, unsafe=True)
+
+
+def _run_mistakes_again(experiment: Experiment, results: ResultsDir) -> None:
+    for trial in experiment.trials_by_status[TrialStatus.FAILED]:
+        metadata = trial.run_metadata
+        if metadata.pop(AGAIN, False) or is_error(metadata.get(ERROR, ""), WrongShape):
+            results.discard(metadata.pop(TASK))
+            metadata.pop(STARTS, None)
+            _reset(trial)
+
+
+def _reset(trial: BaseTrial) -> None:
+    set_outcome(trial, {})
+    make_candidate(trial)

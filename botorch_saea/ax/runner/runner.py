@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -31,7 +30,6 @@ from botorch_saea.ax.storage.run_metadata import (
     set_outcome,
     short_reason,
 )
-from botorch_saea.evaluation.executors import InThisThread
 from botorch_saea.evaluation.jobs import Jobs
 from botorch_saea.utils.interrupts import interrupt_deferred
 from botorch_saea.utils.validation import check_callable, check_integer
@@ -87,19 +85,21 @@ class ExecutorRunner(IRunner):
             assert function is not None
             self._backend = Backend(executor)
             self._jobs = Jobs(function, self._backend.executor, timeout, retries)
-        self._is_immediate = isinstance(executor, InThisThread)
         self._progress = ProgressBar(progress_bar)
         self._directory = None if results_dir is None else ResultsDir(results_dir)
         self._recovery, self._manual_trials = Recovery(self._directory), ManualTrials()
         self._owner: dict[str, Any] | None = None  # the experiment, from the first launch on
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "ExecutorRunner":
+    def __copy__(self) -> "ExecutorRunner":
         """A runner for a copy of the experiment, on the same function, executor and directory."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         twin._recovery, twin._manual_trials = Recovery(self._directory), ManualTrials()
         twin._owner = None
         return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ExecutorRunner":
+        return self.__copy__()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ExecutorRunner, ()  # A pickle keeps as little as Ax's storage does.
@@ -143,8 +143,8 @@ class ExecutorRunner(IRunner):
         self._owner = identity(experiment)
         # With one seed, a resumed run may propose a point whose result is waiting.
         same = [r for r in self._recovery.unsaved(experiment) if is_result_of(r, trial)]
-        # An evaluation must not start without its trial knowing, unless Ctrl-C would end it too.
-        with nullcontext() if self._is_immediate else interrupt_deferred():
+        # An evaluation must not start without its trial knowing.
+        with interrupt_deferred():
             metadata = {TASK: same[0]["task"]} if same else super().run(trial)
             set_outcome(trial, {})  # A clone of a trial comes with its outcome.
             trial.update_run_metadata(metadata)

@@ -12,6 +12,7 @@ import pytest
 from ax.api.client import Client
 
 from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
+from tests.ax.runner.running import Immediate, in_turn
 from tests.evaluation.test_sandbox import has_ended, until
 
 # It has no guard. One trial crashes, and one hangs until another has killed the driver.
@@ -79,8 +80,27 @@ def test_an_interrupted_run_ends_as_the_unbroken_one_and_can_be_extended(tmp_pat
     assert len(Client.load_from_json_file(tmp_path / "experiment.json").summarize()) == 8
 
 
+@pytest.mark.parametrize("workers", [1, Immediate()])
+def test_a_snapshot_from_before_a_resume_repeats_no_trial(workers, tmp_path):
+    def function(x, trial_index):
+        if trial_index == 1:
+            raise KeyboardInterrupt
+        return noting(calls)(x)
+
+    calls, options = [], {"checkpoint": tmp_path, "workers": workers}
+    quickly(function, budget=2, **options)
+    snapshot = (tmp_path / "experiment.json").read_bytes()
+    for _ in range(2):
+        result = quickly(noting(calls), budget=3, **options)
+        (tmp_path / "experiment.json").write_bytes(snapshot)
+        assert sorted(calls) == sorted(points(result))
+        assert len(calls) == 3
+
+
 def test_trials_that_showed_a_mistake_are_run_again_once_it_is_mended(tmp_path):
     options = {"budget": 3, "checkpoint": tmp_path, "x0": [0, 0, 0], "max_initial_failures": 2}
+    ctrl_c = in_turn(OSError(), KeyboardInterrupt())
+    assert statuses(quickly(ctrl_c, **options)) == ["FAILED", "ABANDONED"]
     with pytest.raises(RuntimeError, match="first 2 calls"):
         quickly(lambda x: 1 / 0, **options)
     with pytest.raises(ValueError, match="2 objectives"):

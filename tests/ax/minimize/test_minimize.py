@@ -151,19 +151,25 @@ def test_a_space_that_is_used_up_ends_the_run():
     assert result.X.tolist() == [[2]]
 
 
-def test_ctrl_c_ends_the_call_at_once_and_returns_what_has_finished():
-    def function(x, trial_index):
-        if trial_index == 2:
+@pytest.mark.parametrize("has_returned", [False, True])
+def test_ctrl_c_ends_the_call_at_once_and_returns_what_has_finished(has_returned):
+    class Late:
+        def __str__(self):  # called as the result is recorded
             signal.raise_signal(signal.SIGINT)
-        return two(x)
+            return "log"
+
+    def function(x, trial_index):
+        if trial_index == 2 and not has_returned:
+            signal.raise_signal(signal.SIGINT)
+        return {"cost": x @ x, "log": Late() if trial_index == 2 else None}
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        result = quickly(function, budget=50)
+        result = quickly(function, budget=50, objective="-cost")
     finally:
         signal.signal(signal.SIGINT, handler)
     assert result.interrupted
-    assert statuses(result) == ["COMPLETED", "COMPLETED", "ABANDONED"]
+    assert statuses(result) == ["COMPLETED"] * 2 + ["COMPLETED" if has_returned else "ABANDONED"]
 
 
 def test_a_slow_trial_holds_up_no_other_worker():

@@ -50,6 +50,19 @@ class Counted:
         return evaluate(parameters)
 
 
+def in_turn(*results):
+    """A function that returns or raises each of `results`, and then evaluates."""
+    results = list(results)
+
+    def function(parameters):
+        result = results.pop(0) if results else evaluate(parameters)
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+    return function
+
+
 def attach(client, executor=None, function=evaluate, **options):
     runner = ExecutorRunner(function, executor or Immediate(), **options)
     client.configure_runner(runner)

@@ -39,24 +39,12 @@ from tests.ax.runner.running import (
     assert_holds_once,
     attach,
     client_on,
+    in_turn,
     launch,
     statuses,
 )
 
 pytestmark = NO_PAUSES
-
-
-def in_turn(*results):
-    """A function that returns or raises each of `results`, and then evaluates."""
-    results = list(results)
-
-    def function(parameters):
-        result = results.pop(0) if results else evaluate(parameters)
-        if isinstance(result, BaseException):
-            raise result
-        return result
-
-    return function
 
 
 def trials_in(client, status):
