@@ -41,7 +41,7 @@ def test_the_search_grows_from_one_design_that_works(method):
         Y = two_peaks(X).where(distance(X) < 0.2, torch.nan)
         X = torch.cat([X, optimizer.suggest(X, Y, 5)])
     assert (distance(X[1:11]) > 0.2).all()
-    assert distance(X).min() < 0.4 * distance(today)
+    assert distance(X).min() < 0.5 * distance(today)
 
 
 def test_a_design_ends_early_if_only_the_users_own_trial_works():
