@@ -22,8 +22,10 @@ if TYPE_CHECKING:
         attach_table,
         generation_node,
         generation_strategy,
+        pending_table,
         progress,
         recommend,
+        revise,
         sensitivity,
     )
     from botorch_saea.ax.minimize.run import minimize
@@ -42,10 +44,12 @@ __all__ = [
     "generation_node",
     "generation_strategy",
     "minimize",
+    "pending_table",
     "progress",
     "recommend",
     "register_method",
     "register_model",
+    "revise",
     "sensitivity",
 ]
 

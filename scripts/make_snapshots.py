@@ -9,8 +9,10 @@ import shutil
 from pathlib import Path
 
 from ax.api.client import Client
+from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
+from ax.core.parameter import ParameterType, RangeParameter
 
-from botorch_saea import ExecutorRunner
+from botorch_saea import ExecutorRunner, revise
 from botorch_saea.ax.storage.records import FORMAT_VERSION
 from botorch_saea.methods.registry import METHODS
 from tests.ax.databases import open_database
@@ -21,6 +23,21 @@ FOLDER = Path(__file__).parents[1] / f"tests/snapshots/format_{FORMAT_VERSION}"
 
 def measure(point: dict[str, float]) -> dict[str, float]:
     return evaluate(point) | {"m": point["x0"], "k": point["x1"]}
+
+
+def revised(client: Client) -> Client:
+    """Changed both by `revise` and through Ax's own calls."""
+    kind = ChoiceParameterConfig("kind", ["a", "bb", "ccc"], "str", False)
+    options = {"initialization_budget": 3, "nonlinear_constraints": ["x0 + x1 == 1"]}
+    run(make_client("auto", [*floats(4), kind], client=client, name="revised", **options), 3, 2)
+    new = RangeParameterConfig("new", (0, 1), "float")
+    revise(client, bounds={"kind": ["bb", "ccc"]}, add=[(new, 0.5)], freeze={"x2": 0.25})
+    late = RangeParameter("late", ParameterType.FLOAT, 0, 1, backfill_value=0.1)
+    client._experiment.add_parameters_to_search_space([late])
+    client._experiment.disable_parameters_in_search_space({"x3": 0.75})
+    client.set_experiment(client._experiment)  # saves it
+    client.get_next_trials(1)
+    return client
 
 
 def main() -> None:
@@ -41,6 +58,7 @@ def main() -> None:
         run(client, 3, 2, function=measure)
         client.get_next_trials(1)  # leaves a round half served
         client.save_to_json_file(str(FOLDER / f"{method}.json"))
+    revised(Client(storage)).save_to_json_file(str(FOLDER / "revised.json"))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The manual stays short, its links lead somewhere, and its Python blocks run."""
 
+import importlib
 import inspect
 import os
 import re
@@ -34,6 +35,11 @@ def test_the_readmes_links_lead_somewhere():
 def run_blocks(page):
     namespace = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", TEXTS[page], re.S):
+        if module := re.match(r"# (\w+\.py)\n", block):
+            Path(module[1]).write_text(block)
+            importlib.invalidate_caches()
+        if "script of its own" in TEXTS[page]:
+            namespace = {"__name__": "__main__"}
         exec(compile(block, page.name, "exec"), namespace)
     return namespace
 
@@ -45,6 +51,7 @@ def run_blocks(page):
 )
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     assert run_blocks(page).keys() & {*botorch_saea.__all__, *models.__all__, "SAEASampler"}
 
 

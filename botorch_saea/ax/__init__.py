@@ -7,11 +7,13 @@ from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.minimize.result import Result
 from botorch_saea.ax.minimize.run import minimize
+from botorch_saea.ax.revision.revise import revise
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
 from botorch_saea.ax.storage.registration import register_with_ax
 from botorch_saea.ax.strategy.attachment import attach_model
 from botorch_saea.ax.strategy.strategy import generation_node, generation_strategy
+from botorch_saea.ax.tables.pending import pending_table
 from botorch_saea.ax.tables.table import attach_table
 from botorch_saea.moved import keep_old_paths
 
@@ -30,7 +32,9 @@ __all__ = [
     "generation_node",
     "generation_strategy",
     "minimize",
+    "pending_table",
     "progress",
     "recommend",
+    "revise",
     "sensitivity",
 ]

@@ -5,13 +5,15 @@ private hooks that our subclasses of Ax's adapter, surrogate and node override a
 """
 
 import warnings
-from collections.abc import Collection
+from collections import OrderedDict
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from ax.core.arm import Arm
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
-from ax.core.generator_run import GeneratorRun
+from ax.core.generator_run import ArmWeight, GeneratorRun
 from ax.core.objective import Objective
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
@@ -42,6 +44,11 @@ def save_experiment(client: Any, experiment: Experiment) -> None:
     client._save_experiment_to_db_if_possible(experiment)
 
 
+def save_strategy(client: Any, strategy: GenerationStrategy | None) -> None:
+    """``AxClient`` has no public call that saves its strategy."""
+    client._save_generation_strategy_to_db_if_possible(strategy)
+
+
 def sums_of(objective: Objective) -> Sums:
     """The public ``metric_weights`` does not tell ``a + b, c`` from ``a, b, c``."""
     return objective._parsed[1]
@@ -67,6 +74,48 @@ def force_config(experiment: Experiment, config: OptimizationConfig) -> None:
 def make_candidate(trial: BaseTrial) -> None:
     """Let a trial be run again. No public call leads back to that status."""
     trial._status, trial._status_reason, trial._time_completed = TrialStatus.CANDIDATE, None, None
+
+
+def force_space(experiment: Experiment, space: SearchSpace) -> None:
+    """The public setter refuses new parameters, and anything after ``run_trials``."""
+    experiment._search_space = space
+
+
+def force_baseline(experiment: Experiment, baseline: Arm) -> None:
+    """The public setter refuses once there are trials."""
+    experiment._status_quo = baseline
+
+
+def properties_of(experiment: Experiment) -> dict[str, Any]:
+    """Ax stores these, and takes them only in the constructor."""
+    return experiment._properties
+
+
+def set_backfill(parameter: Parameter, value: Any) -> None:
+    """JSON drops this value, and Ax takes it only in the constructor."""
+    parameter._backfill_value = value
+
+
+def set_frozen(parameter: Parameter, value: Any) -> None:
+    """Ax can disable a parameter, but has no way back. None releases it."""
+    parameter._default_value = value
+
+
+def replace_arms(run: GeneratorRun, arms: Sequence[Arm]) -> None:
+    """Put other arms in the place of a run's, also in a database. Ax can only add arms."""
+    table, metadata = OrderedDict(), dict(run.candidate_metadata_by_arm_signature or {})
+    for old, arm, weight in zip(run.arms, arms, run.weights, strict=True):
+        arm = arm.clone()
+        table[arm.signature] = ArmWeight(arm, weight)
+        arm.db_id = old.db_id  # type: ignore[assignment]
+        if old.signature in metadata:
+            metadata[arm.signature] = metadata.pop(old.signature)
+    run._arm_weight_table, run._candidate_metadata_by_arm_signature = table, metadata or None
+
+
+def clear_reason(trial: BaseTrial) -> None:
+    """A trial that is completed after all would keep the reason for which it had failed."""
+    trial._status_reason = None
 
 
 def generated_by(strategy: GenerationStrategy) -> list[GeneratorRun]:

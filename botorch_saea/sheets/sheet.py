@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from botorch_saea.sheets.cells import fold, tidy
+from botorch_saea.sheets.escaping import unescape
 
 _TITLE_ROWS = 50  # how far down a header is looked for
 _LISTED = 10  # names or faults in one message
@@ -26,11 +28,12 @@ class Sheet:
     headers: dict[str, Any]  # how the table spells each of those names
     labels: list[str]  # what messages call each row: its label in the index, or its position
     remarks: list[str]  # doubts about the layout that are too weak to refuse it
+    why_missing: Callable[[list[str]], str]  # the likely reason why some columns were not found
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, required: Sequence[str], optional: Sequence[str]) -> "Sheet":
-        """Raise a `ValueError` if a required column is missing, or if the layout is ambiguous."""
-        names = _Names([*required, *optional])
+    def read(cls, frame: pd.DataFrame, wanted: Sequence[str], keys: Sequence[str]) -> "Sheet":
+        """Raise a `ValueError` if the layout is ambiguous. `keys` alone do not make a row."""
+        names = Names([*wanted, *keys])
         # The index counts as columns: it holds the first ones after `index_col=`, or a title.
         index = frame.index.to_frame(index=False).to_numpy(object).tolist()
         cells = zip(index, frame.to_numpy(object).tolist(), strict=True)
@@ -40,27 +43,31 @@ class Sheet:
             for level in range(frame.columns.nlevels)
         ]
         candidates = top + body[:_TITLE_ROWS]
-        best = max(range(len(candidates)), key=lambda i: names.count(candidates[i]))
+        best, _ = names.header(candidates)
         header, start = candidates[best], max(best + 1 - len(top), 0)
         places = names.places(header)
-        if missing := [name for name in required if name not in places]:
-            raise ValueError(_why_missing(missing, names, header, candidates, body))
-        remarks = _check_alignment(frame, body, places.values()) if start == 0 else []
+        used = {name: j for name, j in places.items() if name not in keys}
+        remarks = _check_alignment(frame, body, used.values()) if start == 0 and used else []
 
         def is_data(row: list[Any]) -> bool:
-            filled = [(row[j], name) for name, j in places.items() if row[j] is not None]
-            return not all(isinstance(c, str) and fold(c) == fold(name) for c, name in filled)
+            filled = [(row[j], name) for name, j in used.items() if row[j] is not None]
+            return not all(isinstance(c, str) and name in names.matches(c) for c, name in filled)
 
         rows = [i for i in range(start, len(body)) if is_data(body[i])]
         has_labels = frame.index.is_unique and frame.index.nlevels == 1
         labels = [f"row {index[i][0]!r}" if has_labels else f"row {i} by position" for i in rows]
-        _check_summaries([body[i] for i in rows], labels, places.values())
+        _check_summaries([body[i] for i in rows], labels, used.values())
         return cls(
             {name: [body[i][j] for i in rows] for name, j in places.items()},
             {name: header[j] for name, j in places.items()},
             labels,
             remarks,
+            partial(_why_missing, names=names, header=header, candidates=candidates, body=body),
         )
+
+    def require(self, names: Sequence[str]) -> None:
+        if missing := [name for name in names if name not in self.columns]:
+            raise ValueError(self.why_missing(missing))
 
     def describe(self, row: int, name: str, reason: str) -> str:
         """A sentence about one cell, which `reason` completes."""
@@ -74,7 +81,7 @@ def first_few(lines: Sequence[str]) -> str:
     return "\n".join([*lines[:_LISTED], *rest])
 
 
-class _Names:
+class Names:
     """Matches headers to names. An exact match wins, so ``T`` and ``t`` can both be names."""
 
     def __init__(self, names: Sequence[str]) -> None:
@@ -85,11 +92,16 @@ class _Names:
     def matches(self, header: Any) -> list[str]:
         if (text := tidy(header)) is None:
             return []
-        similar = self._folded.get(fold(text), [])
+        similar = self._folded.get(fold(text)) or self._folded.get(fold(text := unescape(text)), [])
         return [n for n in similar if n == header] or [n for n in similar if n == text] or similar
 
     def count(self, cells: Sequence[Any]) -> int:
         return len({name for cell in cells for name in self.matches(cell)})
+
+    def header(self, rows: Sequence[Sequence[Any]]) -> tuple[int, int]:
+        """The row near the top that holds the most names, and how many it holds."""
+        counts = [self.count(row) for row in rows[: _TITLE_ROWS + 1]] or [0]
+        return counts.index(max(counts)), max(counts)
 
     def places(self, header: Sequence[Any]) -> dict[str, int]:
         places: dict[str, int] = {}
@@ -111,7 +123,7 @@ class _Names:
 
 def _why_missing(
     missing: list[str],
-    names: _Names,
+    names: Names,
     header: list[Any],
     candidates: list[list[Any]],
     body: list[list[Any]],
@@ -127,7 +139,7 @@ def _why_missing(
                 )
     if any(names.count(column) > found for column in list(zip(*body, strict=True))[:2]):
         return f"{start} The names run down a column. Transpose it, so that each trial is a row."
-    others = [str(cell) for cell in header if tidy(cell) is not None and not names.matches(cell)]
+    others = [cell for cell in header if isinstance(tidy(cell), str) and not names.matches(cell)]
     if nearest := get_close_matches(missing[0], others, _LISTED, cutoff=0):
         start += f" Its other columns include {nearest}."
     if names.count(header) == 0:

@@ -1,7 +1,7 @@
 """Nonlinear constraints in the user's units, evaluated on many points at once."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -20,6 +20,8 @@ class BatchConstraint:
 
     label: str  # what messages call it
     margins: Callable[[Array], Array]  # n x d points to n x k numbers, which must all be at least 0
+    # Limits that it implies: at most so many of these columns are above these values.
+    at_most: tuple[tuple[int, Mapping[int, float]], ...] = ()
 
 
 NonlinearConstraint: TypeAlias = tuple[PointConstraint, bool] | PointConstraint | BatchConstraint

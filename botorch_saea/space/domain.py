@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from botorch_saea.space.levels import Levels
 from botorch_saea.space.polytope import Polytope
+from botorch_saea.space.sparsity import Sparsity
 from botorch_saea.utils.types import Array
 
 _MAX_LISTED = 200_000  # points of a discrete domain, which are then listed in under a second
@@ -30,6 +31,7 @@ class Domain:
         one_hot: The columns of each categorical variable.
         polytope: The linear constraints.
         canonical: Maps points that mean the same to one of them.
+        sparsity: Limits that repairs and samples aim at. Only a nonlinear constraint checks them.
     """
 
     lower: Array
@@ -38,6 +40,7 @@ class Domain:
     one_hot: tuple[Array, ...] = ()
     polytope: Polytope | None = None
     canonical: Callable[[Array], Array] | None = None
+    sparsity: tuple[Sparsity, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -111,6 +114,8 @@ class Domain:
         for j, levels in self.levels.items():
             if self.free[j]:
                 X[:, j] = levels.to_unit(levels.draw(uniform[:, j]))
+        if self.sparsity:  # keeping each row's largest values would leave out all small ones
+            return self.valid(np.minimum(X, self._ceilings(rng.random(X.shape))))
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
             start = self.project(X[outside])
@@ -142,10 +147,12 @@ class Domain:
         return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
 
     def project(self, X: Array) -> Array:
-        """Satisfy the linear constraints as if all variables were continuous."""
+        """Satisfy the linear constraints and the sparsity, as if all variables were continuous."""
+        upper = self._ceilings(X)
+        X = np.minimum(X, upper) if self.sparsity else X
         if (polytope := self.polytope) is None:
             return X
-        projected = polytope.project(X, self.lower, self.upper, self.free)
+        projected = polytope.project(X, self.lower, upper, self.free)
         stuck = ~self.satisfies_constraints(projected)
         if stuck.any() and self.centre is not None:
             # Go from the centre towards the point, as far as the constraints allow.
@@ -155,6 +162,13 @@ class Domain:
             step = polytope.max_step(start, direction, self.lower, self.upper).clip(max=1)
             projected[stuck] = (start + step[:, None] * direction).clip(self.lower, self.upper)
         return projected
+
+    def _ceilings(self, merit: Array) -> Array:
+        """The upper corner, or with sparsity, one for each row."""
+        upper = self.upper
+        for sparsity in self.sparsity:
+            upper = sparsity.ceilings(merit, self.lower, upper)
+        return upper
 
     def _clip(self, X: Array) -> Array:
         """Move the rows into the box, with one value for each categorical variable."""
@@ -177,9 +191,10 @@ class Domain:
         continuous = self.free & polytope.A.any(axis=0) & (self.min_step == 0)
         columns = np.repeat(discrete, 2)
         rows, sides = np.arange(len(X)), np.array([-1, 1])
+        upper = np.broadcast_to(self._ceilings(relaxed), X.shape)
         for _ in columns:
             if continuous.any():
-                X[rows] = polytope.project(X[rows], self.lower, self.upper, continuous)
+                X[rows] = polytope.project(X[rows], self.lower, upper[rows], continuous)
             rows = rows[~self.satisfies_constraints(X[rows])]
             if len(rows) == 0:
                 break
@@ -194,6 +209,7 @@ class Domain:
             after = polytope.total_violation(
                 residual[:, None] + shift[..., None] * polytope.A.T[columns]
             )
+            after[moves > upper[rows][:, columns] + _NEGLIGIBLE] = np.inf
             # Among equally good moves, take the one that strays least from the unrounded point.
             stray = np.abs(moves - relaxed[rows][:, columns])
             best = (after + _NEGLIGIBLE * stray).argmin(axis=1)

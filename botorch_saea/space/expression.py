@@ -1,30 +1,45 @@
-"""Inequalities written as text, such as ``"x0 * x1 <= 0.3"``.
+"""Constraints written as text, such as ``"x0 * x1 <= 0.3"``.
 
 The text may come from a stored experiment, so it never reaches Python's compiler or SymPy.
 Python's own parser would not do either: it refuses the name ``lambda``, and renames ``µ``.
 
 The grammar, in which a name is an identifier, or any text between backticks::
 
-    inequality = sum ("<=" | "<" | ">=" | ">") sum [("<=" | "<" | ">=" | ">") sum]
+    condition  = all {"or" all}
+    all        = single {"and" single}
+    single     = "not" single | "(" condition ")" | comparison | name
+    comparison = side sign side [sign side]
+    sign       = "<=" | "<" | ">=" | ">" | "==" | "!="
+    side       = sum | text in quotes
     sum        = product {("+" | "-") product}
     product    = factor {("*" | "/") factor}
     factor     = ("+" | "-") factor | atom [("**" | "^") factor]
     atom       = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+               | "count" "(" condition {"," condition} ")"
+
+The words ``and``, ``or`` and ``not`` are names wherever only a name could stand.
 """
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, NoReturn, TypeAlias
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from botorch_saea.utils.types import Array
+from botorch_saea.space.conditions import (
+    Comparison,
+    Condition,
+    Count,
+    Formula,
+    Inequality,
+    Junction,
+    Label,
+)
 
 MAX_LENGTH = 10_000  # room for a term in each of 500 parameters
 MAX_DEPTH = 32  # beyond any formula, and far below Python's limit on recursion
-CONSTANTS = {"pi": math.pi}
 
 _FUNCTIONS: dict[str, np.ufunc] = {
     "abs": np.abs,
@@ -41,48 +56,20 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "max": np.maximum,
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
-_COMPARISONS = ("<=", "<", ">=", ">")
+_SIGNS = ("<=", "<", ">=", ">", "==", "!=")
+_OPERANDS = ("number", "name", "quoted", "label")
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
       | (?P<name>[^\W\d]\w*)
       | (?P<quoted>`(?:[^`]|``)+`)
-      | (?P<symbol>\*\*|[<>=]=|\S)""",
+      | (?P<label>'(?:[^']|'')*'|"(?:[^"]|"")*")
+      | (?P<symbol>\*\*|[<>=!]=|\S)""",
     re.VERBOSE,
 )
 
-# A formula in postfix order: numbers, names, and the functions that take them off the stack.
-_Formula: TypeAlias = tuple[float | str | np.ufunc, ...]
-
-
-@dataclass(frozen=True)
-class Inequality:
-    """A parsed inequality. Make one with `parse_inequality`."""
-
-    text: str
-    comparisons: tuple[tuple[_Formula, _Formula, bool], ...]  # smaller side, larger side, is strict
-
-    @property
-    def names(self) -> list[str]:
-        """The names in it, each once."""
-        steps = (step for small, large, _ in self.comparisons for step in small + large)
-        return list(dict.fromkeys(step for step in steps if isinstance(step, str)))
-
-    def margins(self, values: Mapping[str, Array], count: int) -> Array:
-        """``count x comparisons`` numbers that are at least zero where the comparison holds.
-
-        A side that is not finite gives NaN. `values` has `count` numbers for each name.
-        """
-        margins = np.empty((count, len(self.comparisons)))
-        with np.errstate(all="ignore"):
-            for column, (small, large, strict) in zip(margins.T, self.comparisons, strict=True):
-                low, high = _evaluate(small, values), _evaluate(large, values)
-                gap = np.nextafter(high - low, -np.inf) if strict else high - low
-                column[:] = np.where(np.isfinite(low) & np.isfinite(high), gap, np.nan)
-        return margins
-
 
 def parse_inequality(text: str) -> Inequality:
-    """Parse `text`, or raise a `ValueError` that says where and why it is no inequality."""
+    """Parse `text`, or raise a `ValueError` that says where and why it is no constraint."""
     if len(text) > MAX_LENGTH:
         raise ValueError(
             f"The constraint {excerpt(text)} has {len(text)} characters, and the limit is "
@@ -96,57 +83,109 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
-def _evaluate(formula: _Formula, values: Mapping[str, Array]) -> Array | float:
-    stack: list[Array | float] = []
-    for step in formula:
-        if isinstance(step, np.ufunc):
-            stack[-step.nin :] = [step(*stack[-step.nin :])]
-        elif isinstance(step, str):
-            stack.append(values[step] if step in values else CONSTANTS[step])
-        else:
-            stack.append(step)
-    return stack[0]
-
-
 class _Token(NamedTuple):
     kind: str
     text: str
     start: int
 
 
+def _tokens(text: str) -> list[_Token]:
+    """The words of logic are of the kind "word", and a bracket round a condition is a "group"."""
+    tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
+    tokens.append(_Token("end", "", len(text)))
+    opened: list[int] = []
+    for i, token in enumerate(tokens[:-1]):
+        before, after = tokens[i - 1], tokens[i + 1]
+        joins = token.text in ("and", "or") and (before.kind in _OPERANDS or before.text == ")")
+        negates = token.text == "not" and (after.kind in _OPERANDS or after.text == "(")
+        if joins or negates:
+            tokens[i] = token._replace(kind="word")
+        elif token.text == "(":
+            opened.append(i)
+        is_logic = tokens[i].kind == "word" or token.text in _SIGNS
+        if token.text == ")" and opened:
+            is_logic = tokens[opened.pop()].kind == "group"
+        if is_logic and opened and tokens[opened[-1] - 1].kind != "name":
+            tokens[opened[-1]] = tokens[opened[-1]]._replace(kind="group")
+    return tokens
+
+
+def _join(parts: list[Condition], needs_all: bool) -> Condition:
+    return parts[0] if len(parts) == 1 else Junction(tuple(parts), needs_all)
+
+
+def _required(condition: Condition) -> list[Condition]:
+    """The smallest parts that must all hold."""
+    if isinstance(condition, Junction) and condition.needs_all:
+        return [piece for part in condition.parts for piece in _required(part)]
+    return [condition]
+
+
 class _Parser:
     """Recursive descent, with one method for each rule of the grammar."""
 
     def __init__(self, text: str) -> None:
-        self._text = text
-        self._tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
-        self._tokens.append(_Token("end", "", len(text)))
+        self._text, self._tokens = text, _tokens(text)
         self._position = self._depth = 0
-        self._steps: list[float | str | np.ufunc] = []
+        self._steps: list[Any] = []
 
     def inequality(self) -> Inequality:
-        comparisons: list[tuple[_Formula, _Formula, bool]] = []
-        left = self._side()
-        while len(comparisons) < 2 and (sign := self._accept(*_COMPARISONS)):
-            right = self._side()
-            small, large = (left, right) if "<" in sign else (right, left)
-            comparisons.append((small, large, "=" not in sign))
-            left = right
-        if self._next.text in ("==", "="):
-            self._fail("an equality leaves no room to search. Write `low <= formula <= high`")
+        condition = self._condition()
         if self._next.kind != "end":
-            self._fail(
-                f"{excerpt(self._next.text)} cannot stand here. Use the operators + - * / ** "
-                "and one or two comparisons, and put an unusual name between backticks"
-            )
-        if not comparisons:
-            self._fail("it compares nothing. Add <=, <, >= or >, and a bound")
-        return Inequality(self._text, tuple(comparisons))
+            self._refuse_next()
+        return Inequality(self._text, tuple(_required(condition)))
 
-    def _side(self) -> _Formula:
-        self._steps = []
+    def _condition(self) -> Condition:
+        return _join(self._list(self._all, "or"), needs_all=False)
+
+    def _all(self) -> Condition:
+        return _join(self._list(self._single, "and"), needs_all=True)
+
+    def _list(self, item: Callable[[], Any], separator: str) -> list[Any]:
+        items = [item()]
+        while self._accept(separator):
+            items.append(item())
+        return items
+
+    def _single(self) -> Condition:
+        if self._next.kind == "word" and self._accept("not"):
+            with self._nested():
+                return self._single().negated()
+        if self._next.kind != "group":
+            return self._comparison()
+        self._position += 1
+        with self._nested():
+            condition = self._condition()
+        self._close()
+        return condition
+
+    def _comparison(self) -> Condition:
+        comparisons: list[Condition] = []
+        is_first, left = self._position == 0, self._side()
+        while len(comparisons) < 2 and (sign := self._accept(*_SIGNS)):
+            right = self._side()
+            if sign not in ("==", "!=") and Label in (type(left[0]), type(right[0])):
+                self._fail("text has no order. Compare it with == or !=")
+            comparisons.append(Comparison(left, sign, right))
+            left = right
+        if comparisons:
+            return _join(comparisons, needs_all=True)
+        if self._next.kind not in ("end", "word") and self._next.text not in (",", ")"):
+            self._refuse_next()
+        is_alone = is_first and self._next.kind == "end"
+        if is_alone or len(left) > 1 or not isinstance(left[0], str):
+            self._fail("it compares nothing. Add <=, <, >=, >, == or !=, and a bound")
+        return Comparison(left, "!=", (0.0,))
+
+    def _side(self) -> Formula:
+        kind, text, _ = self._next
+        if kind == "label":
+            self._position += 1
+            return (Label(_unquote(text)),)
+        outer, self._steps = self._steps, []
         self._sum()
-        return tuple(self._steps)
+        side, self._steps = tuple(self._steps), outer
+        return side
 
     def _sum(self) -> None:
         self._chain(self._product, "+", "-")
@@ -161,18 +200,15 @@ class _Parser:
             self._steps.append(_OPERATORS[symbol])
 
     def _factor(self) -> None:
-        if self._depth > MAX_DEPTH:
-            self._fail(f"it is nested more than {MAX_DEPTH} deep. Simplify it")
-        self._depth += 1
-        if sign := self._accept("+", "-"):
-            self._factor()
-            self._steps.append(np.negative if sign == "-" else np.positive)
-        else:
-            self._atom()
-            if self._accept("**", "^"):
+        with self._nested():
+            if sign := self._accept("+", "-"):
                 self._factor()
-                self._steps.append(np.power)
-        self._depth -= 1
+                self._steps.append(np.negative if sign == "-" else np.positive)
+            else:
+                self._atom()
+                if self._accept("**", "^"):
+                    self._factor()
+                    self._steps.append(np.power)
 
     def _atom(self) -> None:
         kind, text, _ = self._next
@@ -184,25 +220,33 @@ class _Parser:
         elif kind == "number" and math.isinf(float(text)):
             self._fail("the number is too large. Stay below 1e308")
         elif kind in ("number", "name", "quoted"):
-            name = text[1:-1].replace("``", "`") if kind == "quoted" else text
+            name = _unquote(text) if kind == "quoted" else text
             self._steps.append(float(text) if kind == "number" else name)
             self._position += 1
         else:
             self._fail("a number, a parameter's name or an opening bracket must come here")
 
     def _call(self, name: str) -> None:
-        if name not in _FUNCTIONS:
-            self._fail(f"{excerpt(name)} is not a function. Choose from {', '.join(_FUNCTIONS)}")
-        function, count = _FUNCTIONS[name], 1
+        if name not in (known := [*_FUNCTIONS, "count"]):
+            self._fail(f"{excerpt(name)} is not a function. Choose from {', '.join(known)}")
         self._position += 2
-        self._sum()
-        while self._accept(","):
-            self._sum()
-            count += 1
-        if (count == 1) != (function.nin == 1):
-            self._fail(f"{name} takes {'one' if count > 1 else 'more than one'} argument")
+        if name == "count":
+            count = Count(tuple(self._list(self._condition, ",")))
+            self._steps.append(count)
+        else:
+            function, size = _FUNCTIONS[name], len(self._list(self._sum, ","))
+            if (size == 1) != (function.nin == 1):
+                self._fail(f"{name} takes {'one' if size > 1 else 'more than one'} argument")
+            self._steps += [function] * max(size - 1, 1)
         self._close()
-        self._steps += [function] * max(count - 1, 1)
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        if self._depth > MAX_DEPTH:
+            self._fail(f"it is nested more than {MAX_DEPTH} deep. Simplify it")
+        self._depth += 1
+        yield
+        self._depth -= 1
 
     def _close(self) -> None:
         if not self._accept(")"):
@@ -219,8 +263,21 @@ class _Parser:
         self._position += 1
         return text
 
+    def _refuse_next(self) -> NoReturn:
+        if self._next.text == "=":
+            self._fail("an equality has two signs. Write ==")
+        self._fail(
+            f"{excerpt(self._next.text)} cannot stand here. Use the operators + - * / **, one or "
+            "two comparisons, and the words and, or, not. Put an unusual name between backticks, "
+            "and a choice between quotes"
+        )
+
     def _fail(self, reason: str) -> NoReturn:
         raise ValueError(
             f"Cannot read the constraint {excerpt(self._text)} at character "
             f"{self._next.start + 1}: {reason}."
         )
+
+
+def _unquote(text: str) -> str:
+    return text[1:-1].replace(2 * text[0], text[0])

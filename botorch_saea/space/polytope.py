@@ -55,9 +55,10 @@ class Polytope:
         """Move each row a short way onto the constraints, changing only `movable` columns.
 
         Constraints and bounds that a row has hit stay active. That is the exact projection
-        for one constraint, and may fail for several: check the result.
+        for one constraint, and may fail for several: check the result. Each row may have its own
+        `upper`.
         """
-        X = X.copy()
+        X, upper = X.copy(), np.broadcast_to(upper, X.shape)
         free = np.tile(movable, (len(X), 1))
         active = np.tile(self.equal, (len(X), 1))
         target = self.b - _MARGIN * ~self.equal
@@ -71,7 +72,7 @@ class Polytope:
             on = active[rows][:, used]
             A = self.A[used] * on[:, :, None] * free[rows, None]
             moved = X[rows] - minimum_norm_solution(A, residual[:, used] * on)
-            X[rows] = np.where(movable, moved.clip(lower, upper), X[rows])
+            X[rows] = np.where(movable, moved.clip(lower, upper[rows]), X[rows])
             free[rows] &= X[rows] == moved
         return X
 

@@ -1,6 +1,7 @@
 """The search space in the user's units."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from botorch_saea.space.levels import Levels, Scale
 from botorch_saea.space.nonlinear_domain import NonlinearDomain
 from botorch_saea.space.polytope import Polytope
 from botorch_saea.space.region import Region
+from botorch_saea.space.sparsity import Sparsity
 from botorch_saea.utils.arrays import Numbers, as_tensor
 from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_indices, check_matrix
@@ -20,6 +22,7 @@ from botorch_saea.utils.validation import check_finite, check_indices, check_mat
 LinearConstraint: TypeAlias = tuple[Numbers, Numbers, float]
 
 _DIAGNOSIS_POINTS = 1000  # enough to tell a constraint that never holds from one that often does
+_BELOW = 1e-13  # so that rounding does not lift a value above its threshold
 
 
 class SearchSpace:
@@ -138,7 +141,8 @@ class SearchSpace:
             as_batch_constraint(constraint, f"`{name}[{i}]`", self.bounds, self.uses_numpy)
             for i, constraint in enumerate(given)
         ]
-        outer = self.domain
+        limits = (limit for constraint in constraints for limit in constraint.at_most)
+        outer = replace(self.domain, sparsity=tuple(self._make_sparsity(*x) for x in limits))
         region = Region.build(partial(self._margins, constraints), outer.dim)
         domain = NonlinearDomain.of(outer, region)
         if len(domain.inside_points) == 0:
@@ -197,6 +201,13 @@ class SearchSpace:
         b = -np.array([float(rhs) for *_, rhs in constraints]) - A @ self._low
         equal = np.arange(len(A)) >= len(inequalities)
         return Polytope.build(A * (self._high - self._low), b, equal)
+
+    def _make_sparsity(self, limit: int, thresholds: Mapping[int, float]) -> Sparsity:
+        columns, point = np.array(list(thresholds), dtype=int), self._low.copy()
+        point[columns] = list(thresholds.values())
+        unit = self.to_unit(point.clip(self._low, self._high)[None])[0]
+        unit = np.where(point < self._low, -1.0, (unit - _BELOW).clip(0))
+        return Sparsity(columns, unit[columns], limit)
 
     def _canonical(self, unit: Array) -> Array:
         assert self._canonicalize is not None

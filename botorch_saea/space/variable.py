@@ -61,11 +61,13 @@ class Variable:
             return self.labels[columns.argmax() if self.one_hot else round(columns[0])]
         return expit(columns[0]) if self.scale == "logit" else columns[0]
 
-    def numbers(self, columns: Array) -> Array:
-        """The values of a numeric or Boolean parameter in ``n x width`` columns, as floats."""
+    def decode_all(self, columns: Array) -> Array:
+        """The values in ``n x width`` columns: floats, or else objects if they are text."""
         if self.labels is not None:
             index = columns.argmax(axis=1) if self.one_hot else columns[:, 0].round().astype(int)
-            return np.array(self.labels, dtype=float)[index]
+            return np.array(self.labels, object if isinstance(self.labels[0], str) else float)[
+                index
+            ]
         if self.digits is not None:
             return columns[:, 0].round(self.digits)
         return expit(columns[:, 0]) if self.scale == "logit" else columns[:, 0]

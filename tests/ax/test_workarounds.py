@@ -3,7 +3,7 @@
 import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
-from ax.core import Objective, OutcomeConstraint
+from ax.core import Arm, Objective, OutcomeConstraint, ParameterType, RangeParameter
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import TrialMutationError, UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
@@ -42,7 +42,10 @@ def test_a_client_has_no_public_call_that_saves_to_its_database(tmp_path):
     experiment, _ = workarounds.parts_of(client)
     experiment.attach_trial([dict.fromkeys(experiment.parameters, 0.5)])
     workarounds.save_experiment(client, experiment)
-    assert len(reloaded(client, tmp_path).summarize()) == 1
+    workarounds.strategy_of(client)._name = "renamed"
+    workarounds.save_strategy(client, workarounds.strategy_of(client))
+    loaded = reloaded(client, tmp_path)
+    assert (len(loaded.summarize()), workarounds.strategy_of(loaded).name) == (1, "renamed")
 
 
 def test_an_objective_hides_its_commas():
@@ -79,6 +82,52 @@ def test_a_problem_that_is_marked_as_fixed_cannot_be_set():
         experiment.optimization_config = config
     workarounds.force_config(experiment, config)
     assert experiment.optimization_config is config
+
+
+def test_a_space_and_a_baseline_cannot_be_set_once_there_are_trials():
+    client = make_client("saea-me")
+    experiment, _ = workarounds.parts_of(client)
+    client.attach_baseline(dict.fromkeys(experiment.parameters, 0.5))
+    space, baseline = experiment.search_space.clone(), Arm({"y": 0.5}, "baseline")
+    space.add_parameter(RangeParameter("y", ParameterType.FLOAT, 0, 1))
+    with pytest.raises(ValueError, match="Cannot add new parameter"):
+        experiment.search_space = space
+    with pytest.raises(UnsupportedError):
+        experiment.status_quo = baseline
+    workarounds.force_space(experiment, space)
+    workarounds.force_baseline(experiment, baseline)
+    assert (experiment.search_space, experiment.status_quo) == (space, baseline)
+
+
+def test_an_experiment_hides_its_properties_and_stores_them():
+    experiment, _ = workarounds.parts_of(make_client("saea-me"))
+    assert public(experiment, "properties") == []
+    workarounds.properties_of(experiment)["mark"] = 1
+    assert workarounds.properties_of(object_from_json(object_to_json(experiment)))["mark"] == 1
+
+
+def test_json_drops_a_parameters_past_and_frozen_values_and_neither_has_a_setter():
+    p = RangeParameter("x", ParameterType.FLOAT, 0, 1, backfill_value=0.1, default_value=0.2)
+    loaded = object_from_json(object_to_json(p))
+    assert (loaded.backfill_value, loaded.default_value) == (None, None)
+    assert (RangeParameter.backfill_value.fset, public(p, "enable")) == (None, [])
+    workarounds.set_backfill(p, 0.3)
+    workarounds.set_frozen(p, None)
+    assert (p.backfill_value, p.is_disabled) == (0.3, False)
+
+
+def test_a_trial_keeps_its_arm_and_the_reason_of_its_failure():
+    client = make_client("saea-me")
+    client.get_next_trials(1)
+    client.mark_trial_failed(0, "spilt")
+    trial = workarounds.parts_of(client)[0].trials[0].mark_completed(unsafe=True)
+    with pytest.raises(Exception, match="Cannot modify a trial"):
+        trial.add_arm(arm := Arm({"x0": 0.5}, "0_0"))
+    assert trial.status_reason == "spilt"
+    workarounds.replace_arms(trial.generator_run, [arm])
+    workarounds.clear_reason(trial)
+    assert (trial.arm, trial.status_reason) == (arm, None)
+    assert [*trial.generator_run.candidate_metadata_by_arm_signature] == [arm.signature]
 
 
 def test_a_strategy_hides_its_runs_and_a_run_its_generator():

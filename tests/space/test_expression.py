@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from botorch_saea.space.expression import MAX_DEPTH, MAX_LENGTH, parse_inequality
+from botorch_saea.space.patterns import as_at_most, as_equality
 
 VALUES = {"a": np.array([0.3, 2.0, -1.5]), "b": np.array([1.7, 0.1, 0.0])}
+MEANINGS = {name: {name: 1.0} for name in VALUES}
 UNARY = ["abs", "sqrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "tanh"]
 
 formulas = st.recursive(
@@ -21,9 +23,23 @@ formulas = st.recursive(
     ),
     max_leaves=10,
 )
-fragments = st.sampled_from(
-    [*"ab()+-*/^,<>=`.e1 \n\0[]'_µ٣²", "**", "<=", "min(", "exp(", "1e999", "__import__", " if "]
-)
+WORDS = "**|<=|==|!=|min(|exp(|count(|1e999|__import__| if | not | and | or |'a'"
+fragments = st.sampled_from([*"ab()+-*/^,<>=`.e1 \n\0[]'\"_µ٣²", *WORDS.split("|")])
+conditions = st.recursive(
+    st.builds(
+        "{} {} {}".format,
+        st.sampled_from(["a", "b", "(a + b)", "abs(a)"]),
+        st.sampled_from(["<", "<=", ">", ">=", "==", "!="]),
+        st.sampled_from(["0", "2", "(b)", "-a"]),
+    )
+    | st.sampled_from(["(b)", "0 < b <= a"]),
+    lambda inner: st.one_of(
+        st.builds("{} {} {}".format, inner, st.sampled_from(["and", "or"]), inner),
+        st.builds("{}({})".format, st.sampled_from(["", "not ", "not not"]), inner),
+        st.builds("count({}, {}) {} 1".format, inner, inner, st.sampled_from(["<=", "==", ">"])),
+    ),
+    max_leaves=8,
+).filter(lambda text: text.strip("()") != "b")
 
 
 def by_python(formula):
@@ -48,9 +64,19 @@ def test_a_formula_means_what_it_means_in_python(formula):
     np.testing.assert_allclose(margins, np.where(np.isfinite(expected), expected, np.nan), 1e-9)
 
 
+@settings(max_examples=100)
+@given(conditions)
+def test_a_condition_means_what_it_means_in_python(text):
+    names = {"count": lambda *parts: sum(map(bool, parts))}
+    expected = [
+        bool(eval(text, names | {"a": a, "b": b})) for a, b in zip(*VALUES.values(), strict=True)
+    ]
+    assert (parse_inequality(text).margins(VALUES, 3) >= 0).all(axis=1).tolist() == expected
+
+
 @st.composite
 def damaged(draw):
-    text = f"{draw(formulas)} <= 1"
+    text = draw(formulas.map("{} <= 1".format) | conditions)
     start = draw(st.integers(0, len(text)))
     return text[:start] + draw(fragments) + text[start + draw(st.integers(0, 2)) :]
 
@@ -64,7 +90,9 @@ def test_any_text_is_evaluated_or_refused_with_its_place(text):
         assert " at character " in str(error)
     else:
         margins = inequality.margins(dict.fromkeys(inequality.names, VALUES["a"]), 3)
-        assert margins.shape in [(3, 1), (3, 2)]
+        assert margins.shape == (3, len(inequality.parts))
+        assert all(as_equality(part, MEANINGS) is None or "==" in text for part in inequality.parts)
+        assert all(as_at_most(part) is None or "count" in text for part in inequality.parts)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +105,9 @@ def test_any_text_is_evaluated_or_refused_with_its_place(text):
         ("sqrt(a) >= 0", [True, True, False]),
         ("1 / b >= 0", [True, True, False]),
         ("9 ** 9 ** 9 ** 9 >= a", [False, False, False]),
+        ("a == 3 * 0.1", [True, False, False]),
+        ("b == 0 or a / b > 1", [False, True, True]),
+        ("not sqrt(a) > 1", [True, False, False]),
     ],
 )
 def test_where_it_holds(text, holds):
@@ -86,13 +117,38 @@ def test_where_it_holds(text, holds):
 def test_names_stay_as_they_are():
     inequality = parse_inequality("lambda * µ + `span (m)` <= `a``b` + min")
     assert inequality.names == ["lambda", "µ", "span (m)", "a`b", "min"]
+    old = parse_inequality("not * (or + count) <= and")
+    assert old.names == ["not", "or", "count", "and"]
+
+
+def test_text_is_compared_as_it_is():
+    values = {"kind": np.array(["it's", "a <= b", "It's"], dtype=object)}
+    inequality = parse_inequality("""kind == 'it''s' or "a <= b" == kind""")
+    assert (inequality.margins(values, 3)[:, 0] >= 0).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2 * (a - 1) == -b / 4 + sqrt(9)", ((("a", 2), ("b", 0.25)), 5, True)),
+        ("a + b - b == 1", ((("a", 1),), 1, True)),
+        *((text, None) for text in ["a * b == 1", "1 / a == b", "abs(a) == b", "a / 0 == 1"]),
+    ],
+)
+def test_finds_linear_equalities(text, expected):
+    assert as_equality(*parse_inequality(text).parts, MEANINGS) == expected
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("a * b", "compares nothing"),
-        ("a * b == 1", "equality"),
+        ("a + b = 1", "Write =="),
+        ("a + b and a > 1", "compares nothing"),
+        ("a < 'x'", "no order"),
+        pytest.param("not " * 2000 + "a <= 1", f"{MAX_DEPTH} deep", id="negations"),
+        pytest.param("(" * 4000 + "a <= 1" + ")" * 4000, f"{MAX_DEPTH} deep", id="groups"),
+        pytest.param("count(" * 900 + "a" + ")>0" * 900, f"{MAX_DEPTH} deep", id="counts"),
         ("2a <= 1", "character 2"),
         ("a <= 0,3", "','"),
         ("a.real <= 1", "cannot stand here"),

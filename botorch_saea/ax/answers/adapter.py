@@ -48,7 +48,7 @@ class AnswerAdapter(TorchAdapter):
         )
         super().__init__(
             experiment=readings.experiment,
-            search_space=_without_tasks(readings.experiment.search_space),
+            search_space=_without_tasks(readings.model_space),
             generator=BoTorchGenerator(surrogate=self._surrogate),
             data=_final_data(readings),
             transforms=[*MBM_X_trans, Derelativize],

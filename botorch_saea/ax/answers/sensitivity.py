@@ -87,9 +87,10 @@ class _Grid:
     """
 
     def __init__(self, run: Run) -> None:
-        self._space = space = run.experiment.search_space
+        self._space = space = run.readings.model_space
         self.names = list(space.tunable_parameters)
-        levels = {name: spread_over(p, _LEVELS) for name, p in searched(space).items()}
+        today = searched(run.experiment.search_space)
+        levels = {name: spread_over(p, _LEVELS) for name, p in today.items()}
         for name, p in space.tunable_parameters.items():
             levels.setdefault(name, [p.default_value] * _LEVELS)
         if run.nonlinear_constraints or space.parameter_constraints:
@@ -125,7 +126,7 @@ def _feasible_levels(run: Run) -> dict[str, list]:
     Most of the box may lie far outside those, where the model has seen nothing.
     """
     space, levels = run.experiment.search_space, {}
-    encoding = Encoding(space, None, run.nonlinear_constraints)
+    encoding = Encoding.of(run.experiment, run.nonlinear_constraints)
     points = encoding.decode(encoding.domain.sample(_LEVELS, np.random.default_rng(0)))
     for name, p in searched(space).items():
         if values := [point[name] for point in points if name in point]:

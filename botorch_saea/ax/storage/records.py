@@ -10,6 +10,7 @@ keys are:
 - ``nonlinear_constraints``: their packed list, where it differs from that of the earlier trials.
   Ax gives a stopping strategy the experiment alone, so it cannot ask the generation strategy.
 - ``checkpoint``: a packed `Checkpoint`. Only the latest records have one.
+- ``posed``: with a checkpoint, a digest of the variables and the goals that its state is about.
 """
 
 import json
@@ -24,19 +25,25 @@ from botorch_saea.engine.checkpoint import Checkpoint
 from botorch_saea.utils.packing import unpack
 from botorch_saea.utils.versions import check_format
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = "botorch_saea"
 CONSTRAINTS_KEY = "nonlinear_constraints"
+
+# What stays true of any problem: the trial that SAEA-ME has spent one probe a variable on.
+_LASTING = ("sentinel",)
 
 Record = dict[str, Any]
 
 
-def latest_checkpoint(records: Iterable[Record]) -> Checkpoint:
-    """The first in `records`, or else an empty one."""
+def latest_checkpoint(records: Iterable[Record], posed: str | None = None) -> Checkpoint:
+    """The first in `records`, or else an empty one. It lapses if it was `posed` otherwise."""
     record = next((r for r in records if "checkpoint" in r or "state" in r), {})
     if "checkpoint" not in record:  # format 1 has the state alone
         return Checkpoint(json.loads(record.get("state", "{}")))
-    return Checkpoint.unpacked(record["checkpoint"])
+    checkpoint = Checkpoint.unpacked(record["checkpoint"])
+    if posed is None or record.get("posed", posed) == posed:  # format 2 does not tell
+        return checkpoint
+    return Checkpoint({key: value for key, value in checkpoint.state.items() if key in _LASTING})
 
 
 def record_of(run: GeneratorRun) -> Record:
@@ -77,5 +84,6 @@ def drop_old_checkpoints(runs: list[GeneratorRun], experiment: Experiment) -> No
             continue
         if record["method"] in covered:
             del record["checkpoint"]
+            record.pop("posed", None)
         elif run.arms[0].signature in experiment.arms_by_signature:
             covered.add(record["method"])

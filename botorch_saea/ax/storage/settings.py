@@ -33,6 +33,8 @@ class SAEASettings:
     Attributes:
         problem: How many trials there were at the last save, and what the save changed of the
             objectives and constraints. See `botorch_saea.ax.storage.problem`.
+        space: The same for the search space, until it is put back. See
+            `botorch_saea.ax.storage.space`.
     """
 
     method: str
@@ -43,6 +45,7 @@ class SAEASettings:
     module: str
     format_version: int = FORMAT_VERSION
     problem: list[Any] | None = field(default=None, compare=False)
+    space: list[str] = field(default_factory=list, compare=False)
 
     @classmethod
     def build(
@@ -81,7 +84,7 @@ class SAEASettings:
             options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
             fields["options"] = json.dumps(options)
         fields["format_version"] = FORMAT_VERSION
-        settings = cls(**fields)  # format 1 lacks `problem`
+        settings = cls(**fields)  # format 1 lacks `problem`, and formats 1 and 2 lack `space`
         if settings.options and "model" in (options := settings.method_options):
             make_method(settings.method, options)  # refuses a model that is not registered
         return settings
@@ -92,6 +95,10 @@ class SAEASettings:
             return self
         compact = json.dumps(json.loads(self.options), separators=(",", ":"))
         return replace(self, options=_PACKED + pack(compact))
+
+    def with_constraints(self, texts: list[str]) -> "SAEASettings":
+        options = self.method_options | ({_CONSTRAINTS: texts} if texts else {})
+        return replace(self, options=json.dumps(options))
 
     @property
     def method_options(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ax.generation_strategy.transition_criterion import (
     TrialCountPausingCriterion,
 )
 
+from botorch_saea.ax.storage.space import restore_space
 from botorch_saea.ax.translate.encoding import Encoding, is_continuous
 from botorch_saea.ax.translate.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
 from botorch_saea.ax.workarounds import generated_by, within_bounds
@@ -28,12 +29,15 @@ class SAEADesignDone(TransitionCriterion):
     can then steer away from them, which more random points cannot. It also ends once nearly all
     of its trials fail and one has worked, from which the search can grow.
 
-    The design's size depends on the search space, which is unknown when a strategy is built.
+    The design's size depends on the search space, which is unknown when a strategy is built. A
+    parameter that is added later does not make it longer.
     """
 
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
         settings = curr_node.generator_specs[0].generator_kwargs["settings"]
-        size = settings.design_size(len(experiment.search_space.tunable_parameters))
+        restore_space(experiment, settings.space)
+        parameters = experiment.search_space.tunable_parameters.values()
+        size = settings.design_size(sum(p.backfill_value is None for p in parameters))
         finished = _count_arms(experiment, FINISHED)
         if finished + _count_arms(experiment, FAILED + GIVEN_UP) >= max(2 * size, MIN_OBSERVATIONS):
             return True
@@ -65,11 +69,11 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
         return False
 
     def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
+        restore_space(experiment, [])
         if is_continuous(experiment.search_space):
             return _NO_LIMIT
-        encoding = Encoding(
-            within_bounds(experiment.search_space), None, self.nonlinear_constraints
-        )
+        space = within_bounds(experiment.search_space)
+        encoding = Encoding.of(experiment, self.nonlinear_constraints, space)
         if (points := encoding.domain.all_points) is None:
             return _NO_LIMIT
         arms = [arm.parameters for trial in experiment.trials.values() for arm in trial.arms]

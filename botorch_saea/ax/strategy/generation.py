@@ -31,6 +31,7 @@ from botorch_saea.ax.storage.records import (
     runs_of,
 )
 from botorch_saea.ax.storage.settings import SAEASettings
+from botorch_saea.ax.storage.space import Revisions, restore_space
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results, objectives
 from botorch_saea.ax.workarounds import within_bounds
@@ -64,6 +65,7 @@ class ArmSource(ABC):
 
     def read(self, experiment: Experiment, data: Data | None) -> None:
         """Take note of the experiment's trials and results."""
+        restore_space(experiment, self._settings.space)
         self._experiment, self._results, self._asked = experiment, Results(experiment, data), None
         self._recorded_constraints = recorded_constraints(experiment)
 
@@ -82,7 +84,8 @@ class ArmSource(ABC):
         question = search_space, optimization_config, fixed
         if self._asked is None or self._asked[0] != question:
             space = within_bounds(search_space or self._experiment.search_space, fixed)
-            encoding = Encoding(space, fixed, self._settings.nonlinear_constraints)
+            texts = self._settings.nonlinear_constraints
+            encoding = Encoding.of(self._experiment, texts, space, fixed)
             self._prepare(encoding, optimization_config or self._experiment.optimization_config)
             self._asked = question, encoding
         encoding = self._asked[1]
@@ -142,13 +145,15 @@ class DesignArms(ArmSource):
     def _prepare(self, encoding: Encoding, config: Any) -> None:
         super()._prepare(encoding, config)
         self._tried = self._results.tried(encoding)
+        # In a revised space, the same hypercube would come again from its start.
+        self._design_seed = self.seed + Revisions.noted(self._experiment).trials
 
     def _candidates(self, encoding: Encoding, pending: Array, n: int, record: Record) -> Array:
         size = max(self._settings.design_size(len(encoding.names)), 1)
         domain, known = encoding.domain, np.vstack([self._tried, pending])
         served = self._served[1] if self._served and self._served[0] is domain else known[:0]
         known = np.vstack([known, served[is_new(served, known)]])
-        X = design_points(domain, known, n, size, self.seed, self._method.starts_at_centre)
+        X = design_points(domain, known, n, size, self._design_seed, self._method.starts_at_centre)
         self._served = domain, np.vstack([served[is_new(served, self._tried)], X])
         return X
 
@@ -158,6 +163,7 @@ class MethodArms(ArmSource):
 
     _proposer: Proposer | None = None
     _history: History
+    _posed = ""  # a digest of the variables and the goals that the method's state is about
     _saved_rounds: int | None = None  # at this batch's last checkpoint
 
     def read(self, experiment: Experiment, data: Data | None) -> None:
@@ -168,6 +174,10 @@ class MethodArms(ArmSource):
     def _prepare(self, encoding: Encoding, config: Any) -> None:
         super()._prepare(encoding, config)
         self._history = self._results.history(config, encoding)
+        goals = [sorted((name, w > 0) for name, w in terms) for terms in objectives(config)]
+        limits = sorted((sorted(c.metric_names), c.op.name) for c in config.outcome_constraints)
+        if (posed := _digest(encoding.layout_summary, goals, limits)) != self._posed:
+            self._posed, self._proposer = posed, None
 
     def _candidates(self, encoding: Encoding, pending: Array, n: int, record: Record) -> Array:
         history, domain = self._history.with_pending(pending), encoding.domain
@@ -176,6 +186,7 @@ class MethodArms(ArmSource):
         X = proposer.take(history, domain, n)
         if proposer.num_rounds != self._saved_rounds:
             checkpoint = Checkpoint(proposer.state, proposer.queue, self._basis(history, domain))
+            record["posed"] = self._posed
             room = None if self._experiment.db_id is None else ROOM_IN_SQL - len(str(record))
             try:
                 record["checkpoint"] = checkpoint.packed(room)
@@ -186,7 +197,7 @@ class MethodArms(ArmSource):
 
     def _resumed(self, history: History, domain: Domain) -> Proposer:
         """A proposer that goes on from the experiment's latest checkpoint."""
-        saved = latest_checkpoint(self._own_records(self._experiment))
+        saved = latest_checkpoint(self._own_records(self._experiment), self._posed)
         proposer = Proposer(self._method, self.seed, self._settings.total_budget, state={})
         saved.restore(proposer, history, domain, self._basis(history, domain))
         return proposer
@@ -195,4 +206,8 @@ class MethodArms(ArmSource):
         """A digest of what a round depends on."""
         settings = self._settings
         parts = settings.options, settings.total_budget, self.seed, domain.free.tolist()
-        return history.digest() + hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
+        return history.digest() + _digest(*parts)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]

@@ -23,6 +23,7 @@ from botorch_saea.ax.storage.conflicts import avoid_conflicts, find_conflict
 from botorch_saea.ax.storage.problem import describe, intended, restore
 from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
 from botorch_saea.ax.storage.settings import SAEASettings
+from botorch_saea.ax.storage.space import describe_space, restore_space
 from botorch_saea.ax.strategy.criteria import SAEAPointsLeft
 from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.workarounds import generated_by
@@ -80,10 +81,11 @@ class SAEANode(GenerationNode):
         sharing = [] if strategy is None else _nodes_like(self, strategy)
         settings = self.settings.stored()
         if sharing and sharing[0] is not self:
-            settings = replace(settings, options="", problem=None)
+            settings = replace(settings, options="", problem=None, space=[])
         elif (experiment := _experiment_of(strategy)) is not None:
-            description = describe(intended(experiment, settings.problem))
-            settings = replace(settings, problem=[len(experiment.trials), description])
+            restore_space(experiment, self.settings.space)
+            problem = [len(experiment.trials), describe(intended(experiment, settings.problem))]
+            settings = replace(settings, problem=problem, space=describe_space(experiment))
 
         first, *others = self.generator_specs
         spec = generator_spec_to_dict(first)
@@ -106,6 +108,9 @@ class SAEANode(GenerationNode):
         if not self.settings.options:
             holder = _nodes_like(self, value)[0]
             self.generator_specs[0].generator_kwargs["settings"] = holder.settings
+        self.share_constraints()
+
+    def share_constraints(self) -> None:
         for criterion in self.pausing_criteria:
             if isinstance(criterion, SAEAPointsLeft):
                 criterion.nonlinear_constraints = self.settings.nonlinear_constraints
@@ -118,8 +123,9 @@ class SAEANode(GenerationNode):
 
 
 def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None) -> None:
-    """Undo what a load has changed of the objectives and constraints."""
-    nodes = _our_nodes(strategy)
+    """Undo what a load has changed of the search space, the objectives and the constraints."""
+    nodes = our_nodes(strategy)
+    restore_space(experiment, nodes[0].settings.space if nodes else [])
     restore(experiment, nodes[0].settings.problem if nodes else None)
 
 
@@ -127,8 +133,18 @@ def nonlinear_constraints_of(
     experiment: Experiment, strategy: GenerationStrategy | None
 ) -> list[str]:
     """Those of the strategy's last node of ours, or else those of our latest trial."""
-    nodes = _our_nodes(strategy)
+    nodes = our_nodes(strategy)
     return nodes[-1].settings.nonlinear_constraints if nodes else recorded_constraints(experiment)
+
+
+def set_constraints(nodes: list[SAEANode], texts: list[str], experiment: Experiment) -> None:
+    """Replace the nonlinear constraints of the nodes, and of the adapters that they have made."""
+    renewed = {id(node.settings): node.settings.with_constraints(texts) for node in nodes}
+    for node, settings in [(node, renewed[id(node.settings)]) for node in nodes]:
+        node.generator_specs[0].generator_kwargs["settings"] = settings
+        node.generator_specs[0].fit(experiment)  # cheap: an adapter works only when it is asked
+        node.stand_in = StandIn()
+        node.share_constraints()
 
 
 def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
@@ -138,14 +154,14 @@ def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
         return None
 
 
-def _our_nodes(strategy: GenerationStrategy | None) -> list[SAEANode]:
+def our_nodes(strategy: GenerationStrategy | None) -> list[SAEANode]:
     nodes = [] if strategy is None else strategy.nodes_by_name.values()
     return [node for node in nodes if isinstance(node, SAEANode)]
 
 
 def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
     """The run of nodes up to `node` that share its settings."""
-    nodes = _our_nodes(strategy)
+    nodes = our_nodes(strategy)
     end = start = next(i for i, other in enumerate(nodes) if other is node)
     while start > 0 and (
         not nodes[start].settings.options or nodes[start].settings is nodes[start - 1].settings
@@ -168,7 +184,7 @@ def _warn_of_conflict(experiment: Experiment) -> None:
 
 def _check_width(strategy: GenerationStrategy) -> None:
     """Say what to do before a database server refuses, or cuts short, a strategy."""
-    ours = [node.stored_fields() for node in _our_nodes(strategy)]
+    ours = [node.stored_fields() for node in our_nodes(strategy)]
     others = [node for node in strategy.nodes_by_name.values() if not isinstance(node, SAEANode)]
     length = len(json.dumps(object_to_json(ours + others))) + _GROWTH
     if length <= _COLUMN_WIDTH:

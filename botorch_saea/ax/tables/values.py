@@ -5,20 +5,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ax.core.parameter import ChoiceParameter, FixedParameter, Parameter, ParameterType
+from ax.core.parameter import FixedParameter, Parameter, ParameterType
 
+from botorch_saea.ax.translate.variable import choices_of, has_scale
 from botorch_saea.sheets.cells import Notation, as_boolean, fold, is_missing
+from botorch_saea.sheets.escaping import escape, unescape
 
 _SAME_CHOICE = 1e-6  # relative, so that a value that went through single precision is found
 _SAME_INTEGER = 1e-9  # what a spreadsheet's formula may leave beside a whole number
 _LISTED = 12  # choices in a message
 
 
-def parameter_value(p: Parameter, cell: Any, notation: Notation) -> Any:
-    """The value of `p` in a tidied cell, or a `ValueError` that continues "The cell ..."."""
-    choices: Sequence[Any] = p.values if isinstance(p, ChoiceParameter) else ()
-    if isinstance(p, FixedParameter):
-        choices = [p.value]
+def parameter_value(p: Parameter, former: Sequence[Any], cell: Any, notation: Notation) -> Any:
+    """The value of `p` in a tidied cell, or a `ValueError` that continues "The cell ...".
+
+    It may also be one of the `former` choices, or any number between or beyond ordered ones.
+    """
+    if choices := choices_of(p):
+        choices += [value for value in dict.fromkeys(former) if value not in choices]
     if p.parameter_type is ParameterType.STRING and (found := _labels(cell, choices, notation)):
         return _only(found)
     if is_missing(cell):
@@ -33,11 +37,11 @@ def parameter_value(p: Parameter, cell: Any, notation: Notation) -> Any:
             if abs(number - round(number)) > _SAME_INTEGER:
                 raise ValueError("is not a whole number, as this parameter must be. Correct it.")
             number = round(number)
-        if not choices:
-            return p.python_type(number)
         found = [choice for choice in choices if choice == number]
         if not found and p.parameter_type is ParameterType.FLOAT:
             found = [c for c in choices if math.isclose(c, number, rel_tol=_SAME_CHOICE)]
+        if len(found) != 1 and has_scale(p):
+            return p.python_type(number)
     if not found:
         listed = ", ".join([*map(repr, choices[:_LISTED]), *["..."] * (len(choices) > _LISTED)])
         raise ValueError(f"is not one of the parameter's values, {listed}. Correct or drop it.")
@@ -47,8 +51,10 @@ def parameter_value(p: Parameter, cell: Any, notation: Notation) -> Any:
 def _labels(cell: Any, labels: Sequence[str], notation: Notation) -> list[str]:
     """The labels that a cell may stand for. pandas makes numbers and Booleans of some."""
     if isinstance(cell, str):
-        exact = [label for label in labels if label.strip() == cell]
-        if found := exact or [label for label in labels if fold(label) == fold(cell)]:
+        exact = [label for label in labels if escape(label).strip() == cell]
+        exact = exact or [label for label in labels if label.strip() == cell]
+        folded = fold(cell), fold(unescape(cell))
+        if found := exact or [label for label in labels if fold(label) in folded]:
             return found
     if isinstance(cell, bool):
         return [label for label in labels if label.lower() == str(cell).lower()]
@@ -78,10 +84,10 @@ def _boolean(cell: Any, notation: Notation) -> bool:
 
 
 def _default(p: Parameter, choices: Sequence[Any]) -> Any:
-    if isinstance(p, FixedParameter):
-        return p.value
     if p.backfill_value is not None:
         return p.backfill_value
+    if isinstance(p, FixedParameter):
+        return p.value
     if lost := [choice for choice in choices if is_missing(choice)]:
         raise ValueError(
             f"has no value. pandas reads {lost[0]!r} as empty, unless you pass "

@@ -1,12 +1,12 @@
 """An Ax search space, as the numeric columns of a `SearchSpace`."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from ax.core.experiment import Experiment
 from ax.core.parameter import (
     DerivedParameter,
     FixedParameter,
@@ -17,15 +17,22 @@ from ax.core.parameter import (
 from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 
+from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.formulas import Formulas
-from botorch_saea.ax.translate.variable import variable_of
+from botorch_saea.ax.translate.membership import broken_constraints, linear_form
+from botorch_saea.ax.translate.variable import choices_of, has_scale, is_real, variable_of
 from botorch_saea.space.callables import BatchConstraint
-from botorch_saea.space.expression import Inequality, excerpt
+from botorch_saea.space.conditions import Inequality
+from botorch_saea.space.expression import excerpt
+from botorch_saea.space.patterns import Linear, as_at_most
 from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.space.variable import Variable, slots_of, space_of
 from botorch_saea.utils.types import Array
 
 Parameters = Mapping[str, Any]
+
+_ROUNDING = 1e-6  # in the cube: a point that is this near to the constraints needs no move
+_SMALL_MOVE = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,17 +40,20 @@ class _Layout:
     """All that a `SearchSpace` is made from. It is a key, so an unchanged space is made once.
 
     Attributes:
-        constraints: ``(weights by name, bound, is_equality)`` for ``sum <= bound``.
+        constraints: The linear ones.
         switches: ``(parent, its value, child)``, with each parent before its children.
         formulas: The nonlinear constraints.
+        removed: ``(name, value)`` for each former choice that has no place on a scale. Each gets a
+            last column, which is 0 in the space, and -1 in the trials that had that value.
     """
 
     variables: tuple[Variable, ...]
-    constraints: tuple[tuple[tuple[tuple[str, float], ...], float, bool], ...]
+    constraints: tuple[Linear, ...]
     switches: tuple[tuple[str, Any, str], ...]
     constants: tuple[tuple[str, Any], ...]
     fixed: tuple[tuple[str, Any], ...]
     formulas: Formulas
+    removed: tuple[tuple[str, Any], ...]
 
     @cached_property
     def slots(self) -> dict[str, tuple[Variable, slice]]:
@@ -80,19 +90,32 @@ class _Layout:
                 )
 
     def margins(self, inequality: Inequality, X: Array) -> Array:
-        """Evaluate a nonlinear constraint. It holds wherever one of its parameters is off."""
         constants, active, values = dict(self.constants), self.active(X), {}
-        applies = np.ones(len(X), dtype=bool)
         for name in self.formulas.inputs(inequality):
             if name in self.slots:
                 variable, columns = self.slots[name]
-                values[name] = variable.numbers(X[:, columns])
+                values[name] = variable.decode_all(X[:, columns])
             elif name in constants:
-                values[name] = np.full(len(X), float(constants[name]))
-            if name in active:
-                applies &= active[name]
-        margins = inequality.margins(self.formulas.with_derived(values), len(X))
-        return np.where(applies[:, None], margins, np.inf)
+                dtype = object if isinstance(constants[name], str) else float
+                values[name] = np.full(len(X), constants[name], dtype)
+            if name in active and name in values:
+                values[name] = np.where(active[name], values[name], np.nan)
+        return self.formulas.margins(inequality, values, len(X))
+
+    def at_most(self, inequality: Inequality) -> Iterator[tuple[int, dict[int, float]]]:
+        """Each limit on how many columns are above their thresholds."""
+        constants = dict(self.constants)
+        for thresholds, limit in filter(None, map(as_at_most, inequality.parts)):
+            columns = {}
+            for name, threshold in thresholds:
+                if name in constants:
+                    limit -= constants[name] > threshold
+                elif name in self.slots and not self.slots[name][0].one_hot:
+                    variable, place = self.slots[name]
+                    if variable.labels is not None:
+                        threshold = sum(label <= threshold for label in variable.labels) - 1
+                    columns[place.start] = threshold
+            yield limit, columns
 
     def blank_inactive(self, X: Array) -> Array:
         for name, on in self.active(X).items():
@@ -115,12 +138,16 @@ def _make_space(layout: _Layout) -> SearchSpace:
         indices = [slots[name][1].start for name, _ in weights]
         constraints[is_equality].append((indices, [-weight for _, weight in weights], -bound))
     return space_of(
-        layout.variables,
+        [*layout.variables, *(Variable(repr(choice), 0, 0) for choice in layout.removed)],
         fixed_features=fixed,
         inequality_constraints=constraints[False],
         equality_constraints=constraints[True],
         nonlinear_inequality_constraints=[
-            BatchConstraint(excerpt(inequality.text), partial(layout.margins, inequality))
+            BatchConstraint(
+                excerpt(inequality.text),
+                partial(layout.margins, inequality),
+                tuple(layout.at_most(inequality)),
+            )
             for inequality in layout.formulas.inequalities
         ],
         canonicalize=layout.blank_inactive if layout.switches else None,
@@ -135,10 +162,21 @@ class Encoding:
         search_space: AxSearchSpace,
         fixed: Parameters | None = None,
         nonlinear_constraints: Sequence[str] = (),
+        removed: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
+        self._search_space, self._texts, removed = (
+            search_space,
+            nonlinear_constraints,
+            removed or {},
+        )
         self._parameters = parameters = search_space.parameters
-        constraints = search_space.parameter_constraints
-        constrained = {name for c in constraints for name in c.constraint_dict}
+        formulas = Formulas.of(nonlinear_constraints, parameters)
+        formulas.check_labels(
+            {n: [*choices_of(p), *removed.get(n, ())] for n, p in parameters.items()}
+        )
+        constraints = [*map(linear_form, search_space.parameter_constraints)]
+        constraints += [equality for _, equality in formulas.equalities]
+        constrained = {name for c in constraints for name, _ in c.weights}
         self.names = list(search_space.tunable_parameters)
         if not self.names:
             raise UnsupportedError("The search space has no tunable parameter. Add one.")
@@ -146,22 +184,69 @@ class Encoding:
         self._fixed = disabled | _check_fixed(fixed or {}, parameters)
         self._layout = _Layout(
             tuple(variable_of(parameters[name], name in constrained) for name in self.names),
-            tuple((tuple(c.constraint_dict.items()), c.bound, c.is_equality) for c in constraints),
+            tuple(constraints),
             tuple(switches(search_space)),
             tuple((n, p.value) for n, p in parameters.items() if isinstance(p, FixedParameter)),
             tuple((name, value) for name, value in self._fixed.items() if name in self.names),
-            Formulas.of(nonlinear_constraints, parameters),
+            formulas,
+            tuple(
+                (n, v)
+                for n, values in removed.items()
+                if not has_scale(parameters[n])
+                for v in values
+            ),
         )
         self._space = _make_space(self._layout)
         self.domain = self._space.domain
 
+    @classmethod
+    def of(
+        cls,
+        experiment: Experiment,
+        nonlinear_constraints: Sequence[str],
+        space: AxSearchSpace | None = None,
+        fixed: Parameters | None = None,
+    ) -> "Encoding":
+        """With the choices that the experiment has lost. `space` stands in for its own."""
+        removed = Revisions.of(experiment).removed
+        return cls(space or experiment.search_space, fixed, nonlinear_constraints, removed)
+
+    @property
+    def layout_summary(self) -> list[Any]:
+        """What the columns mean, in a form that storage does not change."""
+        variables = self._layout.variables
+        scales = [(v.name, f"{v.low:.6g} {v.high:.6g}", v.scale, v.labels) for v in variables]
+        return [*scales, *self._layout.removed]
+
     def encode(self, points: Sequence[Parameters]) -> Array:
         """``n x d`` points. A row holds NaN if one of its values has no place in the space."""
-        columns = []
-        for variable in self._layout.variables:
-            name, default = variable.name, self._parameters[variable.name].backfill_value
-            columns.append(variable.encode([point.get(name, default) for point in points]))
-        return self._space.to_unit(self._layout.blank_inactive(np.hstack(columns)))
+        layout, points = self._layout, self._backfilled(points)
+        columns = [v.encode([point.get(v.name) for point in points]) for v in layout.variables]
+        X = np.hstack([*columns, np.zeros((len(points), len(layout.removed)))])
+        for j, (name, value) in enumerate(layout.removed, -len(layout.removed)):
+            rows = np.array([point.get(name) == value for point in points], dtype=bool)
+            X[rows, j] = -1
+            if name in layout.slots:  # equally far from each choice that is left
+                variable, place = layout.slots[name]
+                X[rows, place] = 0 if variable.one_hot else (variable.low + variable.high) / 2
+        return self._space.to_unit(layout.blank_inactive(X))
+
+    def encode_measured(self, points: Sequence[Parameters]) -> Array:
+        """The same, with those that break a constraint only by their rounding moved onto it."""
+        X, dim = self.encode(points), self.domain.dim
+        rows = np.flatnonzero(((X >= 0) & (X <= 1)).all(axis=1))
+        rows = rows[~self.domain.satisfies_constraints(X[rows], _ROUNDING)]
+        outside = self._backfilled([points[i] for i in rows.tolist()])
+        broken = broken_constraints(self._search_space, self._texts, outside)
+        if len(rows := rows[[name is None for name in broken]]):
+            moved = replace(self.domain, lower=np.zeros(dim), upper=np.ones(dim)).project(X[rows])
+            is_near = np.abs(moved - X[rows]).max(axis=1) <= _SMALL_MOVE
+            X[rows[is_near]] = moved[is_near]
+        return X
+
+    def _backfilled(self, points: Sequence[Parameters]) -> list[Parameters]:
+        added = self._search_space.backfill_values()
+        return [{**added, **point} for point in points]
 
     def decode(self, unit: Array) -> list[dict[str, Any]]:
         X = self._space.from_unit(unit)
@@ -213,8 +298,23 @@ def switches(search_space: AxSearchSpace) -> list[tuple[str, Any, str]]:
     return found
 
 
+def complete_point(search_space: AxSearchSpace, value_of: Callable[[str], Any]) -> dict[str, Any]:
+    """The parameters that are switched on, by `value_of`, and those that are derived from them."""
+    parameters, parents = search_space.parameters, dict[str, list[tuple[str, Any]]]()
+    for parent, value, child in switches(search_space):
+        parents.setdefault(child, []).append((parent, value))
+    point, derived = dict[str, Any](), []
+    for name in [*(n for n in parameters if n not in parents), *parents]:
+        if name in parents and not any(point.get(parent) == v for parent, v in parents[name]):
+            continue
+        if isinstance(p := parameters[name], DerivedParameter):
+            derived.append(p)
+        else:
+            point[name] = value_of(name)
+    if None not in point.values():
+        point |= {p.name: p.compute(point) for p in derived}
+    return {name: point[name] for name in parameters if name in point}
+
+
 def is_continuous(search_space: AxSearchSpace) -> bool:
-    return any(
-        isinstance(p, RangeParameter) and p.digits is None and p.cardinality() == math.inf
-        for p in search_space.tunable_parameters.values()
-    )
+    return any(is_real(p) and not p.is_disabled for p in search_space.tunable_parameters.values())

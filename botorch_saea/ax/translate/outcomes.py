@@ -120,7 +120,7 @@ class Results:
         Y[withdrawn], C[withdrawn] = np.nan, np.nan
         marks = self._marks(Y, C, readings[..., 0], reported) | {"batch": self._batch}
 
-        X = encoding.encode([arm.parameters for arm in self._arms])
+        X = encoding.encode_measured([arm.parameters for arm in self._arms])
         known = np.isfinite(X).all(axis=1)
         history = History.of(
             X[known], Y[known], Yvar[known], C[known], self.thresholds(config, goals)

@@ -5,18 +5,20 @@ from copy import copy
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import torch
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.outcome_constraint import OutcomeConstraint
+from ax.core.parameter import ChoiceParameter, FixedParameter
+from ax.core.search_space import SearchSpace
 from torch import Tensor
 
 from botorch_saea.answers.goals import Goals, penalties_of
 from botorch_saea.answers.noise import replicates_disagree
-from botorch_saea.ax.translate.formulas import meets
+from botorch_saea.ax.storage.space import Revisions
+from botorch_saea.ax.translate.membership import in_space
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of, used_metrics
+from botorch_saea.ax.translate.variable import choices_of, has_scale
 
 
 class Readings:
@@ -118,10 +120,28 @@ class Readings:
     @cached_property
     def in_space(self) -> Tensor:
         """Marks the arms that lie in today's search space. Only those can be on the front."""
-        space, points = self.experiment.search_space, self.points
-        table = pd.DataFrame(points, columns=list(space.parameters), dtype=object)
-        met = meets(self._nonlinear_constraints, space.parameters, points)
-        return torch.from_numpy(met & np.array(space.check_membership_df(table), dtype=bool))
+        space = self.experiment.search_space
+        return torch.from_numpy(in_space(space, self._nonlinear_constraints, self.points))
+
+    @cached_property
+    def model_space(self) -> SearchSpace:
+        """The search space with its removed choices, whose trials Ax would hide from a model."""
+        space = self.experiment.search_space.clone()
+        for name, removed in Revisions.of(self.experiment).removed.items():
+            if removed and not has_scale(p := space[name]):
+                values = choices_of(p) + removed
+                wider = ChoiceParameter(
+                    name,
+                    p.parameter_type,
+                    values,
+                    is_ordered=False,
+                    sort_values=p.is_numeric,
+                    dependents=p.dependents if p.is_hierarchical else None,
+                    backfill_value=p.backfill_value,
+                    default_value=values[0] if isinstance(p, FixedParameter) else p.default_value,
+                )
+                space.update_parameter(wider)
+        return space
 
     @cached_property
     def objective_names(self) -> list[str]:

@@ -1,12 +1,38 @@
-"""One tunable parameter of Ax, as numeric columns."""
+"""One parameter of Ax: its kind, and its numeric columns."""
 
 from typing import Any
 
-from ax.core.parameter import ChoiceParameter, Parameter, ParameterType, RangeParameter
+from ax.core.parameter import (
+    ChoiceParameter,
+    DerivedParameter,
+    FixedParameter,
+    Parameter,
+    ParameterType,
+    RangeParameter,
+)
 from ax.exceptions.core import UnsupportedError
 from scipy.special import logit
 
 from botorch_saea.space.variable import Variable
+
+
+def choices_of(p: Parameter) -> list[Any]:
+    """The values that a parameter lists, if any."""
+    if isinstance(p, FixedParameter):
+        return [p.value]
+    return list(p.values) if isinstance(p, ChoiceParameter) else []
+
+
+def has_scale(p: Parameter) -> bool:
+    """Whether any number has a place among the parameter's values, be it between or beyond them."""
+    is_ordered = isinstance(p, ChoiceParameter) and p.is_ordered
+    return isinstance(p, RangeParameter) or (is_ordered and p.is_numeric)
+
+
+def is_real(p: Parameter) -> bool:
+    """Whether the parameter takes a continuum of values."""
+    is_range = isinstance(p, RangeParameter) and p.digits is None
+    return (is_range or isinstance(p, DerivedParameter)) and p.parameter_type is ParameterType.FLOAT
 
 
 def variable_of(p: Parameter, constrained: bool) -> Variable:
@@ -24,7 +50,7 @@ def variable_of(p: Parameter, constrained: bool) -> Variable:
         return Variable(p.name, p.lower, p.upper, scale, step, digits=p.digits)
     assert isinstance(p, ChoiceParameter)
     values: tuple[Any, ...] = tuple(p.values)
-    if p.is_ordered and p.parameter_type.is_numeric:
+    if has_scale(p):
         if not constrained and not p.log_scale:
             # By rank: on a linear scale, most of 0, 0.001, 0.01, 0.1 and 1 would look alike.
             return Variable(p.name, 0, len(values) - 1, "rank", 1.0, labels=tuple(sorted(values)))

@@ -3,6 +3,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import torch
 from ax.api.client import Client
@@ -11,8 +12,9 @@ from ax.storage.sqa_store.load import load_experiment
 from botorch.acquisition import LogExpectedImprovement
 from botorch.models import SingleTaskGP
 
-from botorch_saea import ExecutorRunner, generation_strategy, register_method
+from botorch_saea import ExecutorRunner, generation_strategy, pending_table, register_method, revise
 from botorch_saea.ax.storage.records import latest_checkpoint, records_of
+from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS
 from botorch_saea.optim import optimize_ga
@@ -138,16 +140,20 @@ def test_importing_the_package_is_all_that_a_load_needs_also_with_botorchs_model
     assert new != run(make_client("spgp-saea", num_generations=2), 6, 2, 2)[-2:]
 
 
-@pytest.mark.parametrize("name", ["auto", "spgp-saea", "saea-me", "gcs-moe", "saea-dbll"])
-@pytest.mark.parametrize("kind", ["json", "sql"])
-@pytest.mark.parametrize("version", [1, 2])
-def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
+def snapshot(version, kind, name, tmp_path):
     folder = SNAPSHOTS / f"format_{version}"
     if kind == "json":
-        client = Client.load_from_json_file(str(folder / f"{name}.json"))
-    else:
-        file = shutil.copy(folder / "experiments.db", tmp_path)
-        client = Client.load_from_database(name, open_database(file))
+        return Client.load_from_json_file(str(folder / f"{name}.json"))
+    file = shutil.copy(folder / "experiments.db", tmp_path)
+    return Client.load_from_database(name, open_database(file))
+
+
+@pytest.mark.parametrize("name", ["auto", "spgp-saea", "saea-me", "gcs-moe", "saea-dbll"])
+@pytest.mark.parametrize(
+    ("version", "kind"), [(1, "json"), (1, "sql"), (2, "json"), (2, "sql"), (3, "json")]
+)
+def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
+    client = snapshot(version, kind, name, tmp_path)
     experiment = client._experiment
     assert nodes(client) == ["LatinHypercube"] * 3 + [name] * 3
     assert isinstance(experiment.runner, ExecutorRunner)
@@ -157,13 +163,29 @@ def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
     assert saved.state or name != "saea-dbll"
     client.get_next_trials(1)
     assert all_differ(all_points(client))
-    if version == 2:
+    if version > 1:
         assert experiment.optimization_config.outcome_constraints[0].expression == "m + 2*k <= 2.5"
         assert len(client._generation_strategy._curr.settings.nonlinear_constraints) == 12
         if len(saved.queue.X):
             assert list(all_points(client)[-1].values()) == pytest.approx(saved.queue.X[0])
-    elif name == "auto":  # it can be saved again, in the new format
-        assert nodes(reloaded(client, tmp_path)) == nodes(client)
+    if name == "auto" and version < 3:  # it can be revised, and saved in the new format
+        before = client.summarize()
+        revise(
+            client, add=[(RangeParameterConfig("new", (0, 1), "float"), 0.5)], freeze={"x0": 0.25}
+        )
+        client = reloaded(client, tmp_path)
+        assert pending_table(client, 1).x0.iloc[-1] == 0.25
+        after = client.summarize()[:-1]
+        pd.testing.assert_frame_equal(after, before.assign(new=0.5), check_like=True)
+
+
+@pytest.mark.parametrize("kind", ["json", "sql"])
+def test_a_revised_snapshot_opens_whole(kind, tmp_path):
+    client = snapshot(3, kind, "revised", tmp_path)
+    new = pending_table(client, 1).iloc[-1]
+    assert (new.x0 + new.x1, new.x2, new.x3) == pytest.approx((1, 0.25, 0.75))
+    assert client._experiment.search_space.backfill_values() == {"new": 0.5, "late": 0.1}
+    assert Revisions.of(client._experiment).removed == {"kind": ["a"]}
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -109,6 +109,7 @@ def test_gives_what_ax_gives_for_the_clean_values(name, by_ax):
         (with_cell("cost", "1,250").astype(str), "may mean 1250 or 1.25"),
         (with_cell("cost", "12%"), "row 1, column 'cost'.*percentage"),
         (with_cell("cost", "3 kg"), "row 1, column 'cost'.*not a number"),
+        (with_cell("cost", "Failed"), "row 1, column 'cost'.*`trial_status`"),
         (with_cell("cost", False), "row 1, column 'cost'.*not a number"),
         (with_cell("cost", 10**400), "too large"),
         (with_cell("cost", pd.Timestamp("2024-05-01")), "row 1, column 'cost'.*date"),
@@ -142,7 +143,7 @@ def test_rows_that_did_not_finish_and_repeated_rows():
     client = plain_client(floats(1))
     frame = pd.DataFrame({"x0": 0.5, "cost": [1, 1, None, math.inf], "gain": [2, 2, None, 2]})
     attach_table(client, frame.assign(cost_sem=[0.1, None, None, None]))
-    assert attach_table(client, client.summarize()) == [4, 5, 6, 7]
+    assert attach_table(client, client.summarize(), own=False) == [4, 5, 6, 7]
     statuses = ["COMPLETED", "COMPLETED", "ABANDONED", "FAILED"]
     assert client.summarize()["trial_status"].tolist() == statuses * 2
     sems = client._experiment.lookup_data().df.query("metric_name == 'cost'")["sem"]

@@ -87,6 +87,11 @@ def test_a_small_space_is_used_up_to_its_last_point():
     [
         ("x0 * y1 <= 1", UserInputError, r"'y1', which is not a parameter. The nearest are \['x1'"),
         ("x0 * kind <= 1", UserInputError, "values are text"),
+        ("kind != 'c'", UserInputError, r"'c', which is none of its values.*\['a', 'b'\]"),
+        ("kind == b", UserInputError, "between quotes"),
+        ("x0 == 'a'", UserInputError, "text with a number"),
+        ("x0 * x1 == 0.5", UserInputError, "not linear"),
+        ("x0 + x1 == 3", ValueError, "No point satisfies"),
         ("x0 * x1 >= 2", ValueError, "'x0 . x1 >= 2' holds at 0"),
     ],
 )

@@ -137,23 +137,11 @@ def test_fixed_parameters(method):
 
 def test_bounds_that_change_and_trials_outside_them(method):
     client = make_client(method)
-    run(client, 6, 5)
+    run(client, 6)
     outside = {"x0": 1.5, "x1": 0.2, "x2": -1.0}
     client.complete_trial(client.attach_trial(outside), {"cost": -9.0, "gain": 9.0})
     client._experiment.search_space["x0"].update_range(lower=2.0, upper=3.0)
-    assert_valid(client, run(client, 5, 5))
-
-
-def test_parameters_added_and_disabled_in_mid_run(method):
-    client = make_client(method)
-    run(client, 6, 5)
-    new = RangeParameter("new", ParameterType.FLOAT, 0, 1, backfill_value=0.5)
-    client._experiment.add_parameters_to_search_space([new])
-    client._experiment.disable_parameters_in_search_space({"x1": 0.25})
-    points = run(client, 5, 5)
-    assert_valid(client, points)
-    assert {point["x1"] for point in points} == {0.25}
-    assert np.ptp([point["new"] for point in points]) > 0
+    assert_valid(client, run(client, 5))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""Whether a run whose bounds are widened half way beats a fresh run on the wide bounds.
+
+Every variable starts in the middle half of its range. A run that stays there for all its trials
+shows how much those bounds cut off.
+"""
+
+import tempfile
+
+import numpy as np
+import pandas as pd
+from ax.api.client import Client
+
+from benchmarks.optimizers.through_ax import make_client, run_batch
+from benchmarks.problems import Evaluator, Problem, get_problem
+from benchmarks.store import fronts
+from botorch_saea import generation_strategy, revise
+
+PROBLEMS = ["frame-36x2", "robot-36x3"]
+SEEDS, TRIALS, BATCH = range(5), 60, 5
+NARROW, WIDE = (0.25, 0.75), (0.0, 1.0)
+
+
+def hypervolumes(problem: Problem, seed: int) -> dict[str, float]:
+    def start() -> Client:
+        client = make_client(problem, seed)
+        client.set_generation_strategy(generation_strategy(seed=seed))
+        return client
+
+    def run(client: Client, bounds: tuple[float, float]) -> np.ndarray:
+        evaluate = Evaluator(problem, seed)
+        revise(client, bounds={f"x{i}": bounds for i in range(problem.dim)})
+        for _ in range(TRIALS // BATCH):
+            run_batch(client, evaluate, BATCH)
+        return evaluate.values
+
+    first = run(client := start(), NARROW)
+    values = {"fresh": run(start(), WIDE)}
+    with tempfile.NamedTemporaryFile(suffix=".json") as file:
+        client.save_to_json_file(file.name)
+        for name, bounds in {"widened": WIDE, "narrow": NARROW}.items():
+            values[name] = np.vstack([first, run(Client.load_from_json_file(file.name), bounds)])
+    return {name: problem.score(found) for name, found in values.items()}
+
+
+if __name__ == "__main__":
+    for name in PROBLEMS:
+        problem = get_problem(name)
+        found = pd.DataFrame([hypervolumes(problem, seed) for seed in SEEDS])
+        losses = 1 - found / problem.score(fronts.read(name))
+        wins = (losses.widened < losses.fresh).sum()
+        print(f"{name}: widening beats a fresh run with {wins} of {len(SEEDS)} seeds")
+        print(pd.concat([losses, losses.mean().to_frame("mean").T]).round(3), flush=True)

@@ -1,0 +1,1 @@
+"""Changing the search space in the middle of a run."""

@@ -1,0 +1,138 @@
+"""A search space under revision. Nothing here changes the experiment."""
+
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
+from ax.api.utils.instantiation.from_config import parameter_from_config
+from ax.core.experiment import Experiment
+from ax.core.parameter import DerivedParameter, FixedParameter, Parameter
+from ax.core.parameter_constraint import ParameterConstraint
+from ax.core.search_space import SearchSpace
+
+from botorch_saea.ax.revision.parameters import listed, typed, with_bounds
+from botorch_saea.ax.storage.space import Revisions
+from botorch_saea.ax.translate.encoding import complete_point
+from botorch_saea.ax.translate.variable import choices_of
+from botorch_saea.ax.workarounds import set_backfill, set_frozen
+
+ParameterConfig = RangeParameterConfig | ChoiceParameterConfig | DerivedParameterConfig
+
+
+class Draft:
+    """Each method makes one change, or raises a `ValueError` or an error of Ax's."""
+
+    def __init__(self, experiment: Experiment, constraints: Sequence[str] | None) -> None:
+        self._old, self._trials = experiment.parameters, len(experiment.trials)
+        self._metrics = set(experiment.metrics)
+        self._parameters = {name: p.clone() for name, p in self._old.items()}
+        self._constraints = list(experiment.search_space.parameter_constraints)
+        if constraints is not None:
+            self._constraints = [_linear_constraint(text) for text in constraints]
+        self._before = Revisions.of(experiment)
+        self._so_far: dict[str, Any] = {}
+        self._frozen = dict(self._before.frozen)
+
+    def add(self, config: ParameterConfig, value: Any) -> None:
+        p = parameter_from_config(config)
+        old = self._parameters.get(p.name)
+        if p.name in self._metrics or not isinstance(old, FixedParameter | None):
+            raise ValueError(f"The name {p.name!r} is taken. To change a parameter, use `bounds`.")
+        self._parameters[p.name] = p
+        if isinstance(p, DerivedParameter):
+            return
+        value = self._so_far[p.name] = _within(p, value, "have been")
+        if old is not None and (old.value != value or old.parameter_type is not p.parameter_type):
+            raise ValueError(
+                f"{p.name!r} has been {old.domain_repr} so far. Give that, in its type."
+            )
+
+    def set_bounds(self, name: str, given: Any) -> None:
+        p = self._parameter(name, "bounds")
+        is_constrained = any(name in c.constraint_dict for c in self._constraints)
+        self._parameters[name] = with_bounds(p, given, is_constrained)
+        if isinstance(p, FixedParameter) and not self._before.removed.get(name):
+            self._so_far.setdefault(name, p.value)
+
+    def release(self, name: str) -> None:
+        self._parameter(name, "release")
+        if self._frozen.pop(name, None) is None:
+            raise ValueError(
+                f"{name!r} is not frozen, but only {list(self._before.frozen)}. "
+                "To search a fixed parameter, give it `bounds`."
+            )
+
+    def freeze(self, name: str, value: Any) -> None:
+        self._parameter(name, "freeze")
+        self._frozen[name] = value
+
+    def finish(self) -> tuple[SearchSpace, Revisions]:
+        """The new space, and what storage must know of it."""
+        parameters = self._parameters
+        # Ax would fill in a dependent parameter also where it is switched off.
+        always_on = SearchSpace(list(parameters.values())).top_level_parameters
+        added = self._before.added | {
+            name: value
+            for name, value in self._so_far.items()
+            if self._trials and name in always_on
+        }
+        added = {name: listed(parameters[name], value) for name, value in added.items()}
+        frozen = {n: _within(parameters[n], v, "be frozen at") for n, v in self._frozen.items()}
+        removed = {}
+        for name, p in parameters.items():
+            set_backfill(p, added.get(name))
+            set_frozen(p, frozen.get(name))
+            if old := self._old.get(name):
+                p.db_id = old.db_id  # type: ignore[assignment]  # a database keeps their order by it
+                former = self._before.removed.get(name, []) + choices_of(old)
+                if gone := [value for value in former if not p.validate(listed(p, value))]:
+                    removed[name] = gone
+        for constraint in self._constraints:
+            for name in constraint.constraint_dict:
+                if isinstance(self._parameter(name, "parameter_constraints"), FixedParameter):
+                    raise ValueError(
+                        f"{name!r} is in a linear constraint, so Ax needs two values of it. Keep "
+                        "those, and use `freeze`."
+                    )
+        space = SearchSpace(list(parameters.values()), self._constraints)
+        return space, Revisions(added, frozen, removed, self._trials)
+
+    def old_point(self, space: SearchSpace, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A trial's parameters, with those that it lacks at the values that they had so far."""
+        known = {**space.backfill_values(), **self._so_far, **point}
+        whole = {**complete_point(space, known.get), **point}
+        return {
+            name: listed(space.parameters[name], value) if name in space.parameters else value
+            for name, value in whole.items()
+            if value is not None or name in point
+        }
+
+    def _parameter(self, name: str, argument: str) -> Parameter:
+        if name not in self._parameters:
+            nearest = get_close_matches(str(name), self._parameters, cutoff=0)
+            raise ValueError(
+                f"`{argument}` names {name!r}, which is not a parameter. The nearest are {nearest}."
+            )
+        if isinstance(p := self._parameters[name], DerivedParameter):
+            raise ValueError(f"`{argument}` names {name!r}, which is derived. Name its inputs.")
+        return p
+
+
+def _within(p: Parameter, value: Any, role: str) -> Any:
+    if not p.validate(value := typed(p, value)):
+        raise ValueError(
+            f"{p.name!r} cannot {role} {value!r}, which is outside its {p.domain_repr}. "
+            "Give another value, or bounds that hold this one."
+        )
+    return value
+
+
+def _linear_constraint(text: str) -> ParameterConstraint:
+    try:
+        return ParameterConstraint(equality=text) if "==" in text else ParameterConstraint(text)
+    except Exception as error:  # SymPy, which Ax parses with, raises errors of any class
+        raise ValueError(
+            f"Ax cannot read {text!r} as a linear constraint: {error} "
+            "Correct it, or move it to `nonlinear_constraints`."
+        ) from None
