@@ -10,11 +10,10 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-import cloudpickle
-
 from botorch_saea.evaluation.call import Outcome, evaluate, is_error
 from botorch_saea.evaluation.command import Command
 from botorch_saea.evaluation.executors import SandboxPool
+from botorch_saea.evaluation.pickling import Pickled, by_value
 from botorch_saea.evaluation.records import write_record
 from botorch_saea.evaluation.sandbox import in_kept_sandbox, in_new_sandbox
 from botorch_saea.evaluation.shapes import Wrapper, WrongShape
@@ -48,11 +47,11 @@ class Jobs:
         if self._sandbox is not None:
             attempt = partial(self._sandbox, self._pickled(), self._timeout, trial_index)
         else:
-            function = _Pickled(self._pickled()) if self._is_sent else self._function
+            function = Pickled(self._pickled()) if self._is_sent else self._function
             attempt = partial(evaluate, function, trial_index)
         # The header is unique, so Dask cannot answer a replicate from its cache.
         job = partial(_run, attempt, self._retries, header, path)
-        return _Pickled(cloudpickle.dumps(job)) if self._is_sent else job
+        return Pickled(by_value(job)) if self._is_sent else job
 
     def _choose_sandbox(self, executor: Executor) -> Callable[..., Outcome] | None:
         kept = partial(in_kept_sandbox, self._start_method)
@@ -87,7 +86,7 @@ class Jobs:
             with suppress(Exception):
                 return pickle.dumps(self._function)
         try:
-            return cloudpickle.dumps(self._function)
+            return by_value(self._function)
         except Exception as error:
             raise TypeError(
                 f"`function` cannot be sent to another process: {error}. Create that object inside "
@@ -97,19 +96,6 @@ class Jobs:
 
 def is_dask(executor: Executor) -> bool:
     return type(executor).__module__.startswith("distributed.")
-
-
-class _Pickled:
-    """A function that arrives as itself, whichever pickler the executor uses."""
-
-    def __init__(self, data: bytes) -> None:
-        self._data = data
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (self._data,)
-
-    def __call__(self, parameters: Mapping[str, Any]) -> Any:
-        return pickle.loads(self._data)(parameters)
 
 
 def _run(

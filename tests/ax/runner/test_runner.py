@@ -157,6 +157,9 @@ def test_whatever_a_simulator_does_on_a_process_pool_costs_only_its_trial():
         "SolverError: Diverged at step 17, with 300000000.0.",
         "BrokenProcessPool: The function's own pool.",
     ]
+    assert (
+        "raise SolverError(17, 3e8)" in client._experiment.trials[1].run_metadata["saea_traceback"]
+    )
     assert history(client).failed.tolist() == [True] * 3 + [False] * 2
     assert table.cost[3:].tolist() == [3, 4]
     assert table.gain[3] == table.gain[4]  # The process is kept, until the pool is shut down.
