@@ -87,10 +87,12 @@ def _encodings(content: bytes) -> Iterator[str]:
 def _delimited(text: str, names: Names) -> list[list[str]]:
     def split(separator: str) -> list[list[str]]:
         lines = io.StringIO(text.rstrip("\x1a\r\n") + f"\n{_END}", newline="")
+        rows: list[list[str]] = []
         try:
-            return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise ValueError(f"The file is no CSV: {error}. Check its quotes.") from None
+            rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a quote has swallowed more than a cell can hold
+            rows.append([])
+        return rows
 
     *rows, last = max(map(split, _SEPARATORS), key=lambda rows: names.header(rows)[1])
     if last != [_END]:

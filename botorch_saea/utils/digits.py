@@ -7,6 +7,9 @@ import numpy as np
 
 from botorch_saea.utils.types import Array
 
+HALF = 0.5001  # of a last place, with room for the error of a subtraction
+SINGLE_PRECISION = 1e-7  # relative
+
 _COMPUTED = 9  # significant digits, from which on a number was not read off an instrument
 
 
@@ -29,6 +32,6 @@ def last_places(numbers: Sequence[float]) -> Array:
 
 def is_rounded(written: float, exact: float) -> bool:
     """Whether rounding, or single precision, can have made one number of the other."""
-    if abs(written - exact) <= max(0.5001 * last_places([written])[0], 1e-7 * abs(exact)):
+    if abs(written - exact) <= max(HALF * last_places([written])[0], SINGLE_PRECISION * abs(exact)):
         return True
     return any(float(f"{exact:.{digits}g}") == written for digits in range(3, _COMPUTED))

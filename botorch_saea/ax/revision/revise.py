@@ -1,4 +1,4 @@
-"""The entry point."""
+"""Checks a revision of the search space, and then makes it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 
-from botorch_saea.ax.tables.likeness import differences, nearest_arm
+from botorch_saea.ax.tables.likeness import (
+    differences,
+    nearest_arm,
+    reading_tolerances,
+    readings_differ,
+)
 from botorch_saea.ax.tables.origin import CURE
 from botorch_saea.ax.tables.rows import INDEX, STATUS, Reading, Row, TableReader
 from botorch_saea.ax.translate.outcomes import FINISHED, PENDING, status
 from botorch_saea.sheets.sheet import first_few
-from botorch_saea.utils.digits import last_places
 
-_STORED = 1e-10  # Ax keeps ten decimals of a reading
-_LAST_DIGITS = 1e-7  # relative: what single precision or a narrow column leaves of a long number
-_COARSEST = 0.05  # of a column's largest reading: no rounding excuses more
 _ENDED_BADLY = (TrialStatus.FAILED, TrialStatus.ABANDONED)
 
 
@@ -37,41 +37,41 @@ class Entry:
     row: Row | None = None  # the last one that was about it
 
 
+@dataclass
 class Plan:
-    """Sorts the rows into new trials and changes, or raises a `ValueError` that lists the faults.
+    """What is to be done."""
 
-    Attributes:
-        new: The rows that become trials.
-        entries: Every arm, by its trial's index and its name.
-        moved: The rows whose parameters replace those of their trials.
-        remarks: What the user should know of the changes.
-    """
+    new: list[Row]  # the rows that become trials
+    entries: dict[tuple[int, str], Entry] = field(default_factory=dict)  # by trial and arm's name
+    moved: list[Row] = field(default_factory=list)  # their parameters replace their trials'
+    remarks: list[str] = field(default_factory=list)  # what the user should know of the changes
 
-    def __init__(self, experiment: Experiment, table: TableReader, rows: Sequence[Row]) -> None:
+
+class Matcher:
+    """Takes rows to their trials. `is_told` says that the user has vouched for their indices."""
+
+    def __init__(
+        self, experiment: Experiment, table: TableReader, rows: Sequence[Row], is_told: bool
+    ) -> None:
         self._experiment, self._table, self._sheet = experiment, table, table.sheet
-        self._rows = rows
-        self.new: list[Row] = []
-        self.moved: list[Row] = []
-        self.entries: dict[tuple[int, str], Entry] = {}
-        self.remarks: list[str] = []
-        self._faults: list[str] = []
+        self._rows, self._is_told, self._tolerances = rows, is_told, reading_tolerances(rows)
+        self._entries = _entries(experiment)
+        self._plan, self._faults = Plan([], self._entries), list[str]()
 
-    def add_all(self) -> None:
-        self.new = list(self._rows)
+    def plan(self, own: bool) -> Plan:
+        """Raise a `ValueError` that lists the faults, if there are any.
 
-    def match(self, own: bool, is_told: bool) -> None:
-        """Take each row to its trial. One that names none may have been attached before."""
-        self.entries, self._tolerances = _entries(self._experiment), _tolerances(self._rows)
-        self._is_told = is_told
-        for row in (row for row in self._rows if row.index is not None):
-            if (trial := self._experiment.trials.get(row.index)) and trial.arms:  # type: ignore[arg-type]
-                self._update(
-                    self.entries[trial.index, nearest_arm(trial, row.parameters).name], row
-                )
-            else:
+        A row that names no trial may have been attached before, and is then known by its cells.
+        """
+        trials = self._experiment.trials
+        for row in self._rows:
+            if row.index in trials and trials[row.index].arms:
+                arm = nearest_arm(trials[row.index], row.parameters)
+                self._update(self._entries[row.index, arm.name], row)
+            elif row.index is not None:
                 self._refuse(row, INDEX, "is no trial. For a run of your own, empty the cell.")
         unclaimed: dict[str, list[Entry]] = {}
-        for entry in self.entries.values():
+        for entry in self._entries.values():
             if entry.row is None and (own or entry.status not in PENDING):
                 unclaimed.setdefault(_key(entry.parameters), []).append(entry)
         for row in (row for row in self._rows if row.index is None):
@@ -80,9 +80,10 @@ class Plan:
             if same:
                 self._update(max(same, key=lambda e: len(e.readings.keys() & row.readings)), row)
             elif row.is_filled or row.status in _ENDED_BADLY or not own:
-                self.new.append(row)
+                self._plan.new.append(row)
         if self._faults:
-            raise ValueError(first_few(self._faults) + ("" if is_told else f"\n{CURE}"))
+            raise ValueError(first_few(self._faults) + ("" if self._is_told else f"\n{CURE}"))
+        return self._plan
 
     def _update(self, entry: Entry, row: Row) -> None:
         entry.row = row
@@ -116,14 +117,12 @@ class Plan:
     def _take_parameters(self, entry: Entry, row: Row) -> None:
         parameters = self._experiment.parameters
         if not (names := differences(parameters, row.parameters, entry.parameters)):
-            return None
-        waiting = (e for e in self.entries.values() if e.status in PENDING and not self._is_told)
-        other = next(
-            (e for e in waiting if not differences(parameters, row.parameters, e.parameters)), None
-        )
-        if other is not None and len(names) > 1:
-            reason = f"has the parameters of trial {other.index} beside it. Correct it."
-            return self._refuse(row, INDEX, reason)
+            return
+        for other in self._entries.values() if len(names) > 1 and not self._is_told else ():
+            point = other.parameters  # if the row has these, its index is probably mistyped
+            if other.status in PENDING and not differences(parameters, row.parameters, point):
+                self._refuse(row, INDEX, f"has the parameters of trial {other.index}. Correct it.")
+                return
         for name in names:
             was = f"{entry.parameters.get(name)!r} of trial {entry.index}"
             if entry.status in FINISHED:
@@ -134,8 +133,7 @@ class Plan:
             name: old if _is_close(value, old := entry.parameters.get(name)) else value
             for name, value in row.parameters.items()
         }
-        self.moved.append(row)
-        return None
+        self._plan.moved.append(row)
 
     def _take_status(self, entry: Entry, row: Row, is_result: bool) -> None:
         """`is_result` tells that the row has brought a reading of an objective or a constraint."""
@@ -165,7 +163,7 @@ class Plan:
         for name, pair in (row.readings | infinite).items():
             for k, known in enumerate(entry.readings.get(name, ())):
                 tolerance = self._tolerances.get((row.number, name, k), 0.0)
-                if _differ(pair[k], known, tolerance):
+                if readings_differ(pair[k], known, tolerance):
                     found.append((name, self._table.sems[name] if k else name, known))
         return found
 
@@ -173,7 +171,7 @@ class Plan:
         self._faults.append(self._sheet.describe(row.number, column, reason))
 
     def _remark(self, row: Row, column: str, reason: str) -> None:
-        self.remarks.append(self._sheet.describe(row.number, column, reason))
+        self._plan.remarks.append(self._sheet.describe(row.number, column, reason))
 
 
 def _entries(experiment: Experiment) -> dict[tuple[int, str], Entry]:
@@ -189,28 +187,6 @@ def _entries(experiment: Experiment) -> dict[tuple[int, str], Entry]:
             if math.isfinite(record.get("step", math.nan)):
                 entry.interim.add(record["metric_name"])
     return entries
-
-
-def _tolerances(rows: Sequence[Row]) -> dict[tuple[int, str, int], float]:
-    """How far rounding may have moved each row's mean (0) and standard error (1) of each metric."""
-    columns: dict[tuple[str, int], dict[int, float]] = {}
-    for row in rows:
-        for name, pair in row.readings.items():
-            for k in np.flatnonzero(np.isfinite(pair)).tolist():
-                columns.setdefault((name, k), {})[row.number] = pair[k]
-    tolerances: dict[tuple[int, str, int], float] = {}
-    for (name, k), column in columns.items():
-        cells = list(column.values())
-        halves = (0.5001 * last_places(cells)).clip(max=_COARSEST * np.abs(cells).max())
-        tolerances |= {(i, name, k): half for i, half in zip(column, halves.tolist(), strict=True)}
-    return tolerances
-
-
-def _differ(cell: float, known: float, tolerance: float) -> bool:
-    """Either may be the rounded one. A short number such as 3 is never taken for 3.4."""
-    place = last_places([known])[0] if math.isfinite(known) else 0.0
-    of_known = 0.5001 * place if 100 * place <= abs(known) else 0.0
-    return abs(cell - known) > max(tolerance, of_known, _STORED, _LAST_DIGITS * abs(known))
 
 
 def _key(parameters: dict[str, Any]) -> str:

@@ -19,7 +19,7 @@ from botorch_saea.ax.editing import all_or_nothing, change_arms
 from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of
 from botorch_saea.ax.tables.origin import is_own
-from botorch_saea.ax.tables.plan import Entry, Plan
+from botorch_saea.ax.tables.plan import Entry, Matcher, Plan
 from botorch_saea.ax.tables.rows import INDEX, Reading, TableReader
 from botorch_saea.ax.translate.outcomes import PENDING, status
 from botorch_saea.ax.workarounds import clear_reason, save_experiment, strategy_of
@@ -97,11 +97,10 @@ def _plan(experiment: Experiment, table: TableReader, own: bool | None) -> tuple
     if not own or not any(name in sheet.columns for name in table.goals):
         sheet.require(table.goals)
     rows = table.rows(own)
-    plan = Plan(experiment, table, rows)
     if own or (table.has_index and not table.is_summary and not is_told):
-        plan.match(own, is_told)
+        plan = Matcher(experiment, table, rows, is_told).plan(own)
     else:
-        plan.add_all()
+        plan = Plan(rows)
     if plan.remarks:
         remarks.append(first_few(plan.remarks))
     read = sheet.columns.keys() if own else {name for row in rows for name in row.readings}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from ax.core.parameter import Parameter, ParameterType, RangeParameter
-from ax.core.parameter_constraint import PARAMETER_CONSTRAINT_TOLERANCE
+from ax.core.parameter_constraint import PARAMETER_CONSTRAINT_TOLERANCE, ParameterConstraint
 from ax.core.search_space import SearchSpace
 
 from botorch_saea.ax.translate.formulas import Formulas
@@ -18,14 +18,13 @@ from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.space.conditions import Inequality
 from botorch_saea.space.expression import excerpt
 from botorch_saea.space.patterns import Linear
-from botorch_saea.utils.digits import last_places
+from botorch_saea.utils.digits import SINGLE_PRECISION, last_places
 from botorch_saea.utils.types import Array
 
 NEGLIGIBLE_SHARE = 0.01  # of a range: no rounding excuses more
 
 _WEIGHING = 1e-3  # of the largest value: the last digit of a fine reading is itself uncertain,
 _UNCERTAIN_PLACES = 3  # but by no more than this
-_SINGLE_PRECISION = 1e-7
 
 Points = Sequence[Mapping[str, Any]]
 
@@ -54,7 +53,7 @@ def broken_constraints(
     return [next((name for name, marks in checks if marks[i]), None) for i in range(len(points))]
 
 
-def linear_form(constraint: Any) -> Linear:
+def linear_form(constraint: ParameterConstraint) -> Linear:
     """One of Ax's parameter constraints, in plain numbers."""
     weights = tuple((name, float(w)) for name, w in constraint.constraint_dict.items())
     return Linear(weights, float(constraint.bound), constraint.is_equality)
@@ -107,5 +106,5 @@ def _errors(parameters: Sequence[Parameter], x: Array) -> Array:
     ]
     places, size = last_places(x.tolist()), np.abs(x)
     errors = np.clip(_WEIGHING * size.max(), places / 2, _UNCERTAIN_PLACES * places)
-    errors = np.maximum(errors, _SINGLE_PRECISION * size)
+    errors = np.maximum(errors, SINGLE_PRECISION * size)
     return np.minimum(errors, np.minimum(NEGLIGIBLE_SHARE * np.array(widths), size / 2))

@@ -96,6 +96,7 @@ def test_a_sorted_file_completes_its_trials_once(name, tmp_path):
         (b"Title\nx0,cost,gain\n0.5,1,2\n0.5,one,2", "row 4, column 'cost'"),
         (b"x0,cost,gain\n0,5,1,2", "Row 2 has more cells"),
         (b'x0,cost,gain,note\n0.5,1,2,"wet\n0.6,1,2,dry', "Row 2 opens a quote"),
+        pytest.param(b'x0,cost,gain\n"' + b"0.5,1,2\n" * 20_000, "Row 2 opens a quote", id="long"),
         (b"PK\x03\x04 cut short", "workbook cannot be read"),
         (b"\x89PNG\0\0\0\0\0\0", "neither text nor a workbook"),
     ],
@@ -176,6 +177,7 @@ def test_a_trial_that_is_changed_to_an_earlier_design_is_a_replicate(tmp_path):
     ("row", "column", "value", "message"),
     [
         (0, "cost", 0.12, "row 0, column 'cost', 0.12 contradicts 0.123456"),
+        (0, "gain", 0.004, "row 0, column 'gain'"),
         (1, "gain", np.inf, "row 1, column 'gain'"),
         (1, "x2", 0.999, "row 1, column 'x2', 0.999 contradicts"),
         (3, "trial_index", 7, "row 3, column 'trial_index', 7 is no trial"),

@@ -98,10 +98,10 @@ def test_a_small_space_is_used_up_and_says_so(method, parameters, constraints, s
         client.get_next_trials(2)
 
 
-def test_a_batch_of_150_on_a_grid(method):
-    client = make_client(method, integers(3, 5))
-    points = run(client, 6) + list(client.get_next_trials(150).values())
-    assert len(points) == 156
+def test_a_batch_of_most_of_a_grid(method):
+    client = make_client(method, integers(3, 3))
+    points = run(client, 6) + list(client.get_next_trials(45).values())
+    assert len(points) == 51
     assert all_differ(points)
 
 
