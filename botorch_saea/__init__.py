@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         pending_table,
         progress,
         recommend,
+        report,
         revise,
         sensitivity,
     )
@@ -49,6 +50,7 @@ __all__ = [
     "recommend",
     "register_method",
     "register_model",
+    "report",
     "revise",
     "sensitivity",
 ]

@@ -37,6 +37,8 @@ BOUNDS = _PLANFORM | {
 
 # A wing with less lift, or more drag, than this is of no interest (newtons).
 REFERENCE = {"lift": 0.0, "drag": 700.0}
+WEIGHT = 2500  # N, of a light glider with its pilot
+BASELINE = {name: (low + high) / 2 for name, (low, high) in BOUNDS.items()}  # the wing to beat
 
 
 class _Section(asb.KulfanAirfoil):

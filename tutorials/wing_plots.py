@@ -35,7 +35,7 @@ def draw_planform(axes: Axes, parameters: pd.Series) -> None:
 
 
 def summary_figure(runs: dict[str, pd.DataFrame], wings: pd.DataFrame) -> Figure:
-    """The fronts, the hypervolumes, and up to three recommended wings."""
+    """The fronts, the hypervolumes, the baseline, and up to three recommended wings."""
     figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplot_mosaic("fffhhh;AABBCC", height_ratios=[2.6, 1])
     for (name, trials), style in zip(runs.items(), _STYLES, strict=False):
@@ -44,6 +44,10 @@ def summary_figure(runs: dict[str, pd.DataFrame], wings: pd.DataFrame) -> Figure
         axes["h"].plot(
             range(1, len(trials) + 1), hypervolumes(trials), label=name, **style | {"marker": ""}
         )
+    baseline = wings.attrs["baseline"]
+    axes["f"].plot(baseline["drag"], baseline["lift"], "kD", label="baseline")
+    axes["h"].axhline(hypervolumes(pd.DataFrame([baseline]))[0], c="k", ls=":", label="baseline")
+    figure.suptitle("A glider wing: much lift for little drag")
     axes["f"].set(xlabel="Drag (N)", ylabel="Lift (N)", title="Pareto front")
     axes["h"].set(xlabel="Trials", ylabel="Hypervolume (N²)", title="Progress")
     axes["f"].legend(loc="lower right")

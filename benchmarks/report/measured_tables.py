@@ -25,7 +25,9 @@ def speed() -> pd.DataFrame:
 
 
 def answer_speed() -> pd.DataFrame:
-    return pd.Series(answers.read()["speed"], name="value").rename_axis("measurement").to_frame()
+    stored = answers.read()
+    rows = stored["speed"] | {f"analyses/{name}": v for name, v in stored["analyses"].items()}
+    return pd.Series(rows, name="value").rename_axis("measurement").to_frame()
 
 
 def answer_accuracy() -> pd.DataFrame:

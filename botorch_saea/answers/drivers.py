@@ -8,6 +8,7 @@ import torch
 from scipy.stats import kurtosis, norm, rankdata
 from torch import Tensor
 
+from botorch_saea.answers.extremes import bulk_range
 from botorch_saea.answers.metric_model import MetricModel
 from botorch_saea.answers.sobol import total_effects
 from botorch_saea.answers.warped_gp import ITERATIONS, WarpedGP
@@ -36,10 +37,10 @@ def find_drivers(
 ) -> Drivers:
     """The total effects under `model`, or under a second model where that one has a known flaw.
 
-    The variance of a heavy tail rests on a few readings. If a plain GP cannot predict them, the
-    effects are those on the readings' ranks. And among many idle parameters, a fit overlooks one
-    that acts only together with another. So a fit to the leading parameters, and to those that go
-    with large errors, takes over if it halves the error.
+    The variance of a heavy tail rests on a few readings. If they stand apart, or a plain GP cannot
+    predict them, the effects are those on the readings' ranks. And among many idle parameters, a
+    fit overlooks one that acts only together with another. So a fit to the leading parameters, and
+    to those that go with large errors, takes over if it halves the error.
 
     Args:
         model: The metric's fitted model.
@@ -63,8 +64,7 @@ def find_drivers(
         return gp, gp.leave_one_out().mean - y
 
     trend, errors = model.trend, model.errors()
-    by_rank = explained(model.plain_errors) < _WELL_EXPLAINED and _has_heavy_tail(to_array(y))
-    if by_rank:
+    if by_rank := _is_tail_too_heavy(to_array(y), explained(model.plain_errors)):
         y = y.new_tensor(norm.ppf((rankdata(to_array(y)) - 0.5) / n))
         gp, errors = fit(X)
         trend = gp.trend
@@ -80,9 +80,11 @@ def find_drivers(
     return Drivers(shares, max(1 - unexplained, 0.0), by_rank)
 
 
-def _has_heavy_tail(y: Array) -> bool:
-    """A rare flag has the kurtosis too, but its ranks say no more than its values."""
-    return len(np.unique(y)) > _SPENT_READINGS and bool(kurtosis(y / y.std()) > _HEAVY_TAIL)
+def _is_tail_too_heavy(y: Array, explained: float) -> bool:
+    # A rare flag has the kurtosis too, but its ranks say no more than its values.
+    if len(np.unique(y)) <= _SPENT_READINGS or kurtosis(y / y.std()) < _HEAVY_TAIL:
+        return False
+    return explained < _WELL_EXPLAINED or bulk_range(y) != (y.min(), y.max())
 
 
 def _suspects(X: Tensor, errors: Tensor) -> Array:

@@ -81,6 +81,7 @@ def _covariances(X: Array) -> Iterator[Array]:
     linear, distance = lines @ lines.T / d, cdist(X, X) / d**0.5
     parabolas = linear + squares @ squares.T / d
     kinks = sum(np.exp(-np.abs(x[:, None] - x)) for x in X.T) / d
+    details = np.exp(-8 * distance**2), np.exp(-distance), np.exp(-cdist(X, X, "cityblock") / d)
     for trend in (parabolas, parabolas + linear**2, kinks):
-        for detail in (np.exp(-8 * distance**2), np.exp(-distance)):
+        for detail in details:
             yield from (1 + trend + weight * detail for weight in _DETAIL_WEIGHTS)

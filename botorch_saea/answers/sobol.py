@@ -1,6 +1,5 @@
 """Total-effect Sobol indices of a function."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,8 +7,9 @@ from scipy.stats import qmc
 
 from botorch_saea.utils.types import Array
 
-_EVALUATIONS = 2**15  # about; the indices of a smooth function are then good to 0.01
-_BASE_POINTS = 2**8, 2**12  # the least and the most
+# Every input gets the first few base points, and the leading ones get all, since an index's error
+# grows with its size. Those of a smooth function are then good to about 0.01.
+_FEW_POINTS, _ALL_POINTS, _NUM_LEADING = 2**7, 2**10, 8
 _CONSTANT = 1e-12  # a relative spread that rounding alone explains
 
 
@@ -23,12 +23,16 @@ def total_effects(function: Callable[[Array], Array], dim: int) -> Array:
         function: Takes ``n x dim`` points of the unit cube, and returns ``n`` values.
         dim: The number of inputs.
     """
-    power = round(math.log2(np.clip(_EVALUATIONS / dim, *_BASE_POINTS)))
-    A, B = np.hsplit(qmc.Sobol(2 * dim, rng=0).random_base2(power), 2)
+    A, B = np.hsplit(qmc.Sobol(2 * dim, rng=0).random(_ALL_POINTS), 2)
     base = function(A)
-    moved = np.stack([function(np.where(own, B, A)) for own in np.eye(dim, dtype=bool)])
-    # A pair's own variance as the divisor cancels much of the error that a heavy tail causes.
-    variance = (base.var() + moved.var(axis=1)) / 2
-    varies = variance > (_CONSTANT * np.abs(base).max()) ** 2
-    effects = ((moved - base) ** 2).mean(axis=1) / 2
-    return (effects / np.where(varies, variance, np.inf)).clip(max=1)
+    if base.std() <= _CONSTANT * np.abs(base).max():
+        return np.zeros(dim)
+
+    def effect(j: int, n: int) -> float:
+        moved = function(np.where(np.arange(dim) == j, B[:n], A[:n]))
+        return np.mean((moved - base[:n]) ** 2) / 2 / base.var()
+
+    effects = np.array([effect(j, _FEW_POINTS) for j in range(dim)])
+    for j in np.argsort(-effects)[:_NUM_LEADING]:
+        effects[j] = effect(j, _ALL_POINTS)
+    return effects.clip(max=1)

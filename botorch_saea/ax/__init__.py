@@ -2,6 +2,7 @@
 
 from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
 from botorch_saea.ax.answers.recommendation import recommend
+from botorch_saea.ax.answers.report.page import report
 from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
@@ -35,6 +36,7 @@ __all__ = [
     "pending_table",
     "progress",
     "recommend",
+    "report",
     "revise",
     "sensitivity",
 ]

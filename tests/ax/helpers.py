@@ -7,7 +7,7 @@ from pathlib import Path
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 
-from botorch_saea import generation_strategy
+from botorch_saea import attach_table, generation_strategy
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results
 
@@ -51,6 +51,16 @@ def with_readings(rows, objective, outcome_constraints=None, complete=None):
         client.attach_trial({"x0": i / max(len(rows) - 1, 1)})
     for i, row in enumerate(rows[:complete]):
         client.complete_trial(i, {name: (float(value), 0.0) for name, value in row.items()})
+    return client
+
+
+def with_table(table, objective, outcome_constraints=None, parameters=None, constraints=None):
+    """A client with no strategy, and a trial for each row. Parameters default to x0, x1, ..."""
+    client = Client()
+    parameters = parameters or floats(table.columns.str.fullmatch(r"x\d+").sum())
+    client.configure_experiment(parameters, constraints)
+    client.configure_optimization(objective, outcome_constraints)
+    attach_table(client, table)
     return client
 
 

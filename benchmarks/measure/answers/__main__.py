@@ -15,6 +15,7 @@ from benchmarks.store import answers
 
 MEASUREMENTS: dict[str, Callable[[], dict[str, float]]] = {
     "speed": speed.measure,
+    "analyses": speed.measure_analyses,
     **{
         f"accuracy/{model}/{name}": partial(accuracy.measure, name, model)
         for model in accuracy.MODELS

@@ -15,14 +15,12 @@ from botorch_saea.ax.answers.figures import (
     front_scatter,
     progress_figure,
 )
-from botorch_saea.ax.answers.front_view import FrontView
+from botorch_saea.ax.answers.front_view import MAX_SCATTER, FrontView
 from botorch_saea.ax.answers.ranking import Ranking
 from botorch_saea.ax.answers.table import design_table
 from botorch_saea.ax.answers.trace import baseline_volume, progress_table
 from botorch_saea.ax.source import Run
 from botorch_saea.utils.validation import check_integer
-
-_MAX_SCATTER = 3
 
 
 class _RunAnalysis(Analysis):
@@ -100,7 +98,7 @@ class RecommendationPlot(_RunAnalysis):
         if not ranking.rows:
             raise DataRequiredError(ranking.why_empty())
         view = FrontView(ranking, self.count)
-        if len(view.names) <= _MAX_SCATTER:
+        if len(view.names) <= MAX_SCATTER:
             figure = front_scatter(view)
             note = "Trials that are infeasible, or far from the rest of the front, are left out."
         else:

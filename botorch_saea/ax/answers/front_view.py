@@ -6,6 +6,7 @@ from botorch_saea.answers.extremes import bulk_range
 from botorch_saea.ax.answers.ranking import Ranking
 from botorch_saea.utils.types import Array
 
+MAX_SCATTER = 3  # objectives; more get an axis each
 _SMALL_FRONT = 4  # fewer designs span too little to set a scale
 _BASELINE_REACH = 4  # how far an axis stretches for the baseline, in reaches for other trials
 
@@ -18,12 +19,14 @@ class FrontView:
         signs: For each, 1 if more is better, and otherwise -1.
         trials: Each row's trial.
         values: The ``n x m`` objectives in their own units.
+        acceptable: Marks the rows that keep every limit.
         marked: The recommended rows, or the nearest misses if there are none.
         front: The rows of the front that are on the scale, the most recommended first.
         behind: Likewise, the other acceptable rows.
         broken: Likewise, the rows that break a limit.
         hidden: How many trials are off the scale, and not marked.
         baseline: The baseline's ``m`` objectives, or None if one is missing.
+        baseline_trial: Its first trial that has a reading, or -1.
         low: Each axis's least value.
         high: Its greatest.
     """
@@ -32,7 +35,8 @@ class FrontView:
         self.names, self.signs = ranking.readings.objective_names, ranking.signs
         self.trials, self.values = np.array(ranking.readings.trial_indices), ranking.objectives
         self.marked = ranking.rows[:count] or ranking.nearest_misses
-        baseline = ranking.of_baseline(self.values)
+        self.acceptable, baseline = ranking.acceptable, ranking.of_baseline(self.values)
+        self.baseline_trial = min(self.trials[ranking.baseline_rows], default=-1)
         self.baseline = baseline if np.isfinite(baseline).all() else None
         values, candidates = self.values, ranking.candidates
 

@@ -35,7 +35,8 @@ class Limit:
 
 def parse_constraints(texts: Sequence[str], readings: Readings) -> list[OutcomeConstraint]:
     """Constraints in Ax's syntax, on metrics or on numeric parameters."""
-    names, constraints = list(_columns(readings, readings.values.numpy())), []
+    parameters, constraints = readings.experiment.search_space.parameters, []
+    names = [*readings.names, *(name for name, p in parameters.items() if p.is_numeric)]
     for text in texts:
         try:
             constraint = OutcomeConstraint(text, metric_name_to_signature={n: n for n in names})
@@ -55,7 +56,10 @@ def parse_constraints(texts: Sequence[str], readings: Readings) -> list[OutcomeC
 
 def limits_of(readings: Readings, values: Array, added: Sequence[OutcomeConstraint]) -> list[Limit]:
     """The experiment's limits and then the `added` ones, judged by the ``n x k`` `values`."""
-    config, columns = readings.experiment.optimization_config, _columns(readings, values)
+    columns = dict(zip(readings.names, values.T, strict=True))
+    for name in {name for c in added for name in c.metric_names} - columns.keys():
+        columns[name] = np.array([point.get(name) for point in readings.points], dtype=float)
+    config = readings.experiment.optimization_config
     assert config is not None
     own = [*config.outcome_constraints, *getattr(config, "objective_thresholds", ())]
     bounds = {c: readings.bound(c) for c in own}
@@ -64,13 +68,6 @@ def limits_of(readings: Readings, values: Array, added: Sequence[OutcomeConstrai
         Limit(c.expression, bound, sign_of(c) * (bound - _left_side(c, columns)) + 0.0)
         for c, bound in bounds.items()
     ]
-
-
-def _columns(readings: Readings, values: Array) -> dict[str, Array]:
-    parameters = readings.experiment.search_space.parameters
-    numeric = [name for name, p in parameters.items() if p.is_numeric]
-    settings = {n: np.array([p.get(n) for p in readings.points], dtype=float) for n in numeric}
-    return settings | dict(zip(readings.names, values.T, strict=True))
 
 
 def _left_side(constraint: OutcomeConstraint, columns: Mapping[str, Array]) -> Array:

@@ -12,6 +12,7 @@ from botorch_saea.answers.shortlist import rank_front
 from botorch_saea.ax.answers.limits import limits_of, parse_constraints
 from botorch_saea.ax.answers.noise import judged_values
 from botorch_saea.ax.answers.reasons import Wording
+from botorch_saea.ax.answers.text import number
 from botorch_saea.ax.source import Run
 from botorch_saea.utils.types import Array
 from botorch_saea.utils.validation import check_nonnegative
@@ -98,7 +99,7 @@ class Ranking:
         return " and ".join(
             f"has no reading for {limit.text}"
             if np.isnan(margin := limit.margins[row])
-            else f"breaks {limit.text} by {-margin:.3g}"
+            else f"breaks {limit.text} by {number(-margin, 3)}"
             for limit in self.limits
             if not limit.holds[row]
         )

@@ -54,16 +54,21 @@ class DesignTable(pd.DataFrame):
         return pd.DataFrame(self[others + parameters[:_MOST_PRINTED]]), notes
 
 
-def design_table(ranking: Ranking, count: int) -> DesignTable:
-    """The columns of release 0.2 come first, since old programs may count them."""
-    readings, rows, columns = ranking.readings, ranking.rows[:count], dict[str, pd.Series]()
+class Columns(dict[str, pd.Series]):
+    """A table's columns. Ax lets a metric and a parameter share a name, or take one of ours."""
 
-    def add(name: str, kind: str, values: Any, dtype: type | None = None) -> str:
-        while name in columns:  # Ax lets a metric and a parameter share a name
+    def add(self, name: str, kind: str, values: Any, dtype: type | None = None) -> str:
+        """Return the column's name, which has its `kind` behind it if it was taken."""
+        while name in self:
             name += f" ({kind})"
-        columns[name] = pd.Series(values, dtype=dtype)
+        self[name] = pd.Series(values, dtype=dtype)
         return name
 
+
+def design_table(ranking: Ranking, count: int) -> DesignTable:
+    """The columns of release 0.2 come first, since old programs may count them."""
+    readings, rows, columns = ranking.readings, ranking.rows[:count], Columns()
+    add = columns.add
     add("trial_index", "", [readings.trial_indices[i] for i in rows], int)
     metrics = dict(zip(readings.names, ranking.values[rows].T, strict=True))
     for name, values in metrics.items():

@@ -1,8 +1,12 @@
+import pickle
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from botorch_saea import recommend
-from tests.ax.helpers import with_readings
+from botorch_saea import progress, recommend
+from tests.ax.helpers import with_readings, with_table
 
 # The cost is in large units, which must not matter. Trial 2 is the knee, and 5 is dominated.
 ROWS = [
@@ -57,7 +61,24 @@ def test_an_empty_table_says_why(rows, constraints, cause):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"count": 0}, *({"weights": w} for w in ({"heat": 1}, {"cost": -1}, {"cost": 0}, [1, 2]))],
+    [
+        {"count": 0},
+        *({"weights": w} for w in ({"heat": 1}, {"cost": -1}, {"cost": 0}, [1, 2])),
+        *({"noisy": names} for names in (["heat"], True, [1])),
+        *(
+            {"constraints": [text]}
+            for text in (
+                "",
+                "cost < 1",
+                "cost == 1",
+                "cost * gain <= 1",
+                "1 <= 2",
+                "heat <= 1",
+                "cost <= baseline",
+                12,
+            )
+        ),
+    ],
 )
 def test_bad_arguments_are_named(arguments):
     with pytest.raises((TypeError, ValueError), match=next(iter(arguments))):
@@ -67,3 +88,89 @@ def test_bad_arguments_are_named(arguments):
 def test_a_metric_and_a_parameter_may_share_a_name():
     table = recommend(with_readings([{"x0": 7.0}], "x0"))
     assert table.iloc[0, :3].to_dict() == {"trial_index": 0, "x0": 7, "x0 (parameter)": 0}
+
+
+@pytest.mark.parametrize(
+    ("objective", "weights", "reasons"),
+    [
+        (
+            "-cost, gain",
+            None,
+            ["knee", "lowest cost", "highest gain", "higher gain, but higher cost"],
+        ),
+        ("-cost, gain", {"gain": 1}, ["best for the weights", "number 2 for the weights"]),
+        ("gain", None, ["highest gain", "number 2 by gain"]),
+        ("cost, gain", None, ["best in every objective"]),
+    ],
+)
+def test_each_row_says_why(objective, weights, reasons):
+    table = recommend(with_readings(ROWS, objective), len(reasons), weights=weights)
+    assert table.why.tolist() == reasons
+
+
+def test_an_absurd_design_comes_last_and_adds_no_progress():
+    client = with_readings([*ROWS, {"cost": 9e5, "gain": 900}], "-cost, gain")
+    table = recommend(client, 9)
+    assert table.trial_index.tolist() == [2, 0, 4, 3, 1, 6]
+    assert table.why[[2, 5]].tolist() == ["highest gain, outliers aside", "outlier in cost"]
+    assert progress(client).hypervolume.diff().iloc[-1] == 0
+
+
+def with_baseline(constraints=None):
+    client = with_readings(ROWS, "-cost, gain", constraints)
+    client.complete_trial(client.attach_baseline({"x0": 0.5}), {"cost": 8000, "gain": 4, "heat": 1})
+    return client
+
+
+def test_margins_and_changes_from_the_baseline():
+    table = recommend(with_baseline(["heat <= 3", "gain >= 1.5 * baseline"]), weights={"cost": 1})
+    assert table.iloc[0, 6:].to_dict() == {
+        "margin to heat <= 3": 1,
+        "margin to gain >= 1.5 * baseline": 2,
+        "cost change": -6000,
+        "gain change": 4,
+        "heat change": 1,
+    }
+    assert table.attrs["baseline"] == {"cost": 8000, "gain": 4, "heat": 1}
+    assert "baseline: cost 8000, gain 4, heat 1" in str(table)
+
+
+@pytest.mark.parametrize(
+    ("limits", "front"),
+    [
+        (["heat <= 1"], {0, 1, 3, 4}),
+        ("cost + 1000 * gain <= 6000", {0, 1}),
+        (["cost <= 0.5 * baseline", "gain >= 1"], {1, 2}),
+        (["x0 >= 0.9"], {5}),  # which the others had dominated
+    ],
+)
+def test_what_if(limits, front):
+    client = with_baseline()
+    assert set(recommend(client, 9, constraints=limits).trial_index) == front
+    assert len(recommend(client, 9)) == 5
+
+
+def test_an_empty_table_names_the_nearest_misses():
+    client = with_readings(ROWS, "-cost, gain", ["heat <= 1"])
+    with pytest.warns(UserWarning) as caught:
+        table = recommend(client, constraints=["gain >= 8", "cost <= 5500"])
+    assert table.empty and "margin to gain >= 8" in table
+    told = str(caught.pop(UserWarning).message)
+    assert told.endswith(
+        "misses: trial 3 breaks cost <= 5500 by 500; "
+        "trial 5 breaks gain >= 8 by 1 and breaks cost <= 5500 by 1500; "
+        "trial 2 breaks heat <= 1 by 1."
+    )
+
+
+def test_a_printed_table_hides_no_metric():
+    names = [f"metric_{j}" for j in range(25)]
+    table = pd.DataFrame(
+        np.random.default_rng(0).random((5, 65)), columns=[*names, *(f"x{i}" for i in range(40))]
+    )
+    chosen = recommend(with_table(table, "metric_0, metric_1", [f"{n} <= 1" for n in names[2:]]))
+    for text in (str(chosen), repr(chosen.round(2).head(1)), chosen._repr_html_()):
+        assert "..." not in text
+        assert all(re.search(rf"(?<!to ){name}\b", text) for name in [*names, "why"])
+    assert pickle.loads(pickle.dumps(chosen)).equals(chosen)
+    assert repr(chosen.T) == repr(pd.DataFrame(chosen).T)

@@ -1,0 +1,50 @@
+"""Numbers and lists, as a reader wants them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from botorch_saea.answers.extremes import bulk_range
+from botorch_saea.utils.types import Array
+
+MISSING = "–"
+_DIGITS, _MOST_DIGITS = 4, 12
+_PLAIN = 1e-4, 1e9  # the sizes that need no exponent
+
+
+def number(value: Any, digits: int = _DIGITS) -> str:
+    """A float to so many significant digits, or to its last whole one. Anything else as it is."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return MISSING
+    if not isinstance(value, float):
+        return str(value)
+    if value != 0 and not _PLAIN[0] <= abs(value) < _PLAIN[1]:
+        return f"{value:.{digits}g}"
+    digits = max(digits, len(f"{abs(value):.0f}"))
+    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+
+
+def digits_for(values: Array) -> int:
+    """Enough digits to tell the values apart, even if they share their first ones."""
+    if not len(finite := values[np.isfinite(values)]):
+        return _DIGITS
+    low, high = bulk_range(finite)
+    shared = math.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 0
+    return int(np.clip(3 + shared, _DIGITS, _MOST_DIGITS))
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 4 if 0.99 < share < 1 else 2)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Sequence[str], most: int = 10) -> str:
+    """As in "a, b and c"."""
+    if len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
