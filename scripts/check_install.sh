@@ -9,6 +9,8 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 awk '/^```/ { file = /python/ ? "example" (++n) ".py" : ""; next } file { print >file }' "$root/README.md"
+# The report's templates are data files, which a wheel could lack.
+{ cat example1.py; echo 'from botorch_saea import report; report(result.client, "report.html")'; } >report.py
 
 run() {
     venv/bin/python -I "$1" >log 2>&1 || { cat log; exit 1; }
@@ -20,6 +22,7 @@ for source in "$(ls -t "$root"/dist/*.whl | head -n 1)" "git+file://$root"; do
     install=(venv/bin/pip install -q --disable-pip-version-check --no-compile)
     "${install[@]}" "$source"
     for example in $(grep -L optuna example*.py); do run "$example"; done
+    run report.py
     "${install[@]}" "botorch-saea[optuna]"
     run "$(grep -l optuna example*.py)"
     rm -rf venv

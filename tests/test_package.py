@@ -61,7 +61,7 @@ PRIVATE_NAMES = {
         ("_outcomes", Surrogate),
         ("_training_data", Surrogate),
     ],
-    "ax/answers/table.py": [("_constructor", pandas.DataFrame)],
+    "ax/answers/table.py": [("_constructor", pandas.core.frame)],
     "models/gp/base.py": [
         ("_apply", Module.to),
         ("_clear_cache", gpytorch.Module),

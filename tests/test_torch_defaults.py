@@ -6,7 +6,7 @@ The meta device stands in for a GPU. It holds no data, so a tensor that lands th
 import pytest
 import torch
 
-from botorch_saea import Optimizer, SearchSpace, progress, recommend
+from botorch_saea import Optimizer, SearchSpace, progress, recommend, report
 from botorch_saea.acquisition import MultiOutputConfidenceBound, TwoTierUtility
 from botorch_saea.models import MultiquadricRBF, fit_model
 from botorch_saea.optim import optimize_nsga2
@@ -39,7 +39,7 @@ def test_a_method_on_tensors(method):
 
 
 @pytest.mark.usefixtures("unusual_default")
-def test_a_run_and_its_answers_in_ax():
+def test_a_run_and_its_answers_in_ax(tmp_path):
     client = make_client(
         "auto", constraints=["x0 + x1 <= 1.5"], outcome_constraints=["cost <= 2"], seed=None
     )
@@ -50,6 +50,9 @@ def test_a_run_and_its_answers_in_ax():
     assert len(progress(client)) == 8
     assert len(recommend(client, 1)) == len(recommend(client, 1, weights={"cost": 1})) == 1
     assert client.predict(points[:1])[0].keys() == {"cost", "gain"}
+    assert "is recommended" in report(client, tmp_path / "page.html", noisy=["cost"]).read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.usefixtures("unusual_default")

@@ -51,7 +51,8 @@ def summary_figure(runs: dict[str, pd.DataFrame], wings: pd.DataFrame) -> Figure
     axes["f"].set(xlabel="Drag (N)", ylabel="Lift (N)", title="Pareto front")
     axes["h"].set(xlabel="Trials", ylabel="Hypervolume (N²)", title="Progress")
     axes["f"].legend(loc="lower right")
-    axes["h"].legend(loc="lower right")
+    axes["h"].legend(loc="best")
+    axes["f"].margins(y=0.1)
 
     for label, (_, wing) in zip("ABC", wings.iterrows(), strict=False):
         axes["f"].annotate(

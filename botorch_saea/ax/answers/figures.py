@@ -15,6 +15,7 @@ _MARKED, _FRONT, _FAINT, _BASELINE = "#d55e00", "#0072b2", "#c4c9d0", "#000000"
 _FAINT_LINE = "#e0e3e8"  # parallel coordinates give all lines one width, so only colour stands out
 _LAYOUT = {"template": "plotly_white", "margin": {"t": 100, "b": 60}}
 _LEGEND = {"orientation": "h", "yanchor": "bottom", "y": 1.02}
+_PADDING = np.array([-0.03, 0.03])  # a line along the end of the axes would be half hidden
 _CROWDED_AXES = 6  # more parallel axes leave no room for level labels
 
 
@@ -96,7 +97,9 @@ def front_parallel_coordinates(view: FrontView) -> go.Figure:
         {
             "label": as_text(name),
             "values": column.tolist(),
-            "range": [column.min(), column.max()][:: int(sign)],
+            "range": (np.array([column.min(), column.max()]) + _PADDING * np.ptp(column))[
+                :: int(sign)
+            ].tolist(),
         }
         for name, column, sign in zip(view.names, values.T, view.signs, strict=True)
     ]

@@ -12,7 +12,7 @@ from botorch_saea.answers.shortlist import rank_front
 from botorch_saea.ax.answers.limits import limits_of, parse_constraints
 from botorch_saea.ax.answers.noise import judged_values
 from botorch_saea.ax.answers.reasons import Wording
-from botorch_saea.ax.answers.text import number
+from botorch_saea.ax.answers.text import listed, number
 from botorch_saea.ax.source import Run
 from botorch_saea.utils.types import Array
 from botorch_saea.utils.validation import check_nonnegative
@@ -108,8 +108,8 @@ class Ranking:
         readings = self.readings
         if not np.isfinite(self.objectives).all(axis=1).any():
             note = " Runs that were stopped early do not count." * bool(readings.stopped.any())
-            names = readings.objective_names
-            return f"No finished trial has a reading of each of {names}. Complete trials.{note}"
+            names = listed(readings.objective_names)
+            return f"No finished trial has a reading of {names}. Complete trials.{note}"
         if not self.candidates.any():
             return "No finished trial lies in the search space. Widen it, or run more trials."
         misses = (
@@ -130,10 +130,10 @@ def _texts(name: str, texts: Sequence[str] | None) -> list[str]:
     if texts is None:
         return []
     is_list = np.iterable(texts) and not isinstance(texts, str | Mapping)
-    listed: list = [*texts] if is_list else [texts]
-    if not all(isinstance(text, str) for text in listed):
+    items: list = [*texts] if is_list else [texts]
+    if not all(isinstance(text, str) for text in items):
         raise TypeError(f"`{name}` must be a list of strings, but got {texts!r}.")
-    return listed
+    return items
 
 
 def _importance(weights: Mapping[str, float], names: list[str]) -> Array:

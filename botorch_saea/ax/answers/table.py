@@ -21,7 +21,7 @@ class DesignTable(pd.DataFrame):
 
     def __repr__(self) -> str:
         if (view := self._view()) is None:
-            return super().__repr__()
+            return repr(pd.DataFrame(self))
         (frame, notes), width = view, pd.get_option("display.width") or 80
         text = frame.to_string(line_width=width, max_rows=pd.get_option("display.max_rows"))
         return "\n".join([text, *(textwrap.fill(note, width) for note in notes)])
@@ -35,7 +35,7 @@ class DesignTable(pd.DataFrame):
 
     def _view(self) -> tuple[pd.DataFrame, list[str]] | None:
         """The columns to print and the lines below them, unless this is no longer such a table."""
-        if self.empty or not self.columns.is_unique or "why" not in self.columns:
+        if self.empty or not self.columns.is_unique or "why" not in self.columns.tolist():
             return None
         parameters = [name for name in self.attrs.get("parameters", ()) if name in self.columns]
         others = [name for name in self.columns if name not in parameters]

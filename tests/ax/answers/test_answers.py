@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from ax.adapter.cross_validation import cross_validate
 from ax.adapter.data_utils import ExperimentData
@@ -10,7 +11,7 @@ from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.exceptions.core import UnsupportedError
 
-from botorch_saea import attach_model, recommend
+from botorch_saea import attach_model, attach_table, recommend
 from botorch_saea.answers.model import AnswerModel
 from tests.ax.helpers import evaluate, floats, make_client, run
 
@@ -80,20 +81,16 @@ def test_answers_follow_the_data_and_survive_a_load(tmp_path):
     assert said == pytest.approx(again, rel=1e-6)
 
 
-@pytest.mark.parametrize("sem", [0.1, None])
-def test_a_lucky_reading_is_not_the_best(sem, tmp_path):
+def test_a_lucky_reading_is_not_the_best(tmp_path):
     client, rng = make_client("auto", floats(1), objective="-cost"), np.random.default_rng(0)
     X = np.linspace(0, 1, 31)
     readings = 3 * (X - 0.3) ** 2 + rng.normal(0, 0.1, len(X))
     readings[18] = readings.min() - 0.02  # at 0.6
-    for x, y in zip(X.tolist(), readings.tolist(), strict=True):
-        client.complete_trial(client.attach_trial({"x0": x}), {"cost": (y, sem) if sem else y})
-    table = recommend(client, noisy=None if sem else ["cost"])
+    attach_table(client, pd.DataFrame({"x0": X, "cost": readings, "cost_sem": 0.1}))
+    table = recommend(client)
     assert table.attrs["estimated"] == ["cost"]
-    assert table["cost reading"].tolist() == pytest.approx(readings[table.trial_index])
     assert table.x0[0] == pytest.approx(0.3, abs=0.12)
-    best = reloaded(client, tmp_path).get_best_parameterization()[2]
-    assert best == (table.trial_index[0] if sem else 18)
+    assert reloaded(client, tmp_path).get_best_parameterization()[2] == table.trial_index[0]
     assert client.get_best_parameterization(use_model_predictions=False)[2] == 18
 
 

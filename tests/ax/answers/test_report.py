@@ -71,7 +71,7 @@ def test_the_page_answers_the_four_questions(show, bracket):
     page, best = show(bracket, title=HOSTILE), recommend(bracket, 1).iloc[0]
     assert page.title() == page.inner_text("h1") == HOSTILE
     summary = page.inner_text("#summary")
-    assert f"Trial {best.trial_index} is recommended, with mass {best.mass:.4g}" in summary
+    assert f"Trial {best.trial_index} is recommended, with mass = {best.mass:.4g}" in summary
     assert f"its mass is {abs(1 - best.mass / 10):.0%} lower" in summary
     assert f"mass <= 20, with {20 - best.mass:.3g} to spare" in summary
     assert "29 trials: 25 completed and 4 failed" in summary
@@ -130,6 +130,17 @@ def test_it_fits_a_phone_a_laptop_and_paper(show, m, n, limit, charts, opening):
         page.emulate_media(media=media)
         assert page.evaluate("document.documentElement.scrollWidth") == width
         assert page.evaluate(MISFITS) == []
+
+
+def test_penalties_and_missing_readings_are_failures_unless_a_limit_explains_them(show):
+    rows = [{"cost": i, "heat": 0} for i in range(4)]
+    rows += [{"cost": 1e9, "heat": 0}, {"heat": 0}, {"heat": 5}]
+    page = show(with_readings(rows, "-cost", ["heat <= 1"]), constraints=["cost >= 2"])
+    assert "Trial 2 is recommended" in page.inner_text(".lead")
+    assert page.locator(".failure").all_inner_texts() == [
+        "1 trial: 4\nCompleted with a penalty value for cost.",
+        "1 trial: 5\nCompleted with no usable reading for cost.",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ class Axis(NamedTuple):
         step = next(k * unit for k in (1, 2, 2.5, 5, 10, 20) if span <= _MOST_TICKS * k * unit)
         step = math.ceil(step) if self.is_count else step
         values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [(self.place(value), number(float(value), 12)) for value in values]
+        return [(self.place(value), number(value, 12)) for value in map(float, values)]
 
 
 class Mark(NamedTuple):

@@ -14,7 +14,7 @@ from botorch_saea.utils.types import Array
 _PARAMETER_DIGITS = 6
 _NEAR_BOUND = 0.02  # of a parameter's range
 _NUM_BEST = 10  # the most designs that stand for the front of a single objective
-_IDLE = 0.01  # a parameter with a smaller share of every metric may lie anywhere
+_IDLE = 0.05  # of an equal share; a parameter with less of every metric may lie anywhere
 _HUGE_CHANGE = 10  # in baselines; a percentage of that size says less than the difference
 
 
@@ -68,7 +68,7 @@ def comparison(ranking: Ranking, rows: list[int]) -> dict[str, list[Row]]:
         return Row(name, {1: "higher is better", -1: "lower is better", 0: ""}[direction], cells)
 
     results = [
-        result(name, column, *ranking.of_baseline(column), None)
+        result(name, column, ranking.of_baseline(column)[0], None)
         for name, column in zip(readings.objective_names, ranking.objectives.T, strict=True)
         if name not in readings.names  # a sum of metrics
     ]
@@ -106,9 +106,11 @@ def pressures(ranking: Ranking, shares: pd.DataFrame | None) -> list[Pressure]:
     best = [row for row in ranking.rows if row not in ranking.absurd] or ranking.nearest_misses
     if len(ranking.signs) == 1:
         best = best[: min((len(best) + 3) // 4, _NUM_BEST)]
-    is_known = shares is not None and not shares.attrs["unreliable"]
+    is_idle = {}
+    if shares is not None and not shares.attrs["unreliable"]:
+        is_idle = dict(shares.max(axis=1) < _IDLE / len(shares))
     for name, p in searched(readings.experiment.search_space).items():
-        if is_known and shares is not None and shares.loc[name].max() < _IDLE:
+        if is_idle.get(name):
             continue
         place = positions(p, [readings.points[i].get(name) for i in best])
         for side, bound, gap in zip(("lower", "upper"), _ends(p), (place, 1 - place), strict=False):

@@ -1,12 +1,13 @@
 """The result in a few plain sentences."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.report.designs import Row
+from botorch_saea.ax.answers.report.designs import Cell, Row
 from botorch_saea.ax.answers.report.trials import status_of
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.text import counted, listed, number, percent
@@ -25,44 +26,55 @@ _ENDINGS = {
 
 def result(ranking: Ranking, results: list[Row]) -> list[str]:
     """Which design, how much better than the baseline, and how close to its limits."""
-    readings = ranking.readings
+    trials = ranking.readings.trial_indices
     if not ranking.candidates.any():
         return ["No design can be recommended yet.", ranking.why_empty()]
     if not ranking.rows:
         row = ranking.nearest_misses[0]
-        nearest = (
-            f"The nearest is trial {readings.trial_indices[row]}, which {ranking.broken(row)}."
-        )
+        nearest = f"The nearest is trial {trials[row]}, which {ranking.broken(row)}."
         return ["No trial meets all the limits, so no design is recommended.", nearest]
     row, has_baseline = ranking.rows[0], bool(ranking.baseline_rows)
     cells = {line.name: line.cells[has_baseline] for line in results if line.aim}
-    which = (
-        f"Trial {readings.trial_indices[row]}{', the baseline,' * (row in ranking.baseline_rows)}"
-    )
-    values = listed([f"{name} {cell.text}" for name, cell in cells.items()], _MOST_NAMED)
+    which = f"Trial {trials[row]}" + ", the baseline," * (row in ranking.baseline_rows)
+    values = listed([f"{name} = {cell.text}" for name, cell in cells.items()], _MOST_NAMED)
     sentences = [f"{which} is recommended, with {values}."]
     if len(cells) > 1 and (count := len(ranking.rows)) > 1:
         sentences.append(
             f"It is the first choice among {count} designs on the front, where one objective can "
             "gain only at the cost of another."
         )
-    changes = {name: cell for name, cell in cells.items() if cell.note}
-    if changes and row not in ranking.baseline_rows:
-        verdicts = Counter(cell.verdict for cell in changes.values())
-        told = listed([f"its {name} is {cell.note}" for name, cell in changes.items()])
-        if len(changes) > _MOST_NAMED + 1:
-            told = (
-                f"it is better in {verdicts['better']} and worse in {verdicts['worse']} objectives"
-            )
-        sentences.append(f"Against the baseline, {told}.")
-    if limits := [limit for limit in ranking.limits if np.isfinite(limit.margins[row])]:
+    return [*sentences, *_limits(ranking), *_against_baseline(ranking, cells)]
+
+
+def _limits(ranking: Ranking) -> Iterator[str]:
+    row = ranking.rows[0]
+    if limits := [limit for limit in ranking.limits if np.isfinite(limit.bound)]:
         tightest = min(limits, key=lambda limit: limit.margins[row] / limit.unit)
         many = "both limits" if len(limits) == 2 else f"all {len(limits)} limits"
         start = "It keeps the limit" if len(limits) == 1 else f"It keeps {many}, and is closest to"
-        sentences.append(
-            f"{start} {tightest.text}, with {number(tightest.margins[row], 3)} to spare."
-        )
-    return sentences
+        yield f"{start} {tightest.text}, with {number(tightest.margins[row], 3)} to spare."
+    if waiting := [limit.text for limit in ranking.limits if np.isnan(limit.bound)]:
+        yield f"It is not judged by {listed(waiting)} until the baseline has a result."
+
+
+def _against_baseline(ranking: Ranking, cells: dict[str, Cell]) -> Iterator[str]:
+    changes = {name: cell for name, cell in cells.items() if cell.note}
+    if not changes or ranking.rows[0] in ranking.baseline_rows:
+        return
+    counts = Counter(cell.verdict for cell in changes.values())
+    told = [
+        f"its {n} is {c.note}" + " (worse)" * (c.verdict == "worse") for n, c in changes.items()
+    ]
+    if len(changes) > _MOST_NAMED + 1:
+        told = [
+            f"it is better in {counts['better']}",
+            f"worse in {counted(counts['worse'], 'objective')}",
+        ]
+    yield f"Against the baseline, {listed(told)}."
+    gains = ranking.signs * (ranking.objectives - ranking.of_baseline(ranking.objectives))
+    if counts["worse"] and (better := [row for row in ranking.rows if (gains[row] > 0).all()]):
+        trial = ranking.readings.trial_indices[better[0]]
+        yield f"Trial {trial} beats the baseline in every objective."
 
 
 def tally(ranking: Ranking) -> str:

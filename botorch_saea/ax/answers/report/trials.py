@@ -44,6 +44,8 @@ def all_trials(ranking: Ranking, count: int) -> pd.DataFrame:
     standing = {(index, arm.name): text for index, arm, text in finished}
     columns = Columns()
     columns.add("trial_index", "", [index for index, _ in arms], int)
+    if len(arms) > len(experiment.trials):
+        columns.add("arm_name", "", [name for _, name in keys], str)
     columns.add("status", "", [status_of(experiment.trials[index]) for index, _ in arms], str)
     columns.add("standing", "", [standing.get(key, "") for key in keys], str)
     data = experiment.lookup_data().df
@@ -103,7 +105,7 @@ def _bad_endings(ranking: Ranking) -> Iterator[tuple[int, str]]:
 
 def _breaks_a_limit(ranking: Ranking) -> Array:
     margins = [limit.margins for limit in ranking.limits]
-    return (np.reshape(margins, (len(margins), len(ranking.values))) < 0).any(axis=0)
+    return (np.reshape(margins, (len(margins), len(ranking.values))) < 0).sum(axis=0) > 0
 
 
 def _message(trial: BaseTrial) -> str:
