@@ -18,6 +18,7 @@ from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.parameter import ChoiceParameter
 from ax.core.search_space import SearchSpace
+from ax.core.types import TModelPredict
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from torch import Tensor
@@ -72,6 +73,27 @@ class AnswerAdapter(TorchAdapter):
         found, readings = dict(zip(self._point_keys, mean.tolist(), strict=True)), self.readings
         keys = zip(readings.trial_indices, (arm.name for arm in readings.arms), strict=True)
         return mean.new_tensor([found.get(key, torch.nan) for key in keys])
+
+    def predict(
+        self,
+        observation_features: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> TModelPredict:
+        """A design that was tried is looked up as the model saw it.
+
+        Ax's own generators keep values for the parameters that are switched off, in the metadata.
+        """
+        if self.readings.experiment.search_space.is_hierarchical:
+            rows = self._training_data.arm_data["metadata"].items()
+            arms = self.readings.experiment.arms_by_name
+            seen = {frozenset(arms[name].parameters.items()): data for (_, name), data in rows}
+            observation_features = [
+                ObservationFeatures(f.parameters, metadata=seen[key])
+                if (key := frozenset(f.parameters.items())) in seen
+                else f
+                for f in observation_features
+            ]
+        return super().predict(observation_features, use_posterior_predictive)
 
     def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
         data = super().get_training_data(filter_in_design)

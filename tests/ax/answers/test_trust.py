@@ -5,10 +5,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from ax.api.client import Client
+from ax.api.configs import ChoiceParameterConfig
 
 from botorch_saea import generation_strategy, progress, recommend
 from botorch_saea.answers.model import AnswerModel
-from tests.ax.helpers import tell, with_readings, with_table
+from tests.ax.helpers import evaluate, floats, make_client, run, tell, with_readings, with_table
 
 X0 = np.linspace(0, 1, 41)
 TRUTH = 3 * (X0 - 0.3) ** 2
@@ -72,6 +74,18 @@ def test_predict_gives_a_reading_that_has_no_noise():
     )
     assert at == (rough[30], 0)
     assert beside[1] > 0.05
+
+
+def test_predict_gives_the_readings_of_axs_own_trials_in_a_hierarchical_space():
+    switch = ChoiceParameterConfig("on", [False, True], "bool", True, {True: ["x0"]})
+    client = make_client("auto", [switch, *floats(2)], client=Client(random_seed=0))
+    client.configure_generation_strategy(method="random_search")
+    points = run(client, 6)
+    client.set_generation_strategy(generation_strategy())
+    assert any("x0" not in point for point in points)
+    assert [said["cost"] for said in client.predict(points)] == [
+        (evaluate(point)["cost"], 0) for point in points
+    ]
 
 
 def test_only_the_exact_readings_of_a_noisy_metric_are_kept():
