@@ -34,18 +34,24 @@ def bulk_range(values: Array) -> tuple[float, float]:
     return values[isolation(-values) < 1].min(), values[isolation(values) < 1].max()
 
 
-def absurd_values(Y: Array) -> Array:
+def absurd_values(Y: Array, behind: Array | None = None) -> Array:
     """Mark the entries of an ``n x m`` front that make their designs absurd. Most rows have none.
 
     Such a value is far worse than the rest of the front, or is one of a few negative values among
     positive ones, such as a wing's lift. It need not be quite as far off if the design has an
     incredibly good value too, or gains next to nothing for it.
+
+    Args:
+        Y: The front.
+        behind: Other trials. They tell what is far where the front is too small to.
     """
     n, (worse, better) = len(Y), (np.apply_along_axis(isolation, 0, s * Y) for s in (-1, 1))
     if (worse >= _DOUBTFUL_GAP).any():
         low, high = np.array([bulk_range(column) for column in Y.T]).T
         scaled = (np.minimum(Y, high) - low) / np.where(high > low, high - low, 1)
         worse[(better >= 1).any(axis=1) | ~on_tradeoff_front(scaled)] /= _DOUBTFUL_GAP
+    if behind is not None and len(behind):
+        worse = np.maximum(worse, np.apply_along_axis(isolation, 0, -np.vstack([Y, behind]))[:n])
     few_negative = (Y <= 0).sum(axis=0) <= min(max(_FEW, _FEW_SHARE * n), n / _LEAST_VALUES)
     worse = np.maximum(worse, (Y < 0) & few_negative)
     worse[np.argsort(-worse.max(axis=1), kind="stable")[n // 2 :]] = 0

@@ -33,8 +33,10 @@ def reference_point(Y: Tensor, acceptable: Tensor, thresholds: Tensor) -> Tensor
     """
     if not acceptable.any():
         return thresholds
-    front = Y[on_front(Y, acceptable)]
-    front = front[np.flatnonzero(~absurd_values(to_array(front)).any(axis=1)).tolist()]
+    rows = on_front(Y, acceptable)
+    behind = Y[acceptable.index_fill(0, rows, False)]
+    absurd = torch.from_numpy(absurd_values(to_array(Y[rows]), to_array(behind))).any(dim=1)
+    front = Y[rows[~absurd]]
     nadir = front.amin(0)
     margins = [
         _MARGIN * (front.amax(0) - nadir),

@@ -24,7 +24,7 @@ class Shortlist(NamedTuple):
     has_knee: bool  # whether the first point is a knee
 
 
-def rank_front(Y: Array, weights: Array | None = None) -> Shortlist:
+def rank_front(Y: Array, weights: Array | None = None, behind: Array | None = None) -> Shortlist:
     """Order the ``n x m`` points of a front.
 
     A regret is the distance from an objective's best value, as a share of its range on the front.
@@ -34,9 +34,10 @@ def rank_front(Y: Array, weights: Array | None = None) -> Shortlist:
     Without weights, the knee comes first, and then each point that is farthest from those before
     it. A flat or concave front has no knee, so the best point for equal weights stands in.
 
-    Absurd points come last. Neither they nor a value far better than the rest set the range.
+    Absurd points come last. Neither they nor a value far better than the rest set the range. The
+    trials `behind` the front help to tell them.
     """
-    absurd = absurd_values(Y)
+    absurd = absurd_values(Y, behind)
     sound, unsound = (np.flatnonzero(absurd.any(axis=1) == flag) for flag in (False, True))
     regret = np.ones_like(Y)
     regret[sound] = normalize(-np.minimum(Y[sound], [bulk_range(y)[1] for y in Y[sound].T]))

@@ -1,6 +1,7 @@
 """Which metrics are estimated, and which only look noisy."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import torch
@@ -45,10 +46,7 @@ def looking_noisy(readings: Readings, skipped: Sequence[str]) -> list[str]:
     parameters = searched(readings.experiment.search_space).values()
     if not (parameters and undeclared.any()):
         return []
-    X = np.column_stack(
-        [positions(p, [x.get(p.name) for x in readings.points]) for p in parameters]
-    )
-    found = scatters(
-        np.nan_to_num(X, nan=0.5), readings.values.where(undeclared, torch.nan).numpy()
-    )
-    return [readings.names[j] for j in np.flatnonzero(found)]
+    places = [positions(p, [point.get(p.name) for point in readings.points]) for p in parameters]
+    X = np.nan_to_num(np.column_stack(places), nan=0.5)
+    Y = readings.values.where(undeclared, torch.nan)
+    return list(compress(readings.names, scatters(X, Y.numpy())))

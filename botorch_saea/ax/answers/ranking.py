@@ -64,7 +64,8 @@ class Ranking:
         else:
             front = on_front(torch.from_numpy(Y), torch.from_numpy(self.acceptable))
             rows = np.array(self._distinct(front.numpy()))
-            shortlist = rank_front(Y[rows], importance)
+            behind = np.setdiff1d(np.flatnonzero(self.acceptable), rows)
+            shortlist = rank_front(Y[rows], importance, Y[behind])
             self.rows = rows[shortlist.order].tolist()
             self.reasons = wording.on_front(Y[self.rows], shortlist, weights is not None)
             self.absurd = rows[shortlist.order[shortlist.absurd.any(axis=1)]].tolist()

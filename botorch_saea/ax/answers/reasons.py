@@ -41,6 +41,8 @@ class Wording:
                 reason = f"number {i + 1} for the weights" if i else "best for the weights"
             elif i == 0 and shortlist.has_knee:
                 reason = "knee"
+            elif is_sound.sum() == 1:
+                reason = "best in every objective, outliers aside"
             elif leads[i].any() and (i > 0 or is_sound.sum() == 2):
                 aside = ", outliers aside" * bool((leads[i] & is_beaten[i]).any())
                 reason = self._best(np.flatnonzero(leads[i]).tolist()) + aside

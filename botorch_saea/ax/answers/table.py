@@ -39,18 +39,17 @@ class DesignTable(pd.DataFrame):
             return None
         parameters = [name for name in self.attrs.get("parameters", ()) if name in self.columns]
         others = [name for name in self.columns if name not in parameters]
-        beside = {"why": "trial_index"} | {
-            f"{m} reading": m for m in self.attrs.get("estimated", ())
-        }
+        estimated = self.attrs.get("estimated", ())
+        beside = {"why": "trial_index"} | {f"{name} reading": name for name in estimated}
         others.sort(key=lambda name: self.columns.get_indexer([beside.get(name, name)])[0])
         notes = []
         if baseline := self.attrs.get("baseline"):
             values = ", ".join(f"{name} {value:.6g}" for name, value in baseline.items())
             notes.append(f"Changes are from the baseline: {values}.")
-        if estimated := self.attrs.get("estimated"):
+        if estimated:
             notes.append(f"Estimates from the model: {', '.join(estimated)}.")
         if len(parameters) > _MOST_PRINTED:
-            notes.append(f"The table has {len(parameters)} parameters. Print `.T` to see them all.")
+            notes.append(f"Only {_MOST_PRINTED} of the {len(parameters)} parameters are printed.")
         return pd.DataFrame(self[others + parameters[:_MOST_PRINTED]]), notes
 
 

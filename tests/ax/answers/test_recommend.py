@@ -174,3 +174,12 @@ def test_a_printed_table_hides_no_metric():
         assert all(re.search(rf"(?<!to ){name}\b", text) for name in [*names, "why"])
     assert pickle.loads(pickle.dumps(chosen)).equals(chosen)
     assert repr(chosen.T) == repr(pd.DataFrame(chosen).T)
+
+
+@pytest.mark.parametrize("sound", [1, 2])
+def test_the_trials_behind_a_small_front_tell_what_is_absurd(sound):
+    behind = [(3 + i, 5 - i / 2) for i in range(6)]
+    rows = [(0.5, -200), (2, 8), (1, 6)][: 1 + sound] + behind
+    table = recommend(with_readings([{"cost": c, "gain": g} for c, g in rows], "-cost, gain"))
+    assert table.trial_index.tolist()[sound:] == [0]
+    assert table.why[sound] == "outlier in gain"

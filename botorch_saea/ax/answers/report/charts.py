@@ -96,12 +96,8 @@ def front_charts(view: FrontView) -> list[Chart]:
 def volume_chart(view: FrontView, table: pd.DataFrame, baseline: float | None) -> Chart:
     """The hypervolume of `progress` and of the baseline alone, as shares of the last."""
     trials, volume = table["trial_index"].to_numpy(), table["hypervolume"].to_numpy()
-    chart = _curve(
-        "The growth of the front",
-        trials,
-        100 * volume / volume[-1],
-        Axis("percent of its latest size", 0, 100),
-    )
+    y = Axis("percent of its latest size", 0, 100)
+    chart = _curve("The growth of the front", trials, 100 * volume / volume[-1], y)
     return chart if baseline is None else _with_level(chart, view, 100 * baseline / volume[-1])
 
 

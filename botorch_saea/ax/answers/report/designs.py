@@ -57,13 +57,16 @@ def comparison(ranking: Ranking, rows: list[int]) -> dict[str, list[Row]]:
     readings, has_baseline = ranking.readings, bool(ranking.baseline_rows)
     directions = dict(zip(readings.objective_names, ranking.signs, strict=True))
 
+    def with_baseline(column: Array) -> list[float]:
+        return [*ranking.of_baseline(column)] * has_baseline + [*column[rows]]
+
     def result(name: str, values: Array, baseline: float, measured: Array | None) -> Row:
         direction, digits = directions.get(name, 0), digits_for(values[ranking.rows or rows])
         notes = [change(value, baseline, direction) for value in values[rows]]
         cells = [Cell(number(baseline, digits))] * has_baseline
         cells += [Cell(number(values[i], digits), *n) for i, n in zip(rows, notes, strict=True)]
         if measured is not None:
-            own = [*ranking.of_baseline(measured)] * has_baseline + [*measured[rows]]
+            own = with_baseline(measured)
             cells = [c._replace(reading=number(y, digits)) for c, y in zip(cells, own, strict=True)]
         return Row(name, {1: "higher is better", -1: "lower is better", 0: ""}[direction], cells)
 
@@ -76,15 +79,7 @@ def comparison(ranking: Ranking, rows: list[int]) -> dict[str, list[Row]]:
         measured = readings.values[:, j].numpy() if name in ranking.estimated else None
         results.append(result(name, ranking.values[:, j], ranking.baseline[j], measured))
     limits = [
-        Row(
-            limit.text,
-            "",
-            [
-                _margin(m)
-                for m in [*ranking.of_baseline(limit.margins)] * has_baseline
-                + [*limit.margins[rows]]
-            ],
-        )
+        Row(limit.text, "", [*map(_margin, with_baseline(limit.margins))])
         for limit in ranking.limits
     ]
     points = [readings.points[i] for i in ranking.baseline_rows[:1] + rows]
@@ -116,16 +111,8 @@ def pressures(ranking: Ranking, shares: pd.DataFrame | None) -> list[Pressure]:
         for side, bound, gap in zip(("lower", "upper"), _ends(p), (place, 1 - place), strict=False):
             near = gap <= _NEAR_BOUND
             if near.any() and (near[0] or near.mean() >= 0.5):
-                found.append(
-                    Pressure(
-                        name,
-                        side,
-                        number(bound, _PARAMETER_DIGITS),
-                        int(near.sum()),
-                        len(best),
-                        near[0],
-                    )
-                )
+                text = number(bound, _PARAMETER_DIGITS)
+                found.append(Pressure(name, side, text, int(near.sum()), len(best), near[0]))
     return sorted(found, key=lambda pressure: -pressure.designs)
 
 

@@ -93,14 +93,9 @@ def _bad_endings(ranking: Ranking) -> Iterator[tuple[int, str]]:
     missed[readings.stopped | torch.from_numpy(_breaks_a_limit(ranking))] = False
     missed |= readings.reported.isinf()
     for marks, text in [(missed, "no usable reading"), (readings.penalties, "a penalty value")]:
-        for index, row in zip(
-            readings.trial_indices, (marks & readings.in_goals).tolist(), strict=True
-        ):
-            if any(row):
-                yield (
-                    index,
-                    f"Completed with {text} for {', '.join(compress(readings.names, row))}.",
-                )
+        for row in (marks & readings.in_goals).any(dim=1).nonzero()[:, 0].tolist():
+            names = ", ".join(compress(readings.names, marks[row] & readings.in_goals))
+            yield readings.trial_indices[row], f"Completed with {text} for {names}."
 
 
 def _breaks_a_limit(ranking: Ranking) -> Array:
@@ -121,8 +116,10 @@ def _standings(ranking: Ranking, count: int) -> list[str]:
             notes[row].append(f"choice {rank}")
         elif len(ranking.signs) > 1:
             notes[row].append("outlier" if row in ranking.absurd else "on the front")
-    for own, is_inside, breaks in zip(
-        notes, readings.in_space, _breaks_a_limit(ranking), strict=True
-    ):
-        own += ["outside the search space"] * (not is_inside) + ["breaks a limit"] * bool(breaks)
+    for text, marks in [
+        ("outside the search space", ~readings.in_space.numpy()),
+        ("breaks a limit", _breaks_a_limit(ranking)),
+    ]:
+        for row in np.flatnonzero(marks).tolist():
+            notes[row].append(text)
     return [", ".join(own) for own in notes]
