@@ -17,8 +17,8 @@ from botorch_saea.ax.storage.run_metadata import (
     TASK,
     recorded_status,
     set_outcome,
-    was_lost,
 )
+from botorch_saea.ax.translate.outcomes import status
 from botorch_saea.ax.workarounds import make_candidate
 from botorch_saea.evaluation.call import is_error
 from botorch_saea.evaluation.shapes import WrongShape
@@ -61,7 +61,7 @@ def take_up(experiment: Experiment, results: ResultsDir, poll: Callable[[], obje
     recovery = Recovery(results)
     for trial in experiment.trials.values():
         is_ours = TASK in trial.run_metadata
-        if (trial.status.is_running and is_ours) or was_lost(trial):
+        if (trial.status.is_running and is_ours) or status(trial) is None:
             outcome = recovery.outcome(trial.run_metadata[TASK]) if is_ours else LOST_OUTCOME
             _reset(trial)
             if outcome is None or not outcome.get("lost"):

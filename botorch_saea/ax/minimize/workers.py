@@ -12,8 +12,8 @@ import loky
 from botorch_saea.evaluation.executors import InThisThread, SandboxPool
 from botorch_saea.utils.validation import check_integer
 
-# A worker may wait for the rest of one search, and for the whole of the next. One more is a margin.
-_SEARCHES_AHEAD = 3
+# A worker may wait for the rest of one search, and for the whole of the next. Twice that is safe.
+_SEARCHES_AHEAD = 4
 
 
 class Workers:

@@ -194,7 +194,7 @@ def test_trials_are_queued_only_if_the_search_would_keep_workers_waiting():
         pool.trial_seconds.append(trial_seconds)
         return pool.places()
 
-    assert [places(3600), places(2), places(0)] == [8, 11, 16]
+    assert [places(3600), places(2), places(0)] == [8, 12, 16]
     assert [places(0, 1), places(0, parallelism=3), places(0, Immediate(), 5)] == [1, 3, 5]
 
 
