@@ -1,7 +1,7 @@
 """Whether a run whose bounds are widened half way beats a fresh run on the wide bounds.
 
-Every variable starts in the middle half of its range. A run that stays there for all its trials
-shows how much those bounds cut off.
+Every variable starts in the middle half of its range, or in its lowest 40%. A run that stays there
+for all its trials shows how much those bounds cut off.
 """
 
 import tempfile
@@ -17,7 +17,7 @@ from botorch_saea import generation_strategy, revise
 
 PROBLEMS = ["frame-36x2", "robot-36x3"]
 SEEDS, TRIALS, BATCH = range(5), 60, 5
-NARROW, WIDE = (0.25, 0.75), (0.0, 1.0)
+STARTS, WIDE = {"middle": (0.25, 0.75), "low": (0.0, 0.4)}, (0.0, 1.0)
 
 
 def hypervolumes(problem: Problem, seed: int) -> dict[str, float]:
@@ -33,12 +33,14 @@ def hypervolumes(problem: Problem, seed: int) -> dict[str, float]:
             run_batch(client, evaluate, BATCH)
         return evaluate.values
 
-    first = run(client := start(), NARROW)
     values = {"fresh": run(start(), WIDE)}
-    with tempfile.NamedTemporaryFile(suffix=".json") as file:
-        client.save_to_json_file(file.name)
-        for name, bounds in {"widened": WIDE, "narrow": NARROW}.items():
-            values[name] = np.vstack([first, run(Client.load_from_json_file(file.name), bounds)])
+    for where, narrow in STARTS.items():
+        first = run(client := start(), narrow)
+        with tempfile.NamedTemporaryFile(suffix=".json") as file:
+            client.save_to_json_file(file.name)
+            for name, bounds in {"widened": WIDE, "kept": narrow}.items():
+                second = run(Client.load_from_json_file(file.name), bounds)
+                values[f"{where}, {name}"] = np.vstack([first, second])
     return {name: problem.score(found) for name, found in values.items()}
 
 
@@ -47,6 +49,5 @@ if __name__ == "__main__":
         problem = get_problem(name)
         found = pd.DataFrame([hypervolumes(problem, seed) for seed in SEEDS])
         losses = 1 - found / problem.score(fronts.read(name))
-        wins = (losses.widened < losses.fresh).sum()
-        print(f"{name}: widening beats a fresh run with {wins} of {len(SEEDS)} seeds")
+        print(name)
         print(pd.concat([losses, losses.mean().to_frame("mean").T]).round(3), flush=True)

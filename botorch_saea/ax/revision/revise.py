@@ -106,19 +106,18 @@ def _check(
     space: SearchSpace, texts: list[str], revisions: Revisions, nodes: list[SAEANode]
 ) -> None:
     """Refuse now what the next request for trials would."""
-    if not nodes and any(
-        p.is_fidelity or getattr(p, "is_task", 0) for p in space.parameters.values()
-    ):
-        return  # only Ax's own generators can judge such a space
+    parameters = space.parameters.values()
+    has_tasks = any(p.is_fidelity or getattr(p, "is_task", False) for p in parameters)
+    if has_tasks and not nodes:  # only Ax's own generators can judge such a space
+        return
     encoding = Encoding(space, None, texts, revisions.removed)
     if not encoding.domain.free.any():
         raise ValueError("No parameter would be left to search. Release one.")
     if len(encoding.domain.sample(_SAMPLES, np.random.default_rng(0))) == 0:
         raise ValueError("Found no point on the steps that meets the constraints. Relax one.")
     for node in nodes:
-        check_size(
-            node.settings.instance.with_variable_names(encoding.names), len(encoding.names), 1
-        )
+        method = node.settings.instance.with_variable_names(encoding.names)
+        check_size(method, len(encoding.names), 1)
 
 
 def _table(argument: str, given: Any) -> Mapping[str, Any]:
