@@ -1,6 +1,5 @@
 """The methods on plain tensors or arrays."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from botorch_saea.engine.design import design_points, design_size
 from botorch_saea.engine.history import History
 from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
-from botorch_saea.methods.registry import make_method
+from botorch_saea.methods.registry import as_method
 from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.utils.arrays import Numbers, as_tensor
 from botorch_saea.utils.points import is_new
@@ -20,14 +19,6 @@ from botorch_saea.utils.types import Array, to_array
 from botorch_saea.utils.validation import check_finite, check_integer, check_matrix
 
 _SPARES = 100  # random points for each one wanted, of which a narrow range leaves few distinct
-
-
-def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
-    if not isinstance(method, Method):
-        return make_method(method, options)
-    if options:
-        raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
-    return method
 
 
 class Optimizer:

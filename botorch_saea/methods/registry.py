@@ -53,3 +53,11 @@ def make_method(name: str, options: Mapping[str, Any]) -> Method:
     if (unknown := [option for option in options if option not in valid]) and not takes_any:
         raise ValueError(f"Unknown options {unknown} for {name!r}. Choose from {list(valid)}.")
     return METHODS[name](**options)
+
+
+def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
+    if not isinstance(method, Method):
+        return make_method(method, options)
+    if options:
+        raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
+    return method

@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 from botorch_saea.engine.design import design_points, design_size
 from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
-from botorch_saea.optimizer import as_method
+from botorch_saea.methods.registry import as_method
 from botorch_saea.optuna.claims import Point, Space, claim, point_of, stored_values
 from botorch_saea.optuna.encoding import Encoding, shared_space
 from botorch_saea.optuna.outcomes import history_of

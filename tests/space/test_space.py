@@ -15,7 +15,7 @@ def sum_at_most(dim, bound):
 
 def test_design_is_a_latin_hypercube_on_each_scale():
     bounds = torch.tensor([[-5.0, 1e-4], [5.0, 1.0]], dtype=torch.float64)
-    X = Optimizer(SearchSpace(bounds, log_features=[1]), seed=0).initial_design(20)
+    X = Optimizer(SearchSpace(bounds, log_features=[1]), "saea-me", seed=0).initial_design(20)
     assert sorted(((X[:, 0] + 5) * 2).int().tolist()) == list(range(20))
     assert sorted(((X[:, 1].log10() + 4) * 5).int().tolist()) == list(range(20))
 

@@ -97,10 +97,10 @@ for method in METHODS:
     for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
         stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
         in_sql = method == "auto" or batches == (6,)  # it is slow, and stores all methods alike
-        client = Client(open_database(stem.with_suffix(".db"), create=True) if in_sql else None)
+        client = Client(open_database(Path(f"{stem}.db"), create=True) if in_sql else None)
         run(make_client(method, client=client), *batches)
         client.get_next_trials(2)
-        client.save_to_json_file(str(stem.with_suffix(".json")))
+        client.save_to_json_file(f"{stem}.json")
 os.kill(os.getpid(), signal.SIGKILL)
 """
 
