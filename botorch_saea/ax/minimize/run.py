@@ -9,7 +9,6 @@ from typing import Any
 from ax.api.client import Client
 from ax.core.arm import Arm
 from ax.core.experiment import Experiment
-from ax.core.trial_status import TrialStatus
 
 from botorch_saea.ax.minimize.bounds import designs_of
 from botorch_saea.ax.minimize.checkpoint import Checkpoint
@@ -18,7 +17,7 @@ from botorch_saea.ax.minimize.mistakes import Inspector
 from botorch_saea.ax.minimize.orchestrator import EagerOrchestrator
 from botorch_saea.ax.minimize.problem import Problem
 from botorch_saea.ax.minimize.result import Result, result_of
-from botorch_saea.ax.minimize.unfinished import abandon_unfinished, num_ended, take_up
+from botorch_saea.ax.minimize.unfinished import abandon_unfinished, num_ended, num_running, take_up
 from botorch_saea.ax.minimize.workers import Workers
 from botorch_saea.ax.runner.metric import attach_recorded
 from botorch_saea.ax.runner.runner import ExecutorRunner
@@ -149,8 +148,8 @@ def _run(orchestrator: EagerOrchestrator, budget: int, client: Client) -> Result
         if folder is not None:
             take_up(experiment, folder.results, orchestrator.poll_and_process_results)
         orchestrator.display.open(budget)
-        running = len(experiment.trial_indices_by_status[TrialStatus.RUNNING])
-        orchestrator.run_n_trials(max(budget - num_ended(experiment) - running, 0))
+        spent = num_ended(experiment) + num_running(experiment)
+        orchestrator.run_n_trials(max(budget - spent, 0))
     except (Exception, KeyboardInterrupt) as error:
         stop = error
     with suppress(KeyboardInterrupt), interrupt_deferred():

@@ -38,6 +38,12 @@ def num_ended(experiment: Experiment) -> int:
     return sum(trial.status.is_completed or trial.status.is_failed for trial in trials)
 
 
+def num_running(experiment: Experiment) -> int:
+    """Trials that wait for a person, as those of `pending_table` do, take none of the budget."""
+    running = experiment.trials_by_status[TrialStatus.RUNNING]
+    return sum(TASK in trial.run_metadata for trial in running)
+
+
 def abandon_unfinished(experiment: Experiment) -> None:
     """Leave only the trials running that the next poll will end."""
     for trial in experiment.trials.values():
@@ -74,7 +80,9 @@ def take_up(experiment: Experiment, results: ResultsDir, poll: Callable[[], obje
     poll()
     _run_mistakes_again(experiment, results)
     for trial in experiment.trials_by_status[TrialStatus.CANDIDATE]:
-        if trial.run_metadata.get(STARTS, 0) >= _MOST_KILLS:
+        if not trial.arms:  # Ax leaves such a trial behind when it refuses `attach_baseline`.
+            trial.mark_abandoned("It has no parameters.")
+        elif trial.run_metadata.get(STARTS, 0) >= _MOST_KILLS:
             error = f"The run's own process was killed {_MOST_KILLS} times during this trial."
             trial.update_run_metadata({TASK: "", ERROR: error})
             trial.mark_failed(error, unsafe=True)

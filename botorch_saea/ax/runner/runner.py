@@ -138,6 +138,11 @@ class ExecutorRunner(IRunner):
                 f"ExecutorRunner evaluates one arm a trial, but trial {trial.index} is a batch "
                 "trial. Abandon it, and make a trial of each arm with `experiment.new_trial`."
             )
+        if trial.arm is None:
+            raise UnsupportedError(
+                f"Trial {trial.index} has no parameters, as when Ax has refused `attach_baseline`. "
+                f"Call `client.mark_trial_abandoned({trial.index})`, and then `run_trials` again."
+            )
         if trial.status.is_running and TASK in trial.run_metadata:
             return {}  # Ax tries a launch again if it could not store the trial.
         self._owner = identity(experiment)

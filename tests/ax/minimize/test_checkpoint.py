@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from ax.api.client import Client
+from ax.exceptions.core import UnsupportedError
 
+from botorch_saea import pending_table, revise
 from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
 from tests.ax.runner.running import Immediate, in_turn
 from tests.evaluation.test_sandbox import has_ended, until
@@ -152,3 +154,33 @@ def test_a_damaged_snapshot_is_not_overwritten(tmp_path):
     with pytest.raises(ValueError, match="cannot be loaded"):
         quickly(checkpoint=tmp_path)
     assert snapshot.read_text() == "{"
+
+
+def test_a_revised_client_goes_on_from_the_checkpoint(tmp_path):
+    client = quickly(checkpoint=tmp_path).client
+    revise(client, bounds={"x0": (-1, 3)}, freeze={"x1": 0.5})
+    client.save_to_json_file(str(tmp_path / "experiment.json"))
+    result = quickly(bounds=[(-1, 3), *BOX[1:]], budget=6, checkpoint=tmp_path)
+    assert result.table["x1"].tolist()[4:] == [0.5, 0.5]
+
+
+def test_the_open_rows_of_a_sheet_take_none_of_the_budget(tmp_path):
+    client = quickly(checkpoint=tmp_path).client
+    pending_table(client, 2)
+    client.save_to_json_file(str(tmp_path / "experiment.json"))
+    result = quickly(budget=6, checkpoint=tmp_path)
+    assert statuses(result) == ["COMPLETED"] * 4 + ["RUNNING"] * 2 + ["COMPLETED"] * 2
+
+
+def test_the_empty_trial_of_a_refused_baseline_blocks_no_run(tmp_path):
+    today = {"x0": 0.0, "x1": 0.0, "x2": 0.0}
+    client = quickly(x0=today, checkpoint=tmp_path).client
+    with pytest.raises(ValueError, match="Arm already exists"):
+        client.attach_baseline(today)
+    client.save_to_json_file(str(tmp_path / "experiment.json"))
+    with pytest.raises(UnsupportedError, match=r"mark_trial_abandoned\(4\)"):
+        client.run_trials(max_trials=1)
+    client.mark_trial_abandoned(4)
+    client.run_trials(max_trials=1, initial_seconds_between_polls=0)
+    for budget in (5, 6):
+        assert statuses(quickly(budget=budget, checkpoint=tmp_path)) == ["COMPLETED"] * budget
