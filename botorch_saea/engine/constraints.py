@@ -16,7 +16,8 @@ _ROUNDING = 1e-5  # how far single precision may move a point that was valid
 _OUTSIDE = 1e3  # more than any scaled violation, so points outside the space rank last
 _ENOUGH_FEASIBLE = 20  # so many feasible points keep a search spread without help
 _LINEAR_WIDTH = 0.5  # values are compressed beyond so many deviations from the bound
-_PLATEAU_DEPTH = 0.5  # in typical violations; a pass and a failure lie equally far from the limit
+_PLATEAU_DEPTH, _NEAR = 0.5, 0.05  # in typical violations
+_FEW_TIES = 4
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,24 @@ def _off_the_limit(C: Array) -> Array:
         if len(broken) == 0:
             if not held.any():  # also a constraint that has no reading yet
                 column[:] = -1.0
-        elif len(held) and (held.max() == 0 or (held == held.max()).sum() > 1):
-            depth = np.median(broken) * (1 if np.ptp(broken) == 0 else _PLATEAU_DEPTH)
-            column[column <= 0] -= max(depth + held.max(), 0)
+        elif len(held):
+            column[column <= 0] -= max(_depth(held, broken) + held.max(), 0)
     return C
+
+
+def _depth(held: Array, broken: Array) -> float:
+    """How far inside the limit the highest feasible reading should at least lie.
+
+    A few ties mean nothing: a mutant ties with its parent in each constraint that it leaves alone.
+    """
+    top, typical = held.max(), float(np.median(broken))
+    ties = (held == top).sum()
+    if ties == len(held) and np.ptp(broken) == 0 and (top == 0 or ties + len(broken) > _FEW_TIES):
+        return typical  # a pass and a failure lie equally far from the limit
+    is_on_limit = top == 0 or (ties >= _FEW_TIES and -top < _NEAR * typical)
+    if is_on_limit and 2 * ties >= len(held):
+        return _PLATEAU_DEPTH * typical
+    return broken.min() / 2 if top == 0 else 0.0
 
 
 def _tame(C: Array) -> Array:

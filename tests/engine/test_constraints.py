@@ -30,6 +30,16 @@ def test_points_well_inside_are_predicted_to_be_feasible(readings):
     assert round.feasible.tolist() == (readings[:, 0] <= 0).nonzero()[:, 0].tolist()
 
 
+def test_ties_between_mutants_leave_a_smooth_constraint_as_it_is():
+    mutants = uniform(3, 3, seed=2)
+    mutants[:, 1] = 0.6001
+    inputs = torch.cat([X, mutants])
+    gap = 0.6 - inputs[:, 1:2]
+    rows, seen = a_round(inputs, two_peaks(inputs), constraint_values=gap).constraint_data()
+    ratios = seen / (0.6 - rows[:, 1:2])
+    assert ratios.std() < 1e-6 * ratios.mean()
+
+
 def test_two_ways_to_write_a_test_give_the_same_batch(method):
     failed = (GAP > 0).double()
     on_limit, between = (
