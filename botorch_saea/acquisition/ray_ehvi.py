@@ -129,6 +129,10 @@ class LogRayEHVI(AcquisitionFunction):
         k = X.shape[-2]
         return (self._log_hits(X, self.levels[:k], False) + self._open_weights[:k]).logsumexp(-1)
 
+    def log_feasibility(self, X: Tensor) -> Tensor:
+        """The log probability that each of ``... x d`` points meets the constraints."""
+        return self._outputs(X)[2]
+
     def _log_hits(self, X: Tensor, levels: Tensor, every_ray: bool = True) -> Tensor:
         """The log probability that each of ``... x d`` points is feasible and reaches each node."""
         mean, std, log_feasible = self._outputs(X)

@@ -27,7 +27,7 @@ def ball():
 
 
 def test_the_design_fills_a_tiny_region_evenly(ball):
-    X = Optimizer(ball, seed=0).initial_design(300)
+    X = Optimizer(ball, "saea-me", seed=0).initial_design(300)
     assert len(X.unique(dim=0)) == 300
     assert (in_ball(X) >= 0).all()
     assert kstest((1 - in_ball(X) / RADIUS) ** 4, "uniform").statistic < 0.1

@@ -27,6 +27,8 @@ def pick_batch(
         valid = torch.from_numpy(round.domain.valid(proposal.X.detach().double().numpy()))
         pools[name] = drop_duplicates(valid, known, _SAME_POINT)
         known = torch.cat([known, pools[name]])
+    hopeful = search.is_hopeful(known[len(round.X_tried) :]).split([*map(len, pools.values())])
+    pools = {name: pool[kept] for (name, pool), kept in zip(pools.items(), hopeful, strict=True)}
     for place in places:
         name = place if len(pools[place]) else max(pools, key=lambda name: len(pools[name]))
         if len(pool := pools[name]) == 0:

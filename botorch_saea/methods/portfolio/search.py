@@ -63,6 +63,13 @@ class Search:
             return acquisition.along_rays(X)
         return acquisition(X.reshape(-1, 1, X.shape[-1])).view(X.shape[:-1])
 
+    def is_hopeful(self, X: Tensor) -> Tensor:
+        """Marks all of ``k x d`` points but those that are sure to be infeasible, if any is not."""
+        if not self.limits or len(X) == 0:
+            return torch.ones_like(X[:, 0], dtype=torch.bool)
+        chances = ray_ehvi(self, 1.0).log_feasibility(X).exp()
+        return (chances > self.settings.least_chance) | (chances.max() < 0.5)
+
     def ranking(self, count: int) -> NDArray:
         """For each of the first `count` rays, the rows of `Round.X` from the best to the worst.
 

@@ -35,6 +35,7 @@ class Settings:
     # The acquisition function
     num_rays: int = 128
     num_nodes: int = 8
+    least_chance: float = 1e-3  # of feasibility, below which a candidate yields to likelier ones
 
     # The shares of the proposers
     least_share: float = 0.05

@@ -59,7 +59,7 @@ def test_the_analysis_that_generates_its_own_points():
     assert len(run(client, 2)) == 2
 
 
-WRAPPERS = {"RankWarpedModel", "ReconciledGP"}  # these take a function, which Ax cannot store
+WRAPPERS = {"RankWarpedModel", "ReconciledGP", "WarpedModel"}  # Ax cannot store their arguments
 CONFIGS = {
     name: ModelConfig(botorch_model_class=cls)
     for name in models.__all__

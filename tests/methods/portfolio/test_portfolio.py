@@ -55,6 +55,16 @@ def test_a_batch_spreads_over_the_front_and_keeps_away_from_pending_points():
     assert torch.cdist(later, batch).min() > 0.01
 
 
+def test_a_proposer_whose_candidates_are_sure_to_be_infeasible_yields():
+    def reckless(search, count):
+        return Proposal(0.3 * uniform(count, 3, seed=1))
+
+    X = uniform(30, 3)
+    method = Portfolio(proposers=[reckless, "careful"])
+    batch = suggest(method, X, two_peaks(X), constraint_values=0.6 - X[:, 1:2])
+    assert batch[:, 1].min() > 0.55
+
+
 def test_the_first_trial_is_the_centre_unless_the_user_has_one():
     bounds = torch.tensor([[1.0, 0.0, 0.0], [100.0, 4.0, 1.0]], dtype=torch.float64)
     design = Optimizer(SearchSpace(bounds, log_features=[0]), seed=0).initial_design()
