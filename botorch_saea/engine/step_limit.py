@@ -19,7 +19,7 @@ _RECENT = 400  # so many trials tell the distance
 _FAILURE_WEIGHT = 2  # in successes, so about two steps in three work
 _RETREAT = 0.3  # of the shortest step that failed, while none has worked
 _SHORTEST, _LONGEST = 0.6, 1.4  # in safe distances; the long steps let that distance grow
-_GUIDED_SHARE = 0.2  # of a batch
+_GUIDED_SHARE = 0.2  # of the steps that go too far
 
 
 def nearly_all_fail(failures: int, successes: int) -> bool:

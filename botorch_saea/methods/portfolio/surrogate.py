@@ -36,15 +36,14 @@ class Surrogate(NamedTuple):
 def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) -> Surrogate:
     rows = round.training_rows()
     X, Y, Yvar = round.data(rows)
-    judged = round.Y
-    if Yvar is not None and Yvar.any():
-        objectives = fit_warped(round.branch("objectives"), settings, X, Y, Yvar, choice)
-        with torch.no_grad():
-            judged = objectives.warp.untransform(mean_and_std(objectives.model, round.X)[0])[0]
-    elif choice is not None:
+    judged, is_noisy = round.Y, Yvar is not None and Yvar.any()
+    if is_noisy or choice is not None:
         objectives = fit_warped(round.branch("objectives"), settings, X, Y, Yvar, choice)
     else:
         objectives = fit_objectives(round, rows, settings)
+    if is_noisy:
+        with torch.no_grad():
+            judged = objectives.warp.untransform(mean_and_std(objectives.model, round.X)[0])[0]
 
     members: list[Model] = [objectives]
     X, C = round.constraint_data()
