@@ -38,6 +38,9 @@ class TrendGP(ExactGP):
         train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
+        doubt: ``n`` values of at least 0, and about 1 on average. Each output learns what multiple
+            of them to add to the noise variances. So doubted points count in full where they fit
+            the others, and little where they do not, as beyond a cliff.
 
     Example:
         >>> model = fit_model(TrendGP(train_X, train_Y))
@@ -47,6 +50,7 @@ class TrendGP(ExactGP):
     constant: Tensor
     log_scales: Tensor
     log_relevance: Tensor
+    doubt: Tensor | None
     _on_arrays: algebra.Posterior | None = None
 
     def __init__(
@@ -56,6 +60,7 @@ class TrendGP(ExactGP):
         train_Yvar: Tensor | None = None,
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
+        doubt: Tensor | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         scales = train_X.new_tensor(priors.trend_scale_centres(self._dim))
@@ -64,6 +69,10 @@ class TrendGP(ExactGP):
         self._add_hyperparameter("log_relevance", relevance, priors.TREND_RELEVANCE)
         self._add_mean_and_noise(priors.TREND_NOISE.centre, None, None)
         self.constant.requires_grad_(False)  # the kernel's constant term integrates the mean out
+        self.register_buffer("doubt", _checked_doubt(doubt, train_X), persistent=False)
+        if doubt is not None:
+            start = train_X.new_full(self._by_output, priors.TREND_NOISE.centre)
+            self._add_hyperparameter("log_doubt", start, priors.TREND)
 
     def maximize_posterior(
         self, max_iterations: int = DEFAULT_MAX_ITERATIONS, loss: Any = None
@@ -105,6 +114,22 @@ class TrendGP(ExactGP):
         posterior = self._array_posterior()
         return super().precision() if posterior is None else torch.from_numpy(posterior.precision)
 
+    def _training_terms(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
+        X, residuals, noise = super()._training_terms(hyper)
+        if (doubt := self._doubt_of_all()) is not None:
+            noise = noise + doubt.unsqueeze(-1) * hyper["log_doubt"].exp().unsqueeze(-2)
+        return X, residuals, noise
+
+    def _doubt_of_all(self) -> Tensor | None:
+        """Observations that were added later have none."""
+        n, doubt = self.train_Y.shape[-2], self.doubt
+        return None if doubt is None else torch.nn.functional.pad(doubt, (0, n - len(doubt)))
+
+    def _replace_data(self, X: Tensor, Y: Tensor) -> None:
+        if self.doubt is not None and X.shape[-2] != self.train_X.shape[-2]:
+            raise ValueError("The `doubt` is for another number of points. Build a new model.")
+        super()._replace_data(X, Y)
+
     def _features(self, X: Tensor) -> Tensor:
         A = X.unsqueeze(-3) - CUBE_CENTRE
         line, parabola = basis_functions(A)
@@ -135,7 +160,8 @@ class TrendGP(ExactGP):
         raise UnsupportedError("A TrendGP has no pathwise samples. Use a PooledGP for them.")
 
     def _fitted_names(self) -> list[str]:
-        return ["log_scales", "log_relevance", *(["log_noise"] * (self.train_Yvar is None))]
+        names = ("log_scales", "log_relevance", "log_noise", "log_doubt")
+        return [name for name in names if name in self._parameters]
 
     def _suits_arrays(self) -> bool:
         X = self.train_X
@@ -146,11 +172,15 @@ class TrendGP(ExactGP):
     def _thetas(self) -> Array:
         return to_array(torch.column_stack([getattr(self, n) for n in self._fitted_names()]))
 
-    def _arrays(self) -> tuple[algebra.Inputs, Array, list[Array | None]]:
-        """The inputs, and each output's residuals and known noise."""
+    def _arrays(self) -> tuple[algebra.Inputs, Array, list[algebra.Noise]]:
+        """The inputs, and each output's residuals and noise."""
         X, Y, Yvar = self.transformed_data()
         residuals = np.ascontiguousarray(to_array(Y - self.constant).T)
-        noises = [None] * len(residuals) if Yvar is None else list(to_array(Yvar).T)
+        patterns = np.ones((int(Yvar is None), len(X)))
+        if (doubt := self._doubt_of_all()) is not None:
+            patterns = np.vstack([patterns, to_array(doubt)])
+        known = np.zeros(len(residuals)) if Yvar is None else to_array(Yvar).T
+        noises = [algebra.Noise(variances, patterns) for variances in known]
         return algebra.Inputs.of(to_array(X)), residuals, noises
 
     def _array_posterior(self) -> algebra.Posterior | None:
@@ -165,6 +195,17 @@ class TrendGP(ExactGP):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_on_arrays": None}
+
+
+def _checked_doubt(doubt: Tensor | None, X: Tensor) -> Tensor | None:
+    if doubt is None:
+        return None
+    doubt = torch.as_tensor(doubt).detach().to(X)
+    if doubt.shape != X.shape[-2:-1] or not (doubt.isfinite() & (doubt >= 0)).all():
+        raise ValueError(
+            f"`doubt` must have {X.shape[-2]} finite values of at least 0, one for each point."
+        )
+    return doubt
 
 
 class _Marginals(torch.autograd.Function):

@@ -17,16 +17,18 @@ from tests.helpers import dense_posterior, shake, training_data, uniform
 
 X, Y = training_data()
 TEST = uniform(6, 4, seed=3)
+DOUBT = uniform(25, seed=6)
 
 
-@pytest.fixture(params=[None, 0.02], ids=["inferred noise", "known noise"])
+@pytest.fixture(params=["inferred", "known", "inferred and doubted", "known and doubted"])
 def model(request):
-    Yvar = request.param and request.param * (1 + uniform(*Y.shape))
-    return shake(TrendGP(X, Y, Yvar, input_transform=Normalize(4)))
+    Yvar = 0.02 * (1 + uniform(*Y.shape)) if "known" in request.param else None
+    doubt = 50 * DOUBT if "doubted" in request.param else None
+    return shake(TrendGP(X, Y, Yvar, input_transform=Normalize(4), doubt=doubt))
 
 
 def test_the_posterior_is_that_of_the_documented_kernel():
-    model = shake(TrendGP(X, Y[:, :1], outcome_transform=None)).requires_grad_(False)
+    model = shake(TrendGP(X, Y[:, :1], outcome_transform=None, doubt=DOUBT)).requires_grad_(False)
     (t, a, b, c, g, h), s = model.log_scales[0].exp(), model.log_relevance[0].exp()
     matern, points = MaternKernel(2.5, ard_num_dims=4).double(), torch.cat([X, TEST])
     matern.lengthscale = t / s
@@ -34,7 +36,7 @@ def test_the_posterior_is_that_of_the_documented_kernel():
     K = a * matern(points).to_dense().detach() + 1
     for basis, own, shared in [(line, b, g), (parabola, c, h)]:
         K += basis @ (own * s.square().diag() + shared) @ basis.T / 4
-    C = K[:25, :25] + model.log_noise.exp() * torch.eye(25)
+    C = K[:25, :25] + (model.log_noise.exp() + model.log_doubt.exp() * DOUBT).diag()
     _, mean, covariance = dense_posterior(C, K[25:, :25], K[25:, 25:], Y[:, 0] - model.constant)
     posterior = model.posterior(TEST)
     assert_close(posterior.mean[:, 0], mean + model.constant)
@@ -58,10 +60,9 @@ def test_pointwise_predictions_and_their_gradients_are_the_posteriors(model):
 def test_the_gradient_of_the_loss_is_autograds(model):
     free = [p for p in model.parameters() if p.requires_grad]
     expected = torch.column_stack(torch.autograd.grad(-model.log_posterior(), free))
-    inputs, Z, Zvar = (t if t is None else t.numpy() for t in model.transformed_data())
+    inputs, residuals, noises = model._arrays()
     for j, theta in enumerate(torch.column_stack(free).detach().numpy()):
-        y, noise = Z[:, j] - model.constant[j].item(), None if Zvar is None else Zvar[:, j]
-        gradient = trend_algebra.loss(trend_algebra.Inputs.of(inputs), y, noise, theta)[1]
+        gradient = trend_algebra.loss(inputs, residuals[j], noises[j], theta)[1]
         np.testing.assert_allclose(gradient, expected[j], rtol=1e-6, atol=1e-6)
 
 
@@ -88,3 +89,23 @@ def test_a_curvature_that_all_variables_share_is_learned_from_few_points():
     X, test = uniform(45, 30), uniform(200, 30, seed=1)
     error = fit_model(TrendGP(X, bowl(X))).mean_and_variance(test)[0] - bowl(test)
     assert error.std() < 0.2 * bowl(test).std()  # 45 points for the 61 terms of a free quadratic
+
+
+@pytest.mark.parametrize(("count", "cliff"), [(60, 20), (18, 0)])
+def test_doubted_points_count_only_if_they_fit_the_others(count, cliff):
+    X, test, slopes = uniform(count, 10), uniform(100, 10, seed=1), uniform(10, 1, seed=2)
+    beyond = X[:, 0] > X[:, 0].median()  # of 18 points, the others are too few for the slopes
+    Y = X @ slopes - cliff * beyond[:, None] * uniform(count, 1, seed=3)
+    model = fit_model(TrendGP(X, Y, doubt=2.0 * beyond))
+    assert (model.mean_and_variance(test)[0] - test @ slopes).std() < 0.1 * (test @ slopes).std()
+
+
+@pytest.mark.parametrize("doubt", [DOUBT[1:], -DOUBT, DOUBT / 0, DOUBT[:, None]])
+def test_a_bad_doubt_is_refused(doubt):
+    with pytest.raises(ValueError, match="25 finite values of at least 0"):
+        TrendGP(X, Y, doubt=doubt)
+
+
+def test_a_doubt_does_not_pass_to_other_data():
+    with pytest.raises(ValueError, match="Build a new model"):
+        TrendGP(X, Y, doubt=DOUBT).set_train_data(X[:9], Y[:9].T, strict=False)

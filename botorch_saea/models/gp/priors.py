@@ -133,9 +133,8 @@ def trend_log_prior(hyper: Mapping[str, Tensor]) -> Tensor:
     offsets = scales - scales.new_tensor(trend_scale_centres(relevance.shape[-1]))
     total = _student_log_prior(relevance, TREND_RELEVANCE, TREND_DEGREES)
     total = total - 0.5 * (offsets / scales.new_tensor(TREND_SCALE_SPREADS)).square().sum()
-    return (
-        total + normal_log_prior(hyper["log_noise"], TREND_NOISE) if "log_noise" in hyper else total
-    )
+    noises = (hyper[name] for name in ("log_noise", "log_doubt") if name in hyper)
+    return sum((normal_log_prior(noise, TREND_NOISE) for noise in noises), total)
 
 
 def _student_log_prior(value: Tensor, prior: Hyperprior, degrees: int) -> Tensor:

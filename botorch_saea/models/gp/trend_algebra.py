@@ -8,7 +8,7 @@ With ``s_j`` the relevance of variable ``j``, and ``l_j`` and ``p_j`` a line and
     φ = (l_1, ..., l_d, p_1, ..., p_d, Σ_j l_j, Σ_j p_j)
     w = (b s_1², ..., b s_d², c s_1², ..., c s_d², g, h) / d
 
-``θ`` holds the logarithms of ``t, a, b, c, g, h``, of the ``s_j``, and of any inferred noise.
+``θ`` holds the logarithms of ``t, a, b, c, g, h``, of the ``s_j``, and of the factors of a `Noise`.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,6 +45,16 @@ class Inputs(NamedTuple):
         return cls(centred, np.concatenate([line, parabola, *sums], axis=1))
 
 
+class Noise(NamedTuple):
+    """The ``n`` noise variances are `known`, plus a fitted multiple of each row of `patterns`."""
+
+    known: Array | float
+    patterns: Array
+
+    def variances(self, theta: Array) -> Array:
+        return self.known + np.exp(theta[len(theta) - len(self.patterns) :]) @ self.patterns
+
+
 def scales(theta: Array, dim: int) -> tuple[Array, float, Array]:
     """The factors ``√5 s_j / t`` of the distance, ``a``, and ``w``."""
     t, a, b, c, *shared = np.exp(theta[:_NUM_SCALES])
@@ -52,7 +62,7 @@ def scales(theta: Array, dim: int) -> tuple[Array, float, Array]:
     return 5**0.5 / t * s, a, np.concatenate([b * s * s, c * s * s, shared]) / dim
 
 
-def loss(inputs: Inputs, y: Array, noise: Array | None, theta: Array) -> tuple[float, Array]:
+def loss(inputs: Inputs, y: Array, noise: Noise, theta: Array) -> tuple[float, Array]:
     """One output's negative log posterior, up to a constant, and its gradient in ``θ``."""
     (X, F), d = inputs, inputs.centred.shape[1]
     inverse, a, w = scales(theta, d)
@@ -68,7 +78,7 @@ def loss(inputs: Inputs, y: Array, noise: Array | None, theta: Array) -> tuple[f
     gradient = [
         [-grad_distance.sum(), a * np.vdot(G, M) / 2, grad_b.sum(), grad_c.sum(), *grad_w[-2:]],
         grad_distance + 2 * (grad_b + grad_c),
-        [np.exp(theta[-1]) * G.trace() / 2] if noise is None else [],
+        np.exp(theta[_NUM_SCALES + d :]) * (noise.patterns @ G.diagonal()) / 2,
     ]
     penalty, pull = _negative_log_prior(theta, d)
     return (y @ alpha + log_determinant) / 2 + penalty, np.concatenate(gradient) + pull
@@ -82,7 +92,7 @@ class Posterior:
     """
 
     def __init__(
-        self, inputs: Inputs, residuals: Array, noises: Sequence[Array | None], thetas: Array
+        self, inputs: Inputs, residuals: Array, noises: Sequence[Noise], thetas: Array
     ) -> None:
         X, F = inputs
         inverse, a, w = zip(*(scales(theta, X.shape[1]) for theta in thetas), strict=True)
@@ -151,12 +161,10 @@ def _matern(A: Array, B: Array) -> tuple[Array, Array]:
     return square, slope
 
 
-def _invert(K: Array, noise: Array | None, theta: Array) -> tuple[Array, float]:
+def _invert(K: Array, noise: Noise, theta: Array) -> tuple[Array, float]:
     """``C⁻¹`` and ``log |C|``. This overwrites `K`."""
     diagonal = np.s_[:: len(K) + 1]
-    K.flat[diagonal] += np.maximum(
-        np.exp(theta[-1]) if noise is None else noise, DOUBLE_NOISE_FLOOR
-    )
+    K.flat[diagonal] += np.maximum(noise.variances(theta), DOUBLE_NOISE_FLOOR)
     root, failed = lapack.dpotrf(K.T, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("The covariance is not positive definite.")
