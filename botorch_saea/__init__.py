@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     )
     from botorch_saea.ax.minimize.run import minimize
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Command",
