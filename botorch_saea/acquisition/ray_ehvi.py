@@ -27,7 +27,7 @@ from botorch_saea.utils.validation import check_finite, check_integer, check_mat
 
 Limits = Mapping[int, tuple[float | None, float | None]]
 
-_NODE_RANGE = (0.005, 2.0)  # of the reach beyond the front; a greater gain counts as the last
+_NODE_RANGE = (0.002, 2.0)  # of the reach beyond the front; a greater gain counts as the last
 _SURE = 1 - 1e-9  # the greatest probability, so that its complement keeps a logarithm
 _CHUNK = 2**21  # values of the integrand that are computed at once
 
@@ -121,13 +121,15 @@ class LogRayEHVI(AcquisitionFunction):
         parts = X.flatten(0, -3).split(self._chunk_size(X.shape[-2]))
         return torch.cat([self._log_gain(part) for part in parts]).view(X.shape[:-2])
 
-    def along_rays(self, X: Tensor) -> Tensor:
-        """The log gain of each of ``... x k x d`` points along one ray: the i-th along the i-th.
+    def along_rays(self, X: Tensor, rays: Tensor) -> Tensor:
+        """The log gain of each of ``... x k x d`` points along rays of its own.
 
-        It costs a small part of `forward`, and its ``k`` optima are spread over the front.
+        The i-th point has those in row ``i`` of `rays`, which holds ``k x r`` numbers. That costs a
+        small part of `forward`, and spreads the ``k`` optima over the front. Pending points count
+        as independent of `X`.
         """
-        k = X.shape[-2]
-        return (self._log_hits(X, self.levels[:k], False) + self._open_weights[:k]).logsumexp(-1)
+        hits = self._log_hits(X, self.levels[rays].flatten(1, 2), every_ray=False)
+        return (hits + self._open_weights[rays].flatten(1)).logsumexp(-1)
 
     def log_feasibility(self, X: Tensor) -> Tensor:
         """The log probability that each of ``... x d`` points meets the constraints."""

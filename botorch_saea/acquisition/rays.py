@@ -74,6 +74,10 @@ class Rays:
             self._softness * np.logaddexp(0, scaled / self._softness), self._directions
         )
 
+    def neighbours(self) -> Array:
+        """For each ray, the numbers of all ``k``, from the nearest in direction to the furthest."""
+        return np.argsort(-self._directions @ self._directions.T, kind="stable")
+
     def volume(self, reach: Array) -> Array:
         """The volume that each of ``... x k`` reaches stands for, in the objectives' units."""
         return self.span.prod() * ray_volume(reach, len(self.span))

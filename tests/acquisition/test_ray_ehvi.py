@@ -107,8 +107,14 @@ def test_a_batch_gains_what_its_points_gain_in_turn_and_a_repeat_gains_nothing()
 
 def test_the_rays_sum_to_the_whole():
     gain = LogRayEHVI(exact(Y[:, :2]), Rays(REF[:2], [1, 1], count=8), Y[:, :2])
-    by_ray = gain.along_rays(TEST.unsqueeze(1).expand(-1, 8, -1))
-    assert_close(by_ray.logsumexp(1), gain(TEST.unsqueeze(1)))
+    by_pair = gain.along_rays(TEST.unsqueeze(1).expand(-1, 4, -1), torch.arange(8).view(4, 2))
+    assert_close(by_pair.logsumexp(1), gain(TEST.unsqueeze(1)))
+
+
+def test_neighbouring_rays_are_those_at_the_smallest_angles():
+    rays = Rays([0, 0], [1, 1], count=16)
+    angles = np.arctan2(*rays.points(np.ones(16)).T)
+    np.testing.assert_array_equal(rays.neighbours(), abs(angles[:, None] - angles).argsort())
 
 
 def test_a_soft_reference_point_is_the_mean_over_logistic_ones():

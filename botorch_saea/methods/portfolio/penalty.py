@@ -21,26 +21,31 @@ _LARGEST_EXPONENT = 30.0
 _TINY = 1e-300
 
 
-def fit_objectives(round: Round, rows: Tensor, settings: Settings) -> WarpedModel:
+def fit_objectives(round: Round, rows: Tensor, doubt: Tensor, settings: Settings) -> WarpedModel:
     """The plain model or that of an added or multiplied penalty: the best at ranking rows."""
+
+    def fit(kind: str) -> WarpedModel:
+        if kind == "objectives":
+            X, Y = round.X[rows], round.Y[rows]
+            return fit_warped(round.branch(kind), settings, X, Y, doubt=doubt)
+        return _fit_penalized(round.branch(kind), rows, kind == "multiplied", settings)
+
     Y, kinds = round.Y_raw[rows], ["objectives"]
-    if Penalty.is_plausible(Y):
+    if Penalty.is_plausible(Y, was_plausible="contest" in round.state):
         kinds += ["added", "multiplied"] if (Y.sign() * Y[0].sign() > 0).all() else ["added"]
     kind, compared_at = round.state.get("contest", (None, 0))
     if len(kinds) == 1 or (kind in kinds and len(round.X) < settings.contest_growth * compared_at):
-        return _fit(round, rows, kind if kind in kinds else kinds[0], settings)
-    models = {kind: _fit(round, rows, kind, settings) for kind in kinds}
+        return fit(kind if kind in kinds else kinds[0])
+    models = {kind: fit(kind) for kind in kinds}
     kind = min(kinds, key=lambda kind: rank_error(_leave_one_out(models[kind]), round.Y[rows]))
     round.state["contest"] = [kind, len(round.X)]
     return models[kind]
 
 
-def _fit(round: Round, rows: Tensor, kind: str, settings: Settings) -> WarpedModel:
-    round, X = round.branch(kind), round.X[rows]
-    if kind == "objectives":
-        return fit_warped(round, settings, X, round.Y[rows])
-    signs = round.Y_raw[rows[0]].sign() if kind == "multiplied" else None
-    Y, steps = _to_log(round.Y_raw[rows], signs), fit_steps(round, settings)
+def _fit_penalized(round: Round, rows: Tensor, multiplied: bool, settings: Settings) -> WarpedModel:
+    signs = round.Y_raw[rows[0]].sign() if multiplied else None
+    X, Y = round.X[rows], _to_log(round.Y_raw[rows], signs)
+    steps = fit_steps(round, settings, [X.shape[1], Y.shape[1]])
     m, is_known = Y.shape[1], len(round.state.get("parts", [])) == Y.shape[1]
     for turn in range(1 if is_known else settings.penalty_passes):
         if is_known or turn:  # infer the penalty under the last GP

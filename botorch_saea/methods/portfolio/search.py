@@ -41,6 +41,7 @@ class Search:
         self.rays = choose_rays(round, self.Y.numpy(), count, settings)
         self.reach = self.rays.reach(self.Y)
         self.limits = dict.fromkeys(range(self.Y.shape[1], self.model.num_outputs), (None, 0.0))
+        self._bundles = torch.from_numpy(self.rays.neighbours()[:, : settings.bundle])
         self._factory = factory
         self._acquisitions: dict[float, AcquisitionFunction] = {}
 
@@ -57,17 +58,23 @@ class Search:
         return self._acquisitions[std_scale]
 
     def score(self, X: Tensor, std_scale: float = 1.0) -> Tensor:
-        """The values of ``... x k x d`` points: the i-th along the i-th ray, if there are rays."""
+        """The values of ``... x k x d`` points.
+
+        A `LogRayEHVI` scores the i-th on a bundle around the i-th ray, which spreads them over the
+        front. On one ray alone, a point would gain by no objective but its weakest.
+        """
         acquisition = self.acquisition(std_scale)
         if isinstance(acquisition, LogRayEHVI):
-            return acquisition.along_rays(X)
+            return acquisition.along_rays(X, self._bundles[: X.shape[-2]])
         return acquisition(X.reshape(-1, 1, X.shape[-1])).view(X.shape[:-1])
 
     def is_hopeful(self, X: Tensor) -> Tensor:
         """Marks all of ``k x d`` points but those that are sure to be infeasible, if any is not."""
         if not self.limits or len(X) == 0:
             return torch.ones_like(X[:, 0], dtype=torch.bool)
-        chances = ray_ehvi(self, 1.0).log_feasibility(X).exp()
+        gain = self.acquisition() if self._factory is ray_ehvi else ray_ehvi(self, 1.0)
+        assert isinstance(gain, LogRayEHVI)
+        chances = gain.log_feasibility(X).exp()
         return (chances > self.settings.least_chance) | (chances.max() < 0.5)
 
     def ranking(self, count: int) -> NDArray:

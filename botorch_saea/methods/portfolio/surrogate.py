@@ -8,6 +8,7 @@ from botorch.models.model import Model, ModelList
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultivariateNormal
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 from torch import Tensor
 
 from botorch_saea.engine import ModelChoice, Round
@@ -40,7 +41,8 @@ def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) 
     if is_noisy or choice is not None:
         objectives = fit_warped(round.branch("objectives"), settings, X, Y, Yvar, choice)
     else:
-        objectives = fit_objectives(round, rows, settings)
+        doubt = _doubt(Y, round.infeasibility[rows], settings.doubt_power)
+        objectives = fit_objectives(round, rows, doubt, settings)
     if is_noisy:
         with torch.no_grad():
             judged = objectives.warp.untransform(mean_and_std(objectives.model, round.X)[0])[0]
@@ -54,6 +56,17 @@ def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) 
     if round.failure_risk is not None:
         members.append(_Risk(round.failure_risk, settings.risk_softness))
     return Surrogate(ModelList(*members), judged, _relevance(objectives, round.domain.free))
+
+
+def _doubt(Y: Tensor, infeasibility: Tensor, power: float) -> Tensor:
+    """It grows with the number of places by which a feasible row beats each one in all objectives.
+
+    The model matters most at the front. Far behind it lie the cliffs that would bend it there.
+    """
+    ranks = torch.from_numpy(rankdata(Y.numpy(), axis=0))
+    leads = ranks[infeasibility == infeasibility.min()].unsqueeze(1) - ranks
+    depth = leads.amin(2).amax(0).clamp_min(0)
+    return (depth / depth.mean().clamp_min(1)) ** power
 
 
 class _Risk(Model):

@@ -1,6 +1,5 @@
 """Fitting a model on the scale that suits each of its outputs."""
 
-import math
 from functools import partial
 
 import torch
@@ -22,6 +21,7 @@ def fit_warped(
     Yvar: Tensor | None = None,
     model: ModelChoice | None = None,
     are_constraints: bool = False,
+    doubt: Tensor | None = None,
 ) -> WarpedModel:
     """Fit to ``n x m`` outputs, each under the `Warp` that gives its values the greatest density.
 
@@ -34,18 +34,25 @@ def fit_warped(
         chosen = _most_likely(Y, centres, widths, None)
     warp = Warp(centres[chosen].diagonal(), widths[chosen].diagonal())
     Z, Zvar = warp(Y, Yvar)
-    fitted = round.fit(model or STANDARDISED_GP, X, Z, Zvar, steps=fit_steps(round, settings))
+    steps = fit_steps(round, settings, [*X.shape[1:], *Y.shape[1:], Yvar is None])
+    fitted = round.fit(model or partial(STANDARDISED_GP, doubt=doubt), X, Z, Zvar, steps=steps)
     precision = fitted.precision() if isinstance(fitted, TrendGP) else None
     round.state["warps"] = _most_likely(Y, centres, widths, precision)
     return WarpedModel(fitted, warp, roughness(fitted) if model is None and Yvar is None else None)
 
 
-def fit_steps(round: Round, settings: Settings) -> int:
-    """A fit goes on from the last one, so it needs the fewer steps the less of its data is new."""
+def fit_steps(round: Round, settings: Settings, shape: list[int]) -> int:
+    """The steps of this round's fit: none, until the data has grown or has another `shape`.
+
+    L-BFGS spends its first steps on learning the curvature, so few long fits beat many short ones.
+    """
     count = round.num_tried - len(round.X_pending)
-    new, round.state["count"] = count - round.state.get("count", 0), count
-    least, most = settings.fit_steps
-    return min(max(math.ceil(settings.fit_pace * abs(new) / count), least), most)
+    last, *last_shape = round.state.get("fitted", [0])
+    due = min(settings.fit_growth * last, last + settings.most_unfitted)
+    if last_shape == shape and last <= count < due:
+        return 0
+    round.state["fitted"] = [count, *shape]
+    return settings.fit_steps
 
 
 def roughness(gp: Model) -> Tensor:

@@ -37,14 +37,18 @@ class Penalty:
     values: SparseValues
 
     @staticmethod
-    def is_plausible(Y: Tensor) -> bool:
+    def is_plausible(Y: Tensor, was_plausible: bool = False) -> bool:
         """Whether two objectives have long bad tails that go together. This spares most fits.
 
-        A tail that ends in a tie has a fixed value, such as 1e9, which hides no objective.
+        A tail that ends in a tie has a fixed value, such as 1e9, which hides no objective. The
+        signs fade once a search keeps inside the limits, so if it `was_plausible` with fewer
+        points, any two tails will do.
         """
         if len(Y) < _LEAST_POINTS or not (Y.std(0) > 0).all():
             return False
         (worst, second), median = Y.sort(0).values[:2], Y.median(0).values
+        if was_plausible:
+            return bool((worst < second).sum() > 1)
         tails = Y[:, (median - worst > _LOPSIDED * (Y.amax(0) - median)) & (worst < second)]
         return tails.shape[1] > 1 and bool(tails.T.corrcoef().triu(1).max() > _TOGETHER)
 

@@ -14,21 +14,28 @@ from botorch_saea import Optimizer, SearchSpace, generation_strategy
 from botorch_saea.methods import Auto, Portfolio, Proposal
 from botorch_saea.methods.portfolio.credit import Credit
 from botorch_saea.methods.registry import make_method
-from botorch_saea.models import TrendGP, fit_model
+from botorch_saea.models import Penalty, TrendGP, fit_model
 from tests.ax.databases import reloaded
 from tests.ax.helpers import evaluate, make_client, run
 from tests.helpers import distance_to_pareto_set, suggest, two_peaks, uniform, unit_bounds
 
 
-def a_search(X, Y, **arguments):
-    seen = []
+def searches(X, Y, counts, **arguments):
+    """The searches of one run, after each of these numbers of results."""
+    seen = {}
 
     def watcher(search, count):
-        seen.append(search)
+        seen.setdefault(len(search.round.X), search)
         return Proposal(X[:0])
 
-    suggest(Portfolio(proposers=[watcher]), X, Y, **arguments)
-    return seen[0]
+    optimizer = Optimizer(unit_bounds(X.shape[1]), proposers=[watcher], seed=0)
+    for n in counts:
+        optimizer.suggest(X[:n], Y[:n], 5, **arguments)
+    return list(seen.values())
+
+
+def a_search(X, Y, **arguments):
+    return searches(X, Y, [len(X)], **arguments)[0]
 
 
 def medians(search, X):
@@ -69,7 +76,8 @@ def test_the_first_trial_is_the_centre_unless_the_user_has_one():
     bounds = torch.tensor([[1.0, 0.0, 0.0], [100.0, 4.0, 1.0]], dtype=torch.float64)
     design = Optimizer(SearchSpace(bounds, log_features=[0]), seed=0).initial_design()
     assert design[0].tolist() == pytest.approx([10, 2, 0.5])
-    assert len(design.unique(dim=0)) == 10
+    assert len(design.unique(dim=0)) == 5
+    assert [len(Optimizer(unit_bounds(d)).initial_design()) for d in (7, 30)] == [8, 10]
 
     centre = dict.fromkeys(["x0", "x1", "x2"], 0.5)
     assert run(make_client("auto"), 3)[0] == centre
@@ -122,6 +130,35 @@ def test_a_folded_penalty_is_told_from_the_objectives(kind):
     sampled = draws.median(0).values * search.round.Y_scale + search.round.Y_mean
     torch.testing.assert_close(sampled, medians(search, beyond), rtol=0.05, atol=0.02)
     assert (sampled < smooth(beyond) - 0.1).all()
+
+
+def test_the_model_of_a_penalty_stays_when_its_signs_fade():
+    X = uniform(90, 8)
+    X[30:, 5:] *= 0.4
+    X[30::20, 1] = 4  # long tails that do not go together
+    Y = smooth(X) - 5 * (X[:, 5:].sum(1, keepdim=True) - 1.6).clamp_min(0)
+    X[:, 1] /= 4
+    assert not Penalty.is_plausible(Y[:, :2])
+    assert searches(X, Y[:, :2], [30, 90])[1].round.state["contest"] == ["added", 90]
+
+
+def test_pitfalls_behind_the_front_do_not_hide_the_slopes_at_it():
+    X, test = uniform(60, 10), uniform(200, 10, seed=1)
+    Y = X @ (slopes := uniform(10, 1, seed=2))
+    Y[::5] -= 2 + 3 * uniform(12, 1, seed=3)
+    plain = fit_model(TrendGP(X, Y)).mean_and_variance(test)[0]
+    ours = medians(searches(X, Y, [50, 60])[1], test)
+    assert (ours - test @ slopes).std() < 0.65 * (plain - test @ slopes).std()
+
+
+def test_hyperparameters_are_fitted_again_only_once_the_data_has_grown():
+    X = uniform(50, 4)
+    first, same, grown = (
+        search.model.models[0].model.log_scales
+        for search in searches(X, two_peaks(X), [40, 42, 50])
+    )
+    torch.testing.assert_close(same, first, atol=1e-3, rtol=0)
+    assert (grown - first).abs().max() > 0.01
 
 
 def test_a_lucky_reading_is_judged_by_the_model_if_its_noise_is_known():
