@@ -46,7 +46,7 @@ class Portfolio(Method):
         by_name(self.proposers)
 
     def initial_size(self, dim: int) -> int:
-        return min(max(dim + 1, self.settings.least_design_size), self.settings.design_size)
+        return self.settings.design_size
 
     def propose(self, round: Round) -> Tensor:
         settings, proposers = self.settings, by_name(self.proposers)

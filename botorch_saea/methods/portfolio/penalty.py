@@ -21,7 +21,9 @@ _LARGEST_EXPONENT = 30.0
 _TINY = 1e-300
 
 
-def fit_objectives(round: Round, rows: Tensor, doubt: Tensor, settings: Settings) -> WarpedModel:
+def fit_objectives(
+    round: Round, rows: Tensor, doubt: Tensor | None, settings: Settings
+) -> WarpedModel:
     """The plain model or that of an added or multiplied penalty: the best at ranking rows."""
 
     def fit(kind: str) -> WarpedModel:

@@ -8,14 +8,13 @@ class Settings:
     """Distances between points are shares of the bounds. A pair is a range to draw from."""
 
     design_size: int = 10
-    least_design_size: int = 5  # between the two, it is one more than the number of variables
     largest_round: int = 40  # a larger batch takes several rounds
 
     # The models
     warp_widths: tuple[float, ...] = (1e3, 10, 3, 1, 0.3, 0.1)  # in the best value's lead
     doubt_power: float = 2  # of a trial's depth behind the front
     fit_steps: int = 8
-    fit_growth: float = 1.15  # of the data, before the hyperparameters are fitted again
+    fit_growth: float = 1.08  # of the data, before the hyperparameters are fitted again
     most_unfitted: int = 45  # trials, for the same in a long run
     penalty_margin: float = 0.5  # deviations of a folded penalty, to err on the safe side
     penalty_passes: int = 4  # of its first inference; later rounds go on from the last
@@ -23,12 +22,12 @@ class Settings:
     risk_softness: float = 0.3  # how far, in probits, the risk of failure is from its estimate
 
     # The reference point, as `reference.py` describes
-    span: float = 1.5
+    span: float = 1.7
     softness: float = 0.3
     least_progress: float = 0.1  # the limits of the second range, over the first
     most_progress: float = 50
     least_extent: float = 3e-3  # of the front's range, over the greater of the two
-    broad_rounds: float = 0.1  # the share of rounds whose span reaches back to the first trials
+    broad_rounds: float = 0.2  # the share of rounds whose span reaches back to the first trials
     broad_quantile: float = 0.9  # of those trials' distances from the best value
     tie: float = 1e-3  # of the span; values this near to the best tie with it
     tie_power: float = 3  # the chance to beat a value falls with its ties to this power
@@ -58,8 +57,8 @@ class Settings:
     # The climbs
     recombined: float = 0.7  # the share of starts that are means of several good points
     most_parents: int = 30
-    jumps: float = 0.25  # the share of climbs that start with one variable drawn anew
-    climb_steps: int = 8
+    jumps: float = 0.4  # the share of climbs that start with one variable drawn anew
+    climb_steps: int = 13
     bold_radii: tuple[float, float] = (0.15, 1.0)
     bold_jitter: float = 0.05
     careful_radii: tuple[float, float] = (0.05, 0.3)
@@ -74,6 +73,6 @@ class Settings:
     mates: int = 8  # the second parent is one of so many best points of another ray
     crossed: float = 0.7  # the share of children that have one
     mutated: float = 2.0  # the mean number of variables that mutate
-    mutation_steps: tuple[float, float] = (0.015, 0.4)
+    mutation_steps: tuple[float, float] = (0.03, 0.4)
     redrawn: float = 0.3  # the share of mutations that draw the variable anew
     evolution_std: float = 0.6

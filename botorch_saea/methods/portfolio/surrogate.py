@@ -37,35 +37,35 @@ class Surrogate(NamedTuple):
 def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) -> Surrogate:
     rows = round.training_rows()
     X, Y, Yvar = round.data(rows)
+    X_limited, C = round.constraint_data()
+    varies = C.amax(0) > C.amin(0)  # the others say nothing of where to go
     judged, is_noisy = round.Y, Yvar is not None and Yvar.any()
     if is_noisy or choice is not None:
         objectives = fit_warped(round.branch("objectives"), settings, X, Y, Yvar, choice)
     else:
-        doubt = _doubt(Y, round.infeasibility[rows], settings.doubt_power)
+        # A simulator that reports its limits needs no cliffs to enforce them.
+        doubt = None if varies.any() else _doubt(Y, settings.doubt_power)
         objectives = fit_objectives(round, rows, doubt, settings)
     if is_noisy:
         with torch.no_grad():
             judged = objectives.warp.untransform(mean_and_std(objectives.model, round.X)[0])[0]
 
     members: list[Model] = [objectives]
-    X, C = round.constraint_data()
-    varies = C.amax(0) > C.amin(0)  # the others say nothing of where to go
     if varies.any():
         own = round.branch("constraints")
-        members.append(fit_warped(own, settings, X, C[:, varies], are_constraints=True))
+        members.append(fit_warped(own, settings, X_limited, C[:, varies], are_constraints=True))
     if round.failure_risk is not None:
         members.append(_Risk(round.failure_risk, settings.risk_softness))
     return Surrogate(ModelList(*members), judged, _relevance(objectives, round.domain.free))
 
 
-def _doubt(Y: Tensor, infeasibility: Tensor, power: float) -> Tensor:
-    """It grows with the number of places by which a feasible row beats each one in all objectives.
+def _doubt(Y: Tensor, power: float) -> Tensor:
+    """It grows with the number of places by which another row beats each one in all objectives.
 
     The model matters most at the front. Far behind it lie the cliffs that would bend it there.
     """
     ranks = torch.from_numpy(rankdata(Y.numpy(), axis=0))
-    leads = ranks[infeasibility == infeasibility.min()].unsqueeze(1) - ranks
-    depth = leads.amin(2).amax(0).clamp_min(0)
+    depth = (ranks.unsqueeze(1) - ranks).amin(2).amax(0)
     return (depth / depth.mean().clamp_min(1)) ** power
 
 

@@ -76,8 +76,7 @@ def test_the_first_trial_is_the_centre_unless_the_user_has_one():
     bounds = torch.tensor([[1.0, 0.0, 0.0], [100.0, 4.0, 1.0]], dtype=torch.float64)
     design = Optimizer(SearchSpace(bounds, log_features=[0]), seed=0).initial_design()
     assert design[0].tolist() == pytest.approx([10, 2, 0.5])
-    assert len(design.unique(dim=0)) == 5
-    assert [len(Optimizer(unit_bounds(d)).initial_design()) for d in (7, 30)] == [8, 10]
+    assert len(design.unique(dim=0)) == 10
 
     centre = dict.fromkeys(["x0", "x1", "x2"], 0.5)
     assert run(make_client("auto"), 3)[0] == centre
