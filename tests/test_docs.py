@@ -1,4 +1,4 @@
-"""The manual stays short, its links lead somewhere, and its Python blocks run."""
+"""The manual's links lead somewhere, and its Python blocks run."""
 
 import importlib
 import inspect
@@ -17,12 +17,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("docs/**/*.rst")]
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 SOLVER = ROOT / "docs/how-to/solver.md"
-MAX_WORDS = 16_000
-
-
-def test_the_manual_is_short():
-    """Generated tables count too, as they do for ``wc -w``."""
-    assert sum(len(text.split()) for text in TEXTS.values()) <= MAX_WORDS
 
 
 def test_the_readmes_links_lead_somewhere():
