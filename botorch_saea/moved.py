@@ -22,6 +22,8 @@ _MOVED = {
 _MOVED_WITH_AX = {
     ("ax", "ax.answers"): "analyses answer_adapter:adapter figures recommendation stopping "
     "surrogate trace training_data",
+    ("ax.answers", "ax"): "report",
+    ("ax.answers.report", "ax.report"): "page",
     ("ax", "ax.runner"): "manual_trials metric progress_bar recovery results_dir runner "
     "runner:metric tasks",
     ("ax", "ax.storage"): "clashes:conflicts problem records registration run_metadata settings",

@@ -2,12 +2,12 @@
 
 from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
 from botorch_saea.ax.answers.recommendation import recommend
-from botorch_saea.ax.answers.report.page import report
 from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.minimize.result import Result
 from botorch_saea.ax.minimize.run import minimize
+from botorch_saea.ax.report.page import report
 from botorch_saea.ax.revision.revise import revise
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.report.designs import Cell, Row
-from botorch_saea.ax.answers.report.trials import status_of
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.text import counted, listed, number, percent
+from botorch_saea.ax.report.designs import Cell, Row
+from botorch_saea.ax.report.trials import status_of
 from botorch_saea.ax.source import Source
 
 _MOST_NAMED = 4  # objectives in one sentence

@@ -15,9 +15,9 @@ from botorch_saea.ax.answers import text
 from botorch_saea.ax.answers.front_view import FrontView
 from botorch_saea.ax.answers.noise import looking_noisy
 from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.report import charts, designs, summary, trials
 from botorch_saea.ax.answers.sensitivity import sensitivity_table
 from botorch_saea.ax.answers.trace import baseline_volume, progress_table
+from botorch_saea.ax.report import charts, designs, summary, trials
 from botorch_saea.ax.source import Run, Source
 from botorch_saea.sheets.escaping import escape_table
 from botorch_saea.utils.validation import check_integer
