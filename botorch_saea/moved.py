@@ -1,44 +1,147 @@
-"""The module paths of earlier releases, which programs and pickles may still name."""
+"""The import paths of earlier releases, which programs and pickles may still name.
+
+Nothing is imported until an old path is used. The paths in both tables start below
+``botorch_saea``.
+"""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
 
-# For each old package and new one, the modules that moved: "name", or "old_name:new_name".
-_MOVED = {
-    ("methods", ""): "optimizer",
-    ("methods", "engine"): "base:method history novelty proposer round warm_start",
-    ("methods", "legacy"): "auto",
-    ("answers", "legacy"): "warp",
-    ("engine", "legacy"): "penalty_model",
-    ("models", "legacy"): "mapped penalized reconciled roughness warped",
-    ("models", "models.gp"): "base covariances data fit hyperparameters:base independent:exact "
-    "interface:base kernels lbfgs modules pathwise pooled_kernel priors repeats spike_slab",
-    ("optim", "legacy"): "gradient mutation",
-    ("selection", "legacy"): "improvement reference",
-    ("utils", "evaluation"): "evaluation:call",
-    ("utils", "space"): "domain levels polytope space:search_space",
+_ROOT = "botorch_saea."
+
+# The old path of a module, and its path today.
+MOVED_MODULES = {
+    "answers.warp": "legacy.warp",
+    "ax.adapters": "ax.strategy.adapters",
+    "ax.analyses": "ax.answers.analyses",
+    "ax.answer_adapter": "ax.answers.adapter",
+    "ax.answers.report": "ax.report",
+    "ax.answers.report.page": "ax.report.page",
+    "ax.attachment": "ax.strategy.attachment",
+    "ax.clashes": "ax.storage.conflicts",
+    "ax.criteria": "ax.strategy.criteria",
+    "ax.encoding": "ax.translate.encoding",
+    "ax.figures": "ax.answers.figures",
+    "ax.formulas": "ax.translate.formulas",
+    "ax.generation": "ax.strategy.generation",
+    "ax.manual_trials": "ax.runner.manual_trials",
+    "ax.metric": "ax.runner.metric",
+    "ax.node": "ax.strategy.node",
+    "ax.outcomes": "ax.translate.outcomes",
+    "ax.problem": "ax.storage.problem",
+    "ax.progress_bar": "ax.runner.progress_bar",
+    "ax.readings": "ax.translate.readings",
+    "ax.recommendation": "ax.answers.recommendation",
+    "ax.records": "ax.storage.records",
+    "ax.recovery": "ax.runner.recovery",
+    "ax.registration": "ax.storage.registration",
+    "ax.results_dir": "ax.runner.results_dir",
+    "ax.run_metadata": "ax.storage.run_metadata",
+    "ax.settings": "ax.storage.settings",
+    "ax.stand_in": "ax.strategy.stand_in",
+    "ax.stopping": "ax.answers.stopping",
+    "ax.surrogate": "ax.answers.surrogate",
+    "ax.table": "ax.tables.table",
+    "ax.table_rows": "ax.tables.rows",
+    "ax.table_values": "ax.tables.values",
+    "ax.tasks": "ax.runner.tasks",
+    "ax.trace": "ax.answers.trace",
+    "ax.training_data": "ax.answers.training_data",
+    "ax.variable": "ax.translate.variable",
+    "engine.penalty_model": "legacy.penalty_model",
+    "methods.auto": "legacy.auto",
+    "methods.base": "engine.method",
+    "methods.history": "engine.history",
+    "methods.novelty": "engine.novelty",
+    "methods.optimizer": "optimizer",
+    "methods.proposer": "engine.proposer",
+    "methods.round": "engine.round",
+    "methods.warm_start": "engine.warm_start",
+    "models.base": "models.gp.base",
+    "models.covariances": "models.gp.covariances",
+    "models.data": "models.gp.data",
+    "models.fit": "models.gp.fit",
+    "models.hyperparameters": "models.gp.base",
+    "models.independent": "models.gp.exact",
+    "models.interface": "models.gp.base",
+    "models.kernels": "models.gp.kernels",
+    "models.lbfgs": "models.gp.lbfgs",
+    "models.mapped": "legacy.mapped",
+    "models.modules": "models.gp.modules",
+    "models.pathwise": "models.gp.pathwise",
+    "models.penalized": "legacy.penalized",
+    "models.pooled_kernel": "models.gp.pooled_kernel",
+    "models.priors": "models.gp.priors",
+    "models.reconciled": "legacy.reconciled",
+    "models.repeats": "models.gp.repeats",
+    "models.roughness": "legacy.roughness",
+    "models.spike_slab": "models.gp.spike_slab",
+    "models.warped": "legacy.warped",
+    "optim.gradient": "legacy.gradient",
+    "optim.mutation": "legacy.mutation",
+    "selection.improvement": "legacy.improvement",
+    "selection.reference": "legacy.reference",
+    "utils.cells": "sheets.cells",
+    "utils.domain": "space.domain",
+    "utils.evaluation": "evaluation.call",
+    "utils.levels": "space.levels",
+    "utils.polytope": "space.polytope",
+    "utils.sheet": "sheets.sheet",
+    "utils.space": "space.search_space",
 }
-# These bring in Ax or pandas, so they wait until `botorch_saea.ax` is imported.
-_MOVED_WITH_AX = {
-    ("ax", "ax.answers"): "analyses answer_adapter:adapter figures recommendation stopping "
-    "surrogate trace training_data",
-    ("ax.answers", "ax"): "report",
-    ("ax.answers.report", "ax.report"): "page",
-    ("ax", "ax.runner"): "manual_trials metric progress_bar recovery results_dir runner "
-    "runner:metric tasks",
-    ("ax", "ax.storage"): "clashes:conflicts problem records registration run_metadata settings",
-    ("ax", "ax.strategy"): "adapters attachment criteria generation node stand_in strategy",
-    ("ax", "ax.tables"): "table table_rows:rows table_values:values",
-    ("ax", "ax.translate"): "encoding formulas outcomes readings variable",
-    ("utils", "sheets"): "cells sheet",
+
+# The old path of a class or a function, and the module that defines it today. The module that it
+# left must set ``__getattr__ = moved_attributes(__name__)``.
+MOVED_NAMES = {
+    "ax.runner.ExecutorMetric": "ax.runner.metric",
+    "ax.runner.ExecutorRunner": "ax.runner.runner",
+    "ax.strategy.SAEAGenerators": "ax.strategy.strategy",
+    "ax.strategy.generation_node": "ax.strategy.strategy",
+    "ax.strategy.generation_strategy": "ax.strategy.strategy",
+    "methods.Auto": "legacy.auto",
+    "models.RankWarpedModel": "legacy.warped",
+    "models.ReconciledGP": "legacy.reconciled",
+    "models.try_short_lengthscales": "legacy.roughness",
+    "optim.add_mutants": "legacy.mutation",
+    "optim.optimize_tchebycheff": "legacy.gradient",
+    "selection.select_by_improvement": "legacy.improvement",
+    "selection.tight_reference_point": "legacy.reference",
 }
 
 
-def keep_old_paths(with_ax: bool = False) -> None:
-    for (old, new), names in (_MOVED_WITH_AX if with_ax else _MOVED).items():
-        for name, _, new_name in (entry.partition(":") for entry in names.split()):
-            module = import_module(f".{new_name or name}", f"botorch_saea.{new}".rstrip("."))
-            holder = sys.modules.setdefault(f"botorch_saea.{old}.{name}", module)
-            setattr(import_module(f"botorch_saea.{old}"), name, holder)
-            # Where a package has taken the module's name, it gets the module's contents.
-            vars(holder).update(vars(module) | vars(holder))
+def keep_old_paths() -> None:
+    """Let ``import`` and ``pickle`` find the modules in `MOVED_MODULES`."""
+    sys.meta_path.insert(0, _MovedModuleImporter())
+
+
+def moved_attributes(module_name: str) -> Callable[[str], Any]:
+    """A ``__getattr__`` for a module, which finds the names and submodules that have left it."""
+
+    def find(name: str) -> Any:
+        path = f"{module_name}.{name}".removeprefix(_ROOT)
+        if path in MOVED_NAMES:
+            return getattr(import_module(_ROOT + MOVED_NAMES[path]), name)
+        if path in MOVED_MODULES:
+            return import_module(_ROOT + path)
+        raise AttributeError(f"module {module_name!r} has no attribute {name!r}")
+
+    return find
+
+
+class _MovedModuleImporter(MetaPathFinder, Loader):
+    """Answers the import of an old path with the module at the new one."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name.startswith(_ROOT) and name.removeprefix(_ROOT) in MOVED_MODULES:
+            return ModuleSpec(name, loader=self)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import returns what `sys.modules` holds once this method ends.
+        new_path = MOVED_MODULES[module.__name__.removeprefix(_ROOT)]
+        sys.modules[module.__name__] = import_module(_ROOT + new_path)

@@ -14,7 +14,7 @@ from ax.core.parameter import ParameterType, RangeParameter
 
 from botorch_saea import ExecutorRunner, revise
 from botorch_saea.ax.storage.records import FORMAT_VERSION
-from botorch_saea.methods.registry import METHODS
+from botorch_saea.methods.registry import method_names
 from tests.ax.databases import open_database
 from tests.ax.helpers import evaluate, floats, make_client, run
 
@@ -44,7 +44,7 @@ def main() -> None:
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
     storage = open_database(FOLDER / "experiments.db", create=True)
-    for method in METHODS:
+    for method in method_names():
         client = make_client(
             method,
             floats(2),

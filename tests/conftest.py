@@ -22,7 +22,7 @@ torch.set_num_threads(1)
 logei._load_attempted = True
 
 
-@pytest.fixture(params=[name for name, cls in METHODS.items() if "legacy" not in cls.__module__])
+@pytest.fixture(params=list(METHODS))
 def method(request):
     """Each of the five methods. tests/legacy has release 0.2's default."""
     return request.param

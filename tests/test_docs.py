@@ -61,9 +61,7 @@ def test_the_solvers_page_recommends_an_amplifier_that_works(tmp_path, monkeypat
     assert 0.4 * ideal < 10 ** (design["gain"] / 20) < ideal
 
 
-@pytest.mark.parametrize(
-    "name", [n for n, cls in METHODS.items() if "legacy" not in cls.__module__]
-)
+@pytest.mark.parametrize("name", list(METHODS))
 def test_a_methods_page_lists_all_its_options(name):
     text = TEXTS[ROOT / f"docs/methods/{name}.md"]
     options = inspect.signature(METHODS[name]).parameters

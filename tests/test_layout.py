@@ -84,7 +84,8 @@ LAYERS = [
     {"engine"},
     {"models", "acquisition", "optim", "selection"},
     {"space"},
-    {"utils", "moved"},
+    {"utils"},
+    {"moved"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
@@ -109,8 +110,8 @@ def test_imports_run_one_way():
                 allowed = part == top
             elif top != "botorch_saea" or other == part:
                 allowed = True
-            elif other == "legacy":  # only where its old names are handed out
-                allowed = path.name in ("__init__", "registry") or path.parts == ("engine", "round")
+            elif other == "legacy":  # on first use, as tests/test_moved.py checks
+                allowed = path.as_posix() in ("methods/registry", "engine/round")
             else:
                 allowed = DEPTH[other] > DEPTH["methods" if part == "legacy" else part]
             if not allowed:

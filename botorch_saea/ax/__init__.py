@@ -16,10 +16,9 @@ from botorch_saea.ax.strategy.attachment import attach_model
 from botorch_saea.ax.strategy.strategy import generation_node, generation_strategy
 from botorch_saea.ax.tables.pending import pending_table
 from botorch_saea.ax.tables.table import attach_table
-from botorch_saea.moved import keep_old_paths
+from botorch_saea.moved import moved_attributes
 
 register_with_ax()
-keep_old_paths(with_ax=True)
 
 __all__ = [
     "ExecutorMetric",
@@ -40,3 +39,5 @@ __all__ = [
     "revise",
     "sensitivity",
 ]
+
+__getattr__ = moved_attributes(__name__)

@@ -24,7 +24,6 @@ from botorch_saea.engine.ranking import (
 )
 from botorch_saea.engine.surrogate import fit_surrogate
 from botorch_saea.engine.warm_start import hyperparameters
-from botorch_saea.legacy.round import LegacySteps
 from botorch_saea.models.gp.base import GaussianProcess
 from botorch_saea.models.registry import ModelChoice
 from botorch_saea.selection import Selector
@@ -33,7 +32,7 @@ from botorch_saea.utils.pareto import best_first, least_violating
 from botorch_saea.utils.types import Array, Population, Violation, to_array
 
 
-class Round(LegacySteps):
+class Round:
     """The data of one round, and the steps that all methods share.
 
     All tensors are double, on the CPU. Points are in the unit cube, and objectives are
@@ -216,6 +215,30 @@ class Round(LegacySteps):
             X_infeasible=self.X[infeasible][-MAX_EXACT_POINTS:],
             seed=self.rng,
         )
+
+    def core_rows(self) -> Tensor:
+        """The row numbers of the best 45%, if far worse values would hide their trend, or none.
+
+        It is kept for programs of release 0.2. With outcome constraints there are no such rows.
+        """
+        from botorch_saea.legacy.round import core_rows
+
+        return core_rows(self, self._history)
+
+    def penalty_model(self, rows: Tensor, rival: Callable[[], Any]) -> Model | None:
+        """A model that tells the objectives from a penalty that they share, if there is one.
+
+        It is kept for programs of release 0.2. The result is None unless the model has a lower
+        leave-one-out rank error than `rival`, and always with outcome constraints or known noise.
+
+        Args:
+            rows: The row numbers to train on.
+            rival: Gives the method's usual `RankWarpedModel` of those rows, around one of the
+                package's exact GPs. It is called only when the two are compared, so let it cache.
+        """
+        from botorch_saea.legacy.round import penalty_model
+
+        return penalty_model(self, self._history, self._origin, rows, rival)
 
     @cached_property
     def _order(self) -> Array:

@@ -1,5 +1,5 @@
 """What is kept only for programs and experiments of earlier releases.
 
-It holds the default method of release 0.2, and the parts that only it uses. Their public names are
-still exported by `methods`, `models`, `optim` and `selection`.
+It holds the default method of release 0.2, and the parts that only it uses. `methods`, `models`,
+`optim` and `selection` still export their public names, and import them from here on first use.
 """

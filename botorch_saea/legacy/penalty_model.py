@@ -37,7 +37,7 @@ class RawObjectives:
     origin: Tensor
 
 
-def penalty_model(
+def select_penalty_model(
     readings: RawObjectives, count: int, rival: Callable[[], RankWarpedModel], state: dict[str, Any]
 ) -> PenalizedGP | None:
     """See `Round.penalty_model`. The run has `count` results so far."""

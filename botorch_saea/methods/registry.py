@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from botorch_saea.engine import Method
-from botorch_saea.legacy.auto import Auto
 from botorch_saea.methods.gcs_moe import GCSMOE
 from botorch_saea.methods.portfolio import Portfolio
 from botorch_saea.methods.saea_dbll import SAEADBLL
@@ -19,10 +18,11 @@ METHODS: dict[str, type[Method]] = {
     "saea-me": SAEAME,
     "gcs-moe": GCSMOE,
     "saea-dbll": SAEADBLL,
-    "auto-0.2": Auto,
 }
-# With one of these options, "auto" means the method of release 0.2, which they belong to.
-_OLD_OPTIONS = {"omega", "radius", "selector", "num_parents", "num_mutants"}
+# The default method of release 0.2, which is imported only when it is asked for.
+_OLD_AUTO = "auto-0.2"
+# Only that method has these options, so "auto" with one of them means that method.
+_OLD_AUTO_OPTIONS = {"omega", "radius", "selector", "num_parents", "num_mutants"}
 
 
 def register_method(name: str, method_class: type[Method]) -> None:
@@ -37,27 +37,46 @@ def register_method(name: str, method_class: type[Method]) -> None:
     """
     if not (isinstance(method_class, type) and issubclass(method_class, Method)):
         raise TypeError(f"`method_class` must be a subclass of Method, but got {method_class!r}.")
+    if name == _OLD_AUTO:
+        raise ValueError(f"The name {name!r} belongs to Auto. Choose another.")
     add_entry(METHODS, name, method_class)
 
 
+def method_names() -> list[str]:
+    """Every name that `make_method` accepts."""
+    return [*METHODS, _OLD_AUTO]
+
+
 def make_method(name: str, options: Mapping[str, Any]) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
+    """The method of this name, built with these options."""
+    if not isinstance(name, str) or name not in method_names():
         raise ValueError(
-            f"Unknown method {name!r}. Choose from {list(METHODS)}, "
+            f"Unknown method {name!r}. Choose from {method_names()}, "
             "or add your own with `register_method`."
         )
-    if name == "auto" and _OLD_OPTIONS & options.keys():
-        name = "auto-0.2"
-    valid = inspect.signature(METHODS[name]).parameters
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in valid.values())
-    if (unknown := [option for option in options if option not in valid]) and not takes_any:
+    if name == "auto" and _OLD_AUTO_OPTIONS & options.keys():
+        name = _OLD_AUTO
+    method_class = _method_class(name)
+    valid = inspect.signature(method_class).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in valid.values())
+    unknown = [option for option in options if option not in valid]
+    if unknown and not takes_any:
         raise ValueError(f"Unknown options {unknown} for {name!r}. Choose from {list(valid)}.")
-    return METHODS[name](**options)
+    return method_class(**options)
 
 
 def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
+    """The method that a user chose, by its name or as an instance."""
     if not isinstance(method, Method):
         return make_method(method, options)
     if options:
         raise ValueError(f"Pass {sorted(options)} to the constructor of the method instance.")
     return method
+
+
+def _method_class(name: str) -> type[Method]:
+    if name == _OLD_AUTO:
+        from botorch_saea.legacy.auto import Auto
+
+        return Auto
+    return METHODS[name]

@@ -1,8 +1,5 @@
 """BoTorch models, and their fitting."""
 
-from botorch_saea.legacy.reconciled import ReconciledGP
-from botorch_saea.legacy.roughness import try_short_lengthscales
-from botorch_saea.legacy.warped import RankWarpedModel
 from botorch_saea.models.gp.fit import fit_model
 from botorch_saea.models.gp.pathwise import register_pathwise_sampling
 from botorch_saea.models.gp.penalty import Penalty
@@ -16,6 +13,7 @@ from botorch_saea.models.sparse import SparsePseudoInputGP
 from botorch_saea.models.trend import TrendGP
 from botorch_saea.models.warp import Warp
 from botorch_saea.models.warped_model import WarpedModel
+from botorch_saea.moved import moved_attributes
 
 register_pathwise_sampling()
 
@@ -36,3 +34,5 @@ __all__ = [
     "register_model",
     "try_short_lengthscales",
 ]
+
+__getattr__ = moved_attributes(__name__)

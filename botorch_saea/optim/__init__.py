@@ -1,7 +1,6 @@
 """Optimisers of any acquisition function. Each returns its final population."""
 
-from botorch_saea.legacy.gradient import optimize_tchebycheff
-from botorch_saea.legacy.mutation import add_mutants
+from botorch_saea.moved import moved_attributes
 from botorch_saea.optim.climb import climb
 from botorch_saea.optim.genetic import optimize_each, optimize_ga, optimize_nsga2
 from botorch_saea.optim.rvea import ReferenceVectors, optimize_rvea
@@ -18,3 +17,5 @@ __all__ = [
     "optimize_rvea",
     "optimize_tchebycheff",
 ]
+
+__getattr__ = moved_attributes(__name__)

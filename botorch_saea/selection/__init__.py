@@ -5,8 +5,7 @@ X_pending=..., X_infeasible=..., seed=...)``, and returns at most ``q`` points, 
 first.
 """
 
-from botorch_saea.legacy.improvement import select_by_improvement
-from botorch_saea.legacy.reference import tight_reference_point
+from botorch_saea.moved import moved_attributes
 from botorch_saea.selection.angle import select_by_angle
 from botorch_saea.selection.base import Selector, drop_duplicates
 from botorch_saea.selection.cluster import complete_from, find_knee, select_by_kmeans
@@ -23,3 +22,5 @@ __all__ = [
     "select_by_kmeans",
     "tight_reference_point",
 ]
+
+__getattr__ = moved_attributes(__name__)

@@ -1,5 +1,6 @@
 """Small tools with no knowledge of the rest. Those exported here serve in writing a method."""
 
+from botorch_saea.moved import moved_attributes
 from botorch_saea.utils.directions import simplex_lattice
 from botorch_saea.utils.pareto import rank_error
 from botorch_saea.utils.posterior import mean_and_std
@@ -21,3 +22,5 @@ __all__ = [
     "rank_error",
     "simplex_lattice",
 ]
+
+__getattr__ = moved_attributes(__name__)

@@ -50,7 +50,7 @@ def register_with_ax() -> None:
     CORE_DECODER_REGISTRY[SAEANode.__name__] = SAEANode.load
     CORE_RUNNER_REGISTRY[ExecutorRunner] = CORE_METRIC_REGISTRY[ExecutorMetric] = _SQL_TYPE
 
-    for cls in (getattr(models, name) for name in models.__all__):
+    for cls in vars(models).values():
         if isinstance(cls, type) and issubclass(cls, Model):
             register_model(cls)
             fit_botorch_model.register(cls)(_fit_for_ax)

@@ -12,7 +12,7 @@ from botorch_saea.ax.storage.records import FORMAT_VERSION
 from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.engine.design import design_size
 from botorch_saea.methods import Method
-from botorch_saea.methods.registry import METHODS, make_method
+from botorch_saea.methods.registry import make_method, method_names
 from botorch_saea.models.registry import model_name
 from botorch_saea.utils.packing import pack, unpack
 from botorch_saea.utils.validation import check_integer
@@ -74,7 +74,7 @@ class SAEASettings:
     @classmethod
     def load(cls, **fields: Any) -> "SAEASettings":
         check_format("generation strategy", fields["format_version"], FORMAT_VERSION)
-        if fields["method"] not in METHODS:
+        if fields["method"] not in method_names():
             raise ValueError(
                 f"This experiment uses the method {fields['method']!r}, which is not registered. "
                 f"Before loading, import the module that calls `register_method` for it. "

@@ -16,7 +16,7 @@ from botorch_saea import ExecutorRunner, generation_strategy, pending_table, reg
 from botorch_saea.ax.storage.records import latest_checkpoint, records_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.methods import Method
-from botorch_saea.methods.registry import METHODS
+from botorch_saea.methods.registry import METHODS, method_names
 from botorch_saea.optim import optimize_ga
 from tests.ax.databases import new_client, open_database, reloaded
 from tests.ax.helpers import (
@@ -93,7 +93,7 @@ import os, signal, sys
 from pathlib import Path
 from tests.ax.storage.test_storage import *
 
-for method in METHODS:
+for method in method_names():
     for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
         stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
         in_sql = method == "auto" or batches == (6,)  # it is slow, and stores all methods alike
@@ -109,7 +109,7 @@ def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_p
     process = in_new_process(SAVE_AND_DIE, tmp_path)
     assert process.returncode == -signal.SIGKILL, process.stderr
     files = sorted(tmp_path.iterdir())
-    assert len(files) == len(METHODS) + 4
+    assert len(files) == len(method_names()) + 4
     for file in files:
         method, done = file.stem.split("_")
         if file.suffix == ".db":
