@@ -26,6 +26,7 @@ INDEX, STATUS = "trial_index", "trial_status"
 
 _SUMMARY = ("arm_name", "generation_node")  # only `Client.summarize` writes these columns
 _STATUSES = {status.name.lower(): status for status in TrialStatus}
+_PENDING_WORDS = {"pending", "planned", "tbd", "todo", "to_do", "not_run"}
 
 Reading = tuple[float, float]  # a mean, and its standard error or NaN
 
@@ -50,6 +51,7 @@ class Row:
     readings: dict[str, Reading]  # the finite ones
     infinite: list[str]  # the metrics whose readings are not
     status: TrialStatus | None  # as the table states it
+    is_pending: bool  # whether a cell says that it is yet to be run
 
     @property
     def is_filled(self) -> bool:
@@ -112,7 +114,7 @@ class TableReader:
         self._flags = {
             name
             for name, cells in sheet.columns.items()
-            if all(is_missing(cell) or as_boolean(cell) is not None for cell in cells)
+            if all(is_missing(c) or _says_pending(c) or as_boolean(c) is not None for c in cells)
         }
         self._faults: list[str] = []
 
@@ -166,7 +168,8 @@ class TableReader:
             elif mean is not None:
                 infinite.append(name)
         status = _STATUSES.get(fold(self.cell(i, STATUS))) if self._has_status else None
-        return Row(i, index, parameters, readings, infinite, status)
+        is_pending = any(_says_pending(self.cell(i, name)) for name in [*self._metrics, STATUS])
+        return Row(i, index, parameters, readings, infinite, status, is_pending)
 
     def _parameter(self, i: int, proposed: Mapping[str, Any], name: str) -> Any:
         p, former = self._space.parameters[name], self._removed.get(name, [])
@@ -214,8 +217,12 @@ def _index(cell: Any) -> int | None:
     return -1
 
 
+def _says_pending(cell: Any) -> bool:
+    return isinstance(cell, str) and fold(cell) in _PENDING_WORDS
+
+
 def _reading(cell: Any, notation: Notation, is_flag: bool = False) -> float | None:
-    if is_missing(cell):
+    if is_missing(cell) or _says_pending(cell):
         return None
     if fold(cell) in ("failed", "abandoned"):
         raise ValueError(f"is not a number. Move it to a column named `{STATUS}`.")

@@ -20,7 +20,8 @@ from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of
 from botorch_saea.ax.tables.origin import is_own
 from botorch_saea.ax.tables.plan import Entry, Matcher, Plan
-from botorch_saea.ax.tables.rows import INDEX, Reading, TableReader
+from botorch_saea.ax.tables.rows import INDEX, STATUS, Reading, TableReader
+from botorch_saea.ax.tables.untried import metrics_known_ahead, untried_rows
 from botorch_saea.ax.translate.outcomes import PENDING, status
 from botorch_saea.ax.workarounds import clear_reason, save_experiment, strategy_of
 from botorch_saea.sheets.sheet import first_few
@@ -32,7 +33,8 @@ def attach_table(
     """Attach a table's results: all of them, or none.
 
     A row with the ``trial_index`` and the parameters of an unfinished trial completes that trial,
-    and reading it again changes nothing. Any other row becomes a new, finished trial.
+    and reading it again changes nothing. Any other row becomes a new, finished trial, unless it
+    only lists a design that has not been run yet.
 
     Columns are named after the parameters and the metrics, in any case and spacing. A column
     such as ``cost_sem`` holds a metric's standard errors. Other columns, empty rows and a title
@@ -97,10 +99,23 @@ def _plan(experiment: Experiment, table: TableReader, own: bool | None) -> tuple
     if not own or not any(name in sheet.columns for name in table.goals):
         sheet.require(table.goals)
     rows = table.rows(own)
-    if own or (table.has_index and not table.is_summary and not is_told):
-        plan = Matcher(experiment, table, rows, is_told).plan(own)
+    known_ahead = metrics_known_ahead(experiment, rows, table.goals)
+    untried = {row.number for row in untried_rows(experiment, rows, known_ahead)}
+    tried = [row for row in rows if row.number not in untried]
+    if untried and known_ahead:
+        remarks.append(
+            f"The table lists every combination, and {len(untried)} rows have only "
+            f"{sorted(known_ahead)}. They are taken as not run yet, and are left out. If they "
+            f"were run, write 'completed' for them in a column named `{STATUS}`."
+        )
+    # A sheet with untried rows will come again, with more of them filled in.
+    comes_again = bool(untried) and not table.has_index and not is_told
+    if own or comes_again:
+        plan = Matcher(experiment, table, tried, is_told).plan(own=True)
+    elif table.has_index and not table.is_summary and not is_told:
+        plan = Matcher(experiment, table, tried, is_told).plan(own=False)
     else:
-        plan = Plan(rows)
+        plan = Plan(tried)
     if plan.remarks:
         remarks.append(first_few(plan.remarks))
     read = sheet.columns.keys() if own else {name for row in rows for name in row.readings}
