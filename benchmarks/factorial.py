@@ -1,6 +1,6 @@
 """Tune many settings of the default method at once, on the tuning problems.
 
-    python -m benchmarks.factorial runs.jsonl '{"span": [1.3, 2], "brood": [4, 12]}' --seeds 10 16
+    python -m benchmarks.factorial runs.jsonl '{"reference.span": [1.3, 2], "design_size": [5, 10]}'
 
 Each run draws one of the two values of every factor, and its twin takes the others, with the same
 seed. So every run informs every factor, and 300 runs give each effect to about 3%, however many
@@ -42,7 +42,11 @@ def variant(chosen: Mapping[str, object]) -> Portfolio:
     """The method with other `Settings`, or other ``proposers``."""
     values = {name: tuple(v) if isinstance(v, list) else v for name, v in chosen.items()}
     options = {"proposers": values.pop("proposers")} if "proposers" in values else {}
-    settings = replace(Portfolio.settings, **values)
+    settings = Portfolio.settings
+    for name, value in values.items():
+        part, _, field = name.partition(".")
+        changed = replace(getattr(settings, part), **{field: value}) if field else value
+        settings = replace(settings, **{part: changed})
     return type("Variant", (Portfolio,), {"settings": settings})(**options)
 
 

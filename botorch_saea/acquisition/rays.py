@@ -48,7 +48,9 @@ class Rays:
         headroom: Values = 1.0,
     ) -> None:
         check_integer("count", count)
-        self.ref_point, ideal, softness = map(_as_array, (ref_point, ideal_point, softness))
+        self.ref_point = _as_array(ref_point)
+        ideal = _as_array(ideal_point)
+        softness = _as_array(softness)
         if ideal.shape != self.ref_point.shape or softness.shape not in (ideal.shape, (1,)):
             raise ValueError(
                 "`ref_point`, `ideal_point` and `softness` need one value for each objective, but "
@@ -70,9 +72,8 @@ class Rays:
     def reach(self, Y: Values) -> Array:
         """How far each of ``n x m`` points reaches along each of the ``k`` rays: ``n x k``."""
         scaled = (_as_array(Y) - self.ref_point) / self.span
-        return ray_reach(
-            self._softness * np.logaddexp(0, scaled / self._softness), self._directions
-        )
+        softplus = self._softness * np.logaddexp(0, scaled / self._softness)
+        return ray_reach(softplus, self._directions)
 
     def neighbours(self) -> Array:
         """For each ray, the numbers of all ``k``, from the nearest in direction to the furthest."""

@@ -28,6 +28,7 @@ def test_a_twin_takes_the_other_values_with_the_same_seed():
 
 
 def test_a_variant_leaves_the_default_alone():
-    method = variant({"design_size": 4, "proposers": ["bold"]})
+    method = variant({"design_size": 4, "reference.span": 9, "proposers": ["bold"]})
     assert (method.initial_size(30), method.proposers) == (4, ("bold",))
+    assert method.settings.reference.span == 9
     assert Portfolio().initial_size(30) != 4

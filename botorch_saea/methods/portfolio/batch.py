@@ -21,22 +21,34 @@ def pick_batch(
     Returns:
         The batch, and the proposer of each point. One that has run out yields to another.
     """
-    round, pools = search.round, {}
-    known, batch, authors = round.X_tried, round.X[:0], []
-    for name, proposal in proposals.items():
-        valid = torch.from_numpy(round.domain.valid(proposal.X.detach().double().numpy()))
-        pools[name] = drop_duplicates(valid, known, _SAME_POINT)
-        known = torch.cat([known, pools[name]])
-    hopeful = search.is_hopeful(known[len(round.X_tried) :]).split([*map(len, pools.values())])
-    pools = {name: pool[kept] for (name, pool), kept in zip(pools.items(), hopeful, strict=True)}
+    pools = _pools(search, proposals)
+    batch = search.round.X[:0]
+    authors = []
     for place in places:
         name = place if len(pools[place]) else max(pools, key=lambda name: len(pools[name]))
-        if len(pool := pools[name]) == 0:
+        pool = pools[name]
+        if len(pool) == 0:
             break
         acquisition = search.acquisition(proposals[name].std_scale)
         if len(batch):
-            acquisition.set_X_pending(torch.cat([round.X_pending, batch]))
+            acquisition.set_X_pending(torch.cat([search.round.X_pending, batch]))
         best = int(acquisition(pool.unsqueeze(-2)).argmax())
-        batch, pools[name] = torch.cat([batch, pool[[best]]]), pool[torch.arange(len(pool)) != best]
+        batch = torch.cat([batch, pool[[best]]])
         authors.append(name)
+        pools[name] = pool[torch.arange(len(pool)) != best]
     return batch, authors
+
+
+def _pools(search: Search, proposals: Mapping[str, Proposal]) -> dict[str, Tensor]:
+    """Each proposer's candidates that are valid, new, and not sure to be infeasible."""
+    round = search.round
+    known = round.X_tried
+    pools = {}
+    for name, proposal in proposals.items():
+        valid = round.domain.valid(proposal.X.detach().double().numpy())
+        pools[name] = drop_duplicates(torch.from_numpy(valid), known, _SAME_POINT)
+        known = torch.cat([known, pools[name]])
+
+    sizes = [len(pool) for pool in pools.values()]
+    is_hopeful = search.is_hopeful(torch.cat(list(pools.values()))).split(sizes)
+    return {name: pools[name][kept] for name, kept in zip(pools, is_hopeful, strict=True)}

@@ -37,7 +37,8 @@ class Portfolio(Method):
     proposers: Sequence[str | Propose] = tuple(PROPOSERS)
 
     settings: ClassVar[Settings] = Settings()
-    aims_at_thresholds = starts_at_centre = True
+    aims_at_thresholds = True
+    starts_at_centre = True
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -49,11 +50,12 @@ class Portfolio(Method):
         return self.settings.design_size
 
     def propose(self, round: Round) -> Tensor:
-        settings, proposers = self.settings, by_name(self.proposers)
-        surrogate = fit_surrogate(round, self.model, settings)
+        settings = self.settings
+        proposers = by_name(self.proposers)
+        surrogate = fit_surrogate(round, self.model, settings.surrogate)
         search = Search(round, surrogate, self.acquisition, settings)
 
-        credit = Credit(search, list(proposers))
+        credit = Credit(search, list(proposers), settings.credit)
         places = credit.share_out(min(round.q, settings.largest_round))
         proposals = {
             name: proposer(search, search.num_candidates(places.count(name)))

@@ -12,7 +12,8 @@ from gpytorch.distributions import MultitaskMultivariateNormal
 from torch import Tensor
 
 from botorch_saea.engine import Round
-from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.settings import SurrogateSettings
+from botorch_saea.methods.portfolio.state import fit_state, portfolio_state
 from botorch_saea.methods.portfolio.warping import STANDARDISED_GP, fit_steps, fit_warped, roughness
 from botorch_saea.models import Penalty, TrendGP, WarpedModel
 from botorch_saea.utils import rank_error
@@ -22,7 +23,7 @@ _TINY = 1e-300
 
 
 def fit_objectives(
-    round: Round, rows: Tensor, doubt: Tensor | None, settings: Settings
+    round: Round, rows: Tensor, doubt: Tensor | None, settings: SurrogateSettings
 ) -> WarpedModel:
     """The plain model or that of an added or multiplied penalty: the best at ranking rows."""
 
@@ -33,25 +34,29 @@ def fit_objectives(
         return _fit_penalized(round.branch(kind), rows, kind == "multiplied", settings)
 
     Y, kinds = round.Y_raw[rows], ["objectives"]
-    if Penalty.is_plausible(Y, was_plausible="contest" in round.state):
+    if Penalty.is_plausible(Y, was_plausible="contest" in portfolio_state(round)):
         kinds += ["added", "multiplied"] if (Y.sign() * Y[0].sign() > 0).all() else ["added"]
-    kind, compared_at = round.state.get("contest", (None, 0))
-    if len(kinds) == 1 or (kind in kinds and len(round.X) < settings.contest_growth * compared_at):
+    kind, compared_at = portfolio_state(round).get("contest", (None, 0))
+    if len(kinds) == 1 or (
+        kind in kinds and len(round.X) < settings.selection_growth * compared_at
+    ):
         return fit(kind if kind in kinds else kinds[0])
     models = {kind: fit(kind) for kind in kinds}
     kind = min(kinds, key=lambda kind: rank_error(_leave_one_out(models[kind]), round.Y[rows]))
-    round.state["contest"] = [kind, len(round.X)]
+    portfolio_state(round)["contest"] = [kind, len(round.X)]
     return models[kind]
 
 
-def _fit_penalized(round: Round, rows: Tensor, multiplied: bool, settings: Settings) -> WarpedModel:
+def _fit_penalized(
+    round: Round, rows: Tensor, multiplied: bool, settings: SurrogateSettings
+) -> WarpedModel:
     signs = round.Y_raw[rows[0]].sign() if multiplied else None
     X, Y = round.X[rows], _to_log(round.Y_raw[rows], signs)
     steps = fit_steps(round, settings, [X.shape[1], Y.shape[1]])
-    m, is_known = Y.shape[1], len(round.state.get("parts", [])) == Y.shape[1]
+    m, is_known = Y.shape[1], len(fit_state(round).get("parts", [])) == Y.shape[1]
     for turn in range(1 if is_known else settings.penalty_passes):
         if is_known or turn:  # infer the penalty under the last GP
-            mean, std, weights = Y.new_tensor(round.state["parts"]).T
+            mean, std, weights = Y.new_tensor(fit_state(round)["parts"]).T
             last = round.fit(STANDARDISED_GP, X, X.new_zeros(len(X), m + 1), steps=0)
             penalty = Penalty.infer(Y - mean, last.precision()[:-1], std, weights)  # type: ignore[operator]
         else:
@@ -62,7 +67,7 @@ def _fit_penalized(round: Round, rows: Tensor, multiplied: bool, settings: Setti
             parts.std(0).clamp_min(1e-12 * torch.cat([Y.std(0), Y.new_ones(1)])),
         )
         gp = round.fit(STANDARDISED_GP, X, (parts - mean) / std, steps=steps)
-        round.state["parts"] = torch.column_stack([mean[:-1], std[:-1], weights]).tolist()
+        fit_state(round)["parts"] = torch.column_stack([mean[:-1], std[:-1], weights]).tolist()
     assert isinstance(gp, TrendGP)
     model = _Penalized(gp, weights / std[:-1], mean[-1], std[-1], settings.penalty_margin)
     units = _Units(round.Y_mean, round.Y_scale, signs, mean[:-1], std[:-1])

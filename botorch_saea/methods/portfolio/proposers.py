@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from botorch_saea.methods.portfolio.search import Search
+from botorch_saea.methods.portfolio.settings import EvolutionSettings, LocalSearchSettings
 from botorch_saea.methods.portfolio.warping import fit_warped
 from botorch_saea.optim import climb
+from botorch_saea.space import Domain
 from botorch_saea.utils import mean_and_std
 
 
@@ -31,16 +33,18 @@ Propose: TypeAlias = Callable[[Search, int], Proposal]
 
 
 def bold(search: Search, count: int) -> Proposal:
-    """Climb the acquisition function, in boxes as large as the whole space."""
-    s = search.settings
-    return Proposal(_climb(search, count, search.score, s.bold_radii, s.bold_jitter))
+    """Maximise the acquisition function, in boxes as large as the whole space."""
+    settings = search.settings.local_search
+    X = _local_search(search, count, search.score, settings.bold_radii, settings.bold_jitter)
+    return Proposal(X)
 
 
 def careful(search: Search, count: int) -> Proposal:
-    """Climb it near good points, with little reward for uncertainty."""
-    s = search.settings
-    score = partial(search.score, std_scale=s.careful_std)
-    return Proposal(_climb(search, count, score, s.careful_radii, s.careful_jitter), s.careful_std)
+    """Maximise it near good points, with little reward for uncertainty."""
+    settings = search.settings.local_search
+    score = partial(search.score, std_scale=settings.careful_std)
+    X = _local_search(search, count, score, settings.careful_radii, settings.careful_jitter)
+    return Proposal(X, settings.careful_std)
 
 
 def inward(search: Search, count: int) -> Proposal:
@@ -49,42 +53,38 @@ def inward(search: Search, count: int) -> Proposal:
     An objective that is at its best says nothing of how good a point is otherwise. The distance
     always does, so this model sees what all objectives share.
     """
-    s, round, Y = search.settings, search.round, search.Y
-    rows, ideal = round.training_rows(), Y.amax(0)
-    worst = Y[round.archive].amin(0).minimum(Y.quantile(0.75, dim=0))
+    settings = search.settings.local_search
+    round = search.round
+    ideal = search.Y.amax(0)
+    worst = search.Y[round.archive].amin(0).minimum(search.Y.quantile(0.75, dim=0))
     span = (ideal - worst).where(ideal > worst, 1.0)
-    closeness = -((ideal - Y[rows]) / span).norm(dim=1, keepdim=True)
-    gp = fit_warped(round.branch("distance"), s, round.X[rows], closeness).model
+
+    rows = round.training_rows()
+    distance = ((ideal - search.Y[rows]) / span).norm(dim=1, keepdim=True)
+    branch = round.branch("distance")
+    gp = fit_warped(branch, search.settings.surrogate, round.X[rows], -distance).model
 
     def score(X: Tensor) -> Tensor:
-        return mean_and_std(gp, X)[0][:, 0]
+        mean, _ = mean_and_std(gp, X)
+        return mean[:, 0]
 
-    ends = _climb(search, count, score, s.inward_radii, s.careful_jitter, isotropic=True)
-    return Proposal(ends, s.careful_std)
+    X = _local_search(
+        search, count, score, settings.inward_radii, settings.careful_jitter, isotropic=True
+    )
+    return Proposal(X, settings.careful_std)
 
 
 def evolution(search: Search, count: int) -> Proposal:
     """Cross good points and mutate a few variables. The model only picks the best of each brood."""
-    s, round, ranking = search.settings, search.round, search.ranking(count)
-    rng, X, (n, d) = round.rng, round.X.numpy(), round.X.shape
-    size = s.brood * count
-    rays = np.arange(size) % count
-    first = X[ranking[rays, (rng.geometric(s.best_parent, size) - 1).clip(max=n - 1)]]
-    second = X[ranking[rng.integers(count, size=size), rng.integers(min(s.mates, n), size=size)]]
-    share = rng.uniform(0, 0.5, (size, 1)) * (rng.random((size, 1)) < s.crossed)
-    children = np.where(rng.random((size, d)) < share, second, first)
+    settings = search.settings.evolution
+    round = search.round
+    children = _cross(round.X.numpy(), search.ranking(count), round.rng, settings)
+    children = _mutate(children, round.domain, round.rng, settings)
 
-    free = np.flatnonzero(round.domain.free)
-    mutates = rng.random((size, d)) < (s.mutated - 1) / len(free)
-    mutates[np.arange(size), rng.choice(free, size)] = True
-    steps = _log_uniform(rng, s.mutation_steps, (size, d)) * rng.standard_normal((size, d))
-    steps = np.where(rng.random((size, d)) < s.redrawn, rng.random((size, d)) - children, steps)
-    children += mutates * np.copysign(np.maximum(abs(steps), round.domain.min_step), steps)
-
-    broods = torch.from_numpy(round.domain.repair(children)).view(s.brood, count, d)
+    broods = torch.from_numpy(round.domain.repair(children)).view(settings.brood, count, -1)
     with torch.no_grad():
-        best = search.score(broods, s.evolution_std).argmax(0)
-    return Proposal(broods[best, torch.arange(count)], s.evolution_std)
+        best = search.score(broods, settings.std_scale).argmax(0)
+    return Proposal(broods[best, torch.arange(count)], settings.std_scale)
 
 
 PROPOSERS: dict[str, Propose] = {f.__name__: f for f in (bold, careful, inward, evolution)}
@@ -93,9 +93,7 @@ PROPOSERS: dict[str, Propose] = {f.__name__: f for f in (bold, careful, inward, 
 def by_name(proposers: Sequence[str | Propose]) -> dict[str, Propose]:
     """The functions that a `proposers` option stands for, under the names that earn the credit."""
     is_list = isinstance(proposers, list | tuple) and len(proposers) > 0
-    if not is_list or not all(
-        callable(p) or (isinstance(p, str) and p in PROPOSERS) for p in proposers
-    ):
+    if not is_list or not all(map(_is_proposer, proposers)):
         raise ValueError(
             f"`proposers` must list functions or any of {list(PROPOSERS)}, but got {proposers!r}."
         )
@@ -107,7 +105,11 @@ def by_name(proposers: Sequence[str | Propose]) -> dict[str, Propose]:
     return named
 
 
-def _climb(
+def _is_proposer(value: object) -> bool:
+    return callable(value) or (isinstance(value, str) and value in PROPOSERS)
+
+
+def _local_search(
     search: Search,
     count: int,
     function: Callable[[Tensor], Tensor],
@@ -115,34 +117,76 @@ def _climb(
     jitter: float,
     isotropic: bool = False,
 ) -> Tensor:
-    s, rng, domain = search.settings, search.round.rng, search.round.domain
-    centres = _recombine(search, count)
+    """Gradient ascent on `function`, in a box around each ray's best points."""
+    settings = search.settings.local_search
+    rng = search.round.rng
+    domain = search.round.domain
+    centres = _recombine(search.round.X.numpy(), search.ranking(count), rng, settings)
+
     # Good points come to agree on a variable that matters, and no slope leads to its other values.
-    rows = np.flatnonzero(rng.random(count) < s.jumps)
-    centres[rows, rng.choice(domain.dim, len(rows), p=search.relevance)] = rng.random(len(rows))
-    to_next_value = (rng.random(centres.shape) < s.freed) * domain.min_step.clip(max=1)
+    rows = np.flatnonzero(rng.random(count) < settings.jumps)
+    values = rng.random(len(rows))
+    columns = rng.choice(domain.dim, len(rows), p=search.relevance)
+    centres[rows, columns] = values
+
+    is_freed = rng.random(centres.shape) < settings.freed
+    to_next_value = is_freed * domain.min_step.clip(max=1)
     boxes = np.maximum(_log_uniform(rng, radii, (count, 1)), to_next_value)
     starts = centres + jitter * rng.standard_normal(centres.shape)
-    return torch.from_numpy(
-        climb(function, domain, starts, centres, boxes, s.climb_steps, isotropic)
-    )
+    ends = climb(function, domain, starts, centres, boxes, settings.num_steps, isotropic)
+    return torch.from_numpy(ends)
 
 
-def _recombine(search: Search, count: int) -> NDArray:
+def _recombine(
+    X: NDArray, ranking: NDArray, rng: np.random.Generator, settings: LocalSearchSettings
+) -> NDArray:
     """For each ray, its best point or a mean of its few best, with weights as in CMA-ES.
 
     The mean keeps what good points share, and cancels what is chance in each.
     """
-    s, rng, X = search.settings, search.round.rng, search.round.X.numpy()
-    most = max(min(X.shape[1], len(X) // 2, s.most_parents), 1)
-    parents = _log_uniform(rng, (1, most + 1), (count, 1)).astype(int)
-    parents[rng.random(count) >= s.recombined] = 1
-    weights = np.log((parents + 0.5) / np.arange(1, most + 1)).clip(0)
-    best = X[search.ranking(count)[:, :most]]
-    return np.einsum("kp,kpd->kd", weights / weights.sum(1, keepdims=True), best)
+    count = len(ranking)
+    most = max(min(X.shape[1], len(X) // 2, settings.most_parents), 1)
+    num_parents = _log_uniform(rng, (1, most + 1), (count, 1)).astype(int)
+    num_parents[rng.random(count) >= settings.recombined] = 1
+    weights = np.log((num_parents + 0.5) / np.arange(1, most + 1)).clip(0)
+    weights /= weights.sum(1, keepdims=True)
+    return np.einsum("kp,kpd->kd", weights, X[ranking[:, :most]])
+
+
+def _cross(
+    X: NDArray, ranking: NDArray, rng: np.random.Generator, settings: EvolutionSettings
+) -> NDArray:
+    """A brood for each ray: one of its best points, with some variables of another ray's."""
+    count, n = ranking.shape
+    size = settings.brood * count
+    own_rays = np.arange(size) % count
+    own_ranks = (rng.geometric(settings.best_parent, size) - 1).clip(max=n - 1)
+    other_rays = rng.integers(count, size=size)
+    other_ranks = rng.integers(min(settings.mates, n), size=size)
+    first = X[ranking[own_rays, own_ranks]]
+    second = X[ranking[other_rays, other_ranks]]
+
+    share = rng.uniform(0, 0.5, (size, 1))
+    share *= rng.random((size, 1)) < settings.crossed
+    return np.where(rng.random(first.shape) < share, second, first)
+
+
+def _mutate(
+    X: NDArray, domain: Domain, rng: np.random.Generator, settings: EvolutionSettings
+) -> NDArray:
+    """Move at least one variable of each row, by enough that rounding keeps the move."""
+    free = np.flatnonzero(domain.free)
+    mutates = rng.random(X.shape) < (settings.mutated - 1) / len(free)
+    mutates[np.arange(len(X)), rng.choice(free, len(X))] = True
+
+    steps = _log_uniform(rng, settings.mutation_steps, X.shape) * rng.standard_normal(X.shape)
+    is_redrawn = rng.random(X.shape) < settings.redrawn
+    steps = np.where(is_redrawn, rng.random(X.shape) - X, steps)
+    lengths = np.maximum(abs(steps), domain.min_step)
+    return X + mutates * np.copysign(lengths, steps)
 
 
 def _log_uniform(
-    rng: np.random.Generator, limits: tuple[float, float], shape: tuple[int, int]
+    rng: np.random.Generator, limits: tuple[float, float], shape: tuple[int, ...]
 ) -> NDArray:
     return np.exp(rng.uniform(np.log(limits[0]), np.log(limits[1]), shape))

@@ -35,26 +35,33 @@ class Search:
     def __init__(
         self, round: Round, surrogate: Surrogate, factory: AcquisitionFactory, settings: Settings
     ) -> None:
-        self.round, self.settings = round, settings
-        self.model, self.Y, self.relevance = surrogate
-        count = max(settings.num_rays, self.num_candidates(min(round.q, settings.largest_round)))
-        self.rays = choose_rays(round, self.Y.numpy(), count, settings)
+        self.round = round
+        self.settings = settings
+        self.model = surrogate.model
+        self.Y = surrogate.Y
+        self.relevance = surrogate.relevance
+
+        most_candidates = self.num_candidates(min(round.q, settings.largest_round))
+        num_rays = max(settings.search.num_rays, most_candidates)
+        self.rays = choose_rays(round, self.Y.numpy(), num_rays, settings.reference)
         self.reach = self.rays.reach(self.Y)
         self.limits = dict.fromkeys(range(self.Y.shape[1], self.model.num_outputs), (None, 0.0))
-        self._bundles = torch.from_numpy(self.rays.neighbours()[:, : settings.bundle])
+        self._bundles = torch.from_numpy(self.rays.neighbours()[:, : settings.search.bundle])
         self._factory = factory
         self._acquisitions: dict[float, AcquisitionFunction] = {}
 
     def num_candidates(self, places: int) -> int:
         """How many candidates to make for so many places of the batch."""
-        return max(self.settings.least_starts, self.settings.starts_per_trial * places)
+        settings = self.settings.search
+        return max(settings.least_starts, settings.starts_per_trial * places)
 
     def acquisition(self, std_scale: float = 1.0) -> AcquisitionFunction:
         """The acquisition function, with the standard deviations multiplied by `std_scale`."""
         if std_scale not in self._acquisitions:
-            acquisition = self._acquisitions[std_scale] = self._factory(self, std_scale)
+            acquisition = self._factory(self, std_scale)
             if len(self.round.X_pending):
                 acquisition.set_X_pending(self.round.X_pending)
+            self._acquisitions[std_scale] = acquisition
         return self._acquisitions[std_scale]
 
     def score(self, X: Tensor, std_scale: float = 1.0) -> Tensor:
@@ -75,16 +82,19 @@ class Search:
         gain = self.acquisition() if self._factory is ray_ehvi else ray_ehvi(self, 1.0)
         assert isinstance(gain, LogRayEHVI)
         chances = gain.log_feasibility(X).exp()
-        return (chances > self.settings.least_chance) | (chances.max() < 0.5)
+        return (chances > self.settings.search.least_chance) | (chances.max() < 0.5)
 
     def ranking(self, count: int) -> NDArray:
         """For each of the first `count` rays, the rows of `Round.X` from the best to the worst.
 
         Some rays forgive a small violation, since the front often lies on a constraint's limit.
         """
-        s, infeasibility = self.settings, self.round.infeasibility.numpy()
-        tolerance = np.sort(infeasibility)[min(len(infeasibility) // 2, s.tolerated_rank)]
-        is_relaxed = np.arange(count)[:, None] < s.relaxed * count  # any run of rays is well spread
+        settings = self.settings.search
+        infeasibility = self.round.infeasibility.numpy()
+        tolerated_rank = min(len(infeasibility) // 2, settings.tolerated_rank)
+        tolerance = np.sort(infeasibility)[tolerated_rank]
+        # The rays are quasi-random, so the first few are as well spread as any others.
+        is_relaxed = np.arange(count)[:, None] < settings.relaxed * count
         excess = (infeasibility - tolerance * is_relaxed).clip(0)
         return np.lexsort((-self.reach[:, :count].T, excess))
 
@@ -97,5 +107,5 @@ def ray_ehvi(search: Search, std_scale: float) -> LogRayEHVI:
         search.limits,
         feasible=torch.eq(search.round.infeasibility, 0),
         std_scale=std_scale,
-        num_nodes=search.settings.num_nodes,
+        num_nodes=search.settings.search.num_nodes,
     )

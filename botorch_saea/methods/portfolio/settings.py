@@ -1,27 +1,32 @@
-"""Every tuned number of the default method. ``python -m benchmarks.factorial`` varies them."""
+"""The tuned numbers of the default method, in one group for each of its parts.
+
+Distances between points are shares of the bounds. ``python -m benchmarks.factorial`` varies the
+numbers.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Distances between points are shares of the bounds. A pair is a range to draw from."""
+class SurrogateSettings:
+    """How the models are fitted."""
 
-    design_size: int = 10
-    largest_round: int = 40  # a larger batch takes several rounds
-
-    # The models
     warp_widths: tuple[float, ...] = (1e3, 10, 3, 1, 0.3, 0.1)  # in the best value's lead
-    doubt_power: float = 2  # of a trial's depth behind the front
+    noise_power: float = 2  # a trial's extra noise is its depth behind the front to this power
     fit_steps: int = 8
     fit_growth: float = 1.08  # of the data, before the hyperparameters are fitted again
     most_unfitted: int = 45  # trials, for the same in a long run
     penalty_margin: float = 0.5  # deviations of a folded penalty, to err on the safe side
     penalty_passes: int = 4  # of its first inference; later rounds go on from the last
-    contest_growth: float = 1.25  # of the data, before the models are compared again
+    selection_growth: float = 1.25  # of the data, before the models are compared again
     risk_softness: float = 0.3  # how far, in probits, the risk of failure is from its estimate
 
-    # The reference point, as `reference.py` describes
+
+@dataclass(frozen=True)
+class ReferenceSettings:
+    """Where the reference point lies, as `reference.py` describes."""
+
+    first_trials: int = 10  # the run's progress is measured from so many
     span: float = 1.7
     softness: float = 0.3
     least_progress: float = 0.1  # the limits of the second range, over the first
@@ -34,13 +39,25 @@ class Settings:
     threshold_softness: float = 0.03
     threshold_spans: tuple[float, float] = (0.15, 4)  # a threshold is moved to within these
 
-    # The acquisition function
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """How many candidates are made, from which points, and how they are scored."""
+
     num_rays: int = 128
     bundle: int = 20  # the rays along which each candidate is made
     num_nodes: int = 10
     least_chance: float = 1e-3  # of feasibility, below which a candidate yields to likelier ones
+    least_starts: int = 16
+    starts_per_trial: int = 8
+    relaxed: float = 0.4  # the share of rays whose best points may break the constraints a little
+    tolerated_rank: int = 20  # by as much as this many points keep within, or half of all
 
-    # The shares of the proposers
+
+@dataclass(frozen=True)
+class CreditSettings:
+    """How the proposers share a batch."""
+
     least_share: float = 0.05
     half_life: float = 20  # of a trial's credit, in trials
     reward_power: float = 0.7  # a trial's credit is its gain to this power
@@ -48,17 +65,15 @@ class Settings:
     prior_credit: float = 0.75  # that of each of the imagined trials that a proposer starts with
     prior_trials: float = 2
 
-    # The starts of all proposers
-    least_starts: int = 16
-    starts_per_trial: int = 8
-    relaxed: float = 0.4  # the share of rays whose best points may break the constraints a little
-    tolerated_rank: int = 20  # by as much as this many points keep within, or half of all
 
-    # The climbs
+@dataclass(frozen=True)
+class LocalSearchSettings:
+    """The gradient searches. Each draws the radius of its box from between two values."""
+
     recombined: float = 0.7  # the share of starts that are means of several good points
     most_parents: int = 30
-    jumps: float = 0.4  # the share of climbs that start with one variable drawn anew
-    climb_steps: int = 13
+    jumps: float = 0.4  # the share of searches that start with one variable drawn anew
+    num_steps: int = 13
     bold_radii: tuple[float, float] = (0.15, 1.0)
     bold_jitter: float = 0.05
     careful_radii: tuple[float, float] = (0.05, 0.3)
@@ -67,7 +82,11 @@ class Settings:
     inward_radii: tuple[float, float] = (0.06, 0.4)
     freed: float = 0.3  # the share of discrete variables whose box reaches the next value
 
-    # Evolution
+
+@dataclass(frozen=True)
+class EvolutionSettings:
+    """Crossover and mutation."""
+
     brood: int = 4  # children for each ray
     best_parent: float = 0.6  # the chance that the first parent is the ray's best point
     mates: int = 8  # the second parent is one of so many best points of another ray
@@ -75,4 +94,19 @@ class Settings:
     mutated: float = 2.0  # the mean number of variables that mutate
     mutation_steps: tuple[float, float] = (0.03, 0.4)
     redrawn: float = 0.3  # the share of mutations that draw the variable anew
-    evolution_std: float = 0.6
+    std_scale: float = 0.6
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings of all parts."""
+
+    design_size: int = 10
+    largest_round: int = 40  # a larger batch takes several rounds
+
+    surrogate: SurrogateSettings = SurrogateSettings()
+    reference: ReferenceSettings = ReferenceSettings()
+    search: SearchSettings = SearchSettings()
+    credit: CreditSettings = CreditSettings()
+    local_search: LocalSearchSettings = LocalSearchSettings()
+    evolution: EvolutionSettings = EvolutionSettings()

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from botorch_saea.engine import ModelChoice, Round
 from botorch_saea.methods.portfolio.penalty import fit_objectives
-from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.settings import SurrogateSettings
 from botorch_saea.methods.portfolio.warping import fit_warped
 from botorch_saea.models import TrendGP
 from botorch_saea.utils import mean_and_std
@@ -34,7 +34,9 @@ class Surrogate(NamedTuple):
     relevance: NDArray
 
 
-def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) -> Surrogate:
+def fit_surrogate(
+    round: Round, choice: ModelChoice | None, settings: SurrogateSettings
+) -> Surrogate:
     rows = round.training_rows()
     X, Y, Yvar = round.data(rows)
     X_limited, C = round.constraint_data()
@@ -44,7 +46,7 @@ def fit_surrogate(round: Round, choice: ModelChoice | None, settings: Settings) 
         objectives = fit_warped(round.branch("objectives"), settings, X, Y, Yvar, choice)
     else:
         # A simulator that reports its limits needs no cliffs to enforce them.
-        doubt = None if varies.any() else _doubt(Y, settings.doubt_power)
+        doubt = None if varies.any() else _doubt(Y, settings.noise_power)
         objectives = fit_objectives(round, rows, doubt, settings)
     if is_noisy:
         with torch.no_grad():

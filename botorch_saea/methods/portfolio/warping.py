@@ -7,7 +7,8 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_saea.engine import ModelChoice, Round
-from botorch_saea.methods.portfolio.settings import Settings
+from botorch_saea.methods.portfolio.settings import SurrogateSettings
+from botorch_saea.methods.portfolio.state import fit_state
 from botorch_saea.models import TrendGP, Warp, WarpedModel
 
 STANDARDISED_GP = partial(TrendGP, outcome_transform=None)
@@ -15,7 +16,7 @@ STANDARDISED_GP = partial(TrendGP, outcome_transform=None)
 
 def fit_warped(
     round: Round,
-    settings: Settings,
+    settings: SurrogateSettings,
     X: Tensor,
     Y: Tensor,
     Yvar: Tensor | None = None,
@@ -29,7 +30,7 @@ def fit_warped(
     covariance of this round's fit judges the next round's warps, which spares a factorisation.
     """
     centres, widths = _candidates(Y, settings, are_constraints)
-    chosen = round.state.get("warps", [])
+    chosen = fit_state(round).get("warps", [])
     if len(chosen) != Y.shape[1] or max(chosen) >= len(widths):
         chosen = _most_likely(Y, centres, widths, None)
     warp = Warp(centres[chosen].diagonal(), widths[chosen].diagonal())
@@ -37,21 +38,21 @@ def fit_warped(
     steps = fit_steps(round, settings, [*X.shape[1:], *Y.shape[1:], Yvar is None])
     fitted = round.fit(model or partial(STANDARDISED_GP, doubt=doubt), X, Z, Zvar, steps=steps)
     precision = fitted.precision() if isinstance(fitted, TrendGP) else None
-    round.state["warps"] = _most_likely(Y, centres, widths, precision)
+    fit_state(round)["warps"] = _most_likely(Y, centres, widths, precision)
     return WarpedModel(fitted, warp, roughness(fitted) if model is None and Yvar is None else None)
 
 
-def fit_steps(round: Round, settings: Settings, shape: list[int]) -> int:
+def fit_steps(round: Round, settings: SurrogateSettings, shape: list[int]) -> int:
     """The steps of this round's fit: none, until the data has grown or has another `shape`.
 
     L-BFGS spends its first steps on learning the curvature, so few long fits beat many short ones.
     """
     count = round.num_tried - len(round.X_pending)
-    last, *last_shape = round.state.get("fitted", [0])
+    last, *last_shape = fit_state(round).get("fitted", [0])
     due = min(settings.fit_growth * last, last + settings.most_unfitted)
     if last_shape == shape and last <= count < due:
         return 0
-    round.state["fitted"] = [count, *shape]
+    fit_state(round)["fitted"] = [count, *shape]
     return settings.fit_steps
 
 
@@ -61,7 +62,9 @@ def roughness(gp: Model) -> Tensor:
     return gp.noise_variance().detach()[0]
 
 
-def _candidates(Y: Tensor, settings: Settings, are_constraints: bool) -> tuple[Tensor, Tensor]:
+def _candidates(
+    Y: Tensor, settings: SurrogateSettings, are_constraints: bool
+) -> tuple[Tensor, Tensor]:
     """The ``k x m`` centres and widths of the warps to choose from. The first is straight."""
     best = Y.amin(0) if are_constraints else Y.amax(0)
     gaps = (Y - best).abs()

@@ -209,12 +209,12 @@ def test_credit_is_the_same_if_results_come_late_and_after_a_save():
     def shares(X, Y, state, **arguments):
         search = a_search(X, Y, **arguments)
         search.round.state["authors"] = json.loads(json.dumps(state))
-        return Credit(search, ["useful", "useless"]).shares()
+        return Credit(search, ["useful", "useless"], search.settings.credit).shares()
 
     X = uniform(16, 3)
     X[10::2, 1:], X[11::2] = 0.3, 0.9 + 0.1 * X[11::2]
     Y, search = two_peaks(X), a_search(X[:10], two_peaks(X[:10]))
-    Credit(search, []).record(X[10:], ["useful", "useless"] * 3)
+    Credit(search, [], search.settings.credit).record(X[10:], ["useful", "useless"] * 3)
     state = search.round.state["authors"]
     assert shares(X[:10], Y[:10], state, X_pending=X[10:]) == pytest.approx(0.5)
     assert shares(X, Y, state)[0] > 0.8
