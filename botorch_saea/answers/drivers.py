@@ -8,11 +8,11 @@ import torch
 from scipy.stats import kurtosis, norm, rankdata
 from torch import Tensor
 
-from botorch_saea.answers.extremes import bulk_range
 from botorch_saea.answers.metric_model import MetricModel
 from botorch_saea.answers.sobol import total_effects
 from botorch_saea.answers.warped_gp import ITERATIONS, WarpedGP
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, basis_functions
+from botorch_saea.utils.outliers import bulk_range
 from botorch_saea.utils.threads import single_thread
 from botorch_saea.utils.types import Array, to_array
 

@@ -6,7 +6,6 @@ import moocore
 import torch
 from torch import Tensor
 
-from botorch_saea.utils.outliers import find_penalties
 from botorch_saea.utils.types import to_array
 
 
@@ -20,9 +19,8 @@ class Goals:
     bounds: Tensor  # c; one that is NaN is not known yet, and rules nothing out
 
     def objectives(self, values: Tensor) -> Tensor:
-        """The ``n x m`` objectives, with NaN where a metric is missing or is a penalty."""
-        penalties = penalties_of(values, self.objective_weights, self.constraint_weights)
-        return _weighted_sums(values.masked_fill(penalties, torch.nan), self.objective_weights)
+        """The ``n x m`` objectives, with NaN where a metric is missing."""
+        return _weighted_sums(values, self.objective_weights)
 
     def feasible(self, values: Tensor) -> Tensor:
         """Mark the rows that are known to meet every constraint."""
@@ -48,12 +46,6 @@ class Goals:
         # This order decides if no row has a utility.
         order = log_probability.argsort(descending=True, stable=True)
         return int(order[((gain - gain.min()) * log_probability.exp())[order].argmax()])
-
-
-def penalties_of(values: Tensor, objective_weights: Tensor, constraint_weights: Tensor) -> Tensor:
-    """Mark the penalties. The weights tell which side of each metric is the bad one."""
-    better = torch.cat([objective_weights, -constraint_weights]).sign().sum(0).sign()
-    return torch.from_numpy(find_penalties(to_array(values), to_array(better)))
 
 
 def on_front(Y: Tensor, among: Tensor) -> Tensor:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from botorch_saea.answers.extremes import absurd_values, bulk_range
+from botorch_saea.answers.extremes import absurd_values
 from botorch_saea.selection import find_knee
+from botorch_saea.utils.outliers import draw_in
 from botorch_saea.utils.pareto import normalize
 from botorch_saea.utils.points import farthest_first
 from botorch_saea.utils.types import Array
@@ -34,27 +35,30 @@ def rank_front(Y: Array, weights: Array | None = None, behind: Array | None = No
     Without weights, the knee comes first, and then each point that is farthest from those before
     it. A flat or concave front has no knee, so the best point for equal weights stands in.
 
-    Absurd points come last. Neither they nor a value far better than the rest set the range. The
-    trials `behind` the front help to tell them.
+    A value that is far from the rest counts as only a little beyond them, so that it does not make
+    them look alike. Absurd points come last. The trials `behind` the front help to tell them.
     """
     absurd = absurd_values(Y, behind)
     sound, unsound = (np.flatnonzero(absurd.any(axis=1) == flag) for flag in (False, True))
     regret = np.ones_like(Y)
-    regret[sound] = normalize(-np.minimum(Y[sound], [bulk_range(y)[1] for y in Y[sound].T]))
+    regret[sound] = normalize(-np.apply_along_axis(draw_in, 0, Y[sound]))
     if weights is not None:
         order, has_knee = _by_weighted_regret(regret[sound], weights / weights.max()), False
     else:
-        order, has_knee = _by_spread(regret[sound])
+        order, has_knee = _by_spread(regret[sound], normalize(Y[sound]))
     order = np.concatenate([sound[order], unsound])
     return Shortlist(order, regret[order], absurd[order], has_knee)
 
 
-def _by_spread(regret: Array) -> tuple[Array, bool]:
+def _by_spread(regret: Array, unaltered: Array) -> tuple[Array, bool]:
+    """Distances count on both scales, so that a far design differs from those next to it."""
     first = find_knee(torch.from_numpy(-regret))
-    if not (has_knee := bool(regret[first].max() <= _END_OF_FRONT)):
+    has_knee = bool(regret[first].max() <= _END_OF_FRONT)
+    if not has_knee:
         first = _by_weighted_regret(regret, np.ones(regret.shape[1]))[0]
+    places = np.hstack([regret, unaltered])
     others = np.delete(np.arange(len(regret)), first)
-    return np.append(first, others[farthest_first(regret[others], regret[[first]])]), has_knee
+    return np.append(first, others[farthest_first(places[others], places[[first]])]), has_knee
 
 
 def _by_weighted_regret(regret: Array, weights: Array) -> Array:

@@ -1,6 +1,7 @@
 """The only code that imports Ax. Importing it lets Ax save and load our types."""
 
 from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
+from botorch_saea.ax.answers.annotate import annotate
 from botorch_saea.ax.answers.recommendation import recommend
 from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
@@ -27,6 +28,7 @@ __all__ = [
     "HypervolumeGlobalStoppingStrategy",
     "RecommendationPlot",
     "Result",
+    "annotate",
     "attach_model",
     "attach_table",
     "generation_node",

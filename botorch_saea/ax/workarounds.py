@@ -60,6 +60,14 @@ def objective_of(expression: str, sums: Sums, signatures: dict[str, str]) -> Obj
     return Objective(expression, metric_name_to_signature=signatures, _parsed=(names, sums))
 
 
+def at_most_zero(name: str) -> OutcomeConstraint:
+    """A constraint on a metric of any name. Ax's parser cannot read one with a space or a sign."""
+    constraint = OutcomeConstraint("metric <= 0", metric_name_to_signature={name: name})
+    constraint._expression_str = f"{name} <= 0"
+    vars(constraint)["_parsed"] = [(name, 1.0)], *constraint._parsed[1:]
+    return constraint
+
+
 def put_first(constraint: OutcomeConstraint, name: str) -> None:
     """Make a metric the one that storage keeps. Ax ignores the order of an expression's terms."""
     terms, *rest = constraint._parsed

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from botorch_saea.answers.extremes import absurd_values, bulk_range
+from botorch_saea.answers.extremes import absurd_values
 from botorch_saea.answers.shortlist import rank_front
 
 DEAD = [[-29, -40, -25, 3e5], [-9, -3600, -15, 3e4]]  # amplifiers with a huge bandwidth
@@ -25,7 +25,7 @@ def test_absurd_designs_come_last_and_change_nothing_else(n, weights):
     [
         [-100.0, 2.001],  # far worse in one objective
         [-0.4, 2.001],  # not so far, but for next to no gain
-        [-0.4, 1e4],  # not so far, but incredibly good in the other
+        [-100.0, 2.03],  # likewise, for a small gain
     ],
 )
 @pytest.mark.parametrize("shift", [-50, 1000])
@@ -33,6 +33,18 @@ def test_kinds_of_absurd_designs(extra, shift):
     t = np.linspace(0, np.pi / 2, 30)
     Y = np.vstack([1 + np.column_stack([np.cos(t), np.sin(t)]), extra]) + shift
     assert np.argwhere(absurd_values(Y)).tolist() == [[30, 0]]
+
+
+@pytest.mark.parametrize("surcharge", [200, 5e3, 1e7])
+@pytest.mark.parametrize("dear", [1, 3, 30])
+def test_a_dear_option_that_is_much_better_is_among_the_first(surcharge, dear):
+    x = np.r_[np.linspace(0, 1, 30), np.linspace(0.2, 0.9, dear)]
+    is_dear = np.arange(len(x)) >= 30
+    Y = -np.column_stack([10 + 20 * x + surcharge * is_dear, 5 - 4 * is_dear - x / 2])
+    shortlist = rank_front(Y)
+    assert not shortlist.absurd.any()
+    assert set(is_dear[shortlist.order[:3]]) == {False, True}
+    assert rank_front(Y, np.array([0, 1.0])).order[0] == len(x) - 1
 
 
 def test_a_wing_with_negative_lift_is_no_alternative():
@@ -55,8 +67,3 @@ def test_an_ordinary_front_has_no_absurd_design(m):
     rng = np.random.default_rng(0)
     fronts = [rng.dirichlet(np.ones(m), n) ** p for n in (20, 50, 200) for p in (0.5, 1)]
     assert not any(absurd_values(Y).any() for Y in fronts)
-
-
-def test_the_bulk_has_outliers_at_neither_end():
-    assert bulk_range(np.r_[-500, np.arange(20.0), 1e3, 1e6]) == (0, 19)
-    assert bulk_range(np.array([1.0, 1, 1, 1e9])) == (1, 1e9)  # two values have no bulk

@@ -27,22 +27,22 @@ from botorch_saea.answers.model import AnswerModel
 from botorch_saea.answers.progress import below_all
 from botorch_saea.ax.answers.surrogate import AnswerSurrogate
 from botorch_saea.ax.answers.training_data import FinalReadings
-from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.translate.readings import ReadingTable
 
 
 class AnswerAdapter(TorchAdapter):
     """Answers from the final readings of the completed trials. It fits only when it must.
 
     Ax transforms the parameters. The readings go to the model as they are, because Ax's outcome
-    transforms would bend the front. Trials with a penalty, and those outside today's search space,
+    transforms would bend the front. Trials with a marker, and those outside today's search space,
     train the model but are out of design: no frontier, best point or cross-validation holds them.
     """
 
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: ReadingTable) -> None:
         self.readings = readings
         if not readings.values.isfinite().any():
             raise DataRequiredError("No completed trial has a reading yet. Complete some trials.")
-        columns = zip(readings.signatures, readings.values.T, readings.penalties.T, strict=True)
+        columns = zip(readings.signatures, readings.reported.T, readings.markers.T, strict=True)
         self._surrogate = AnswerSurrogate(
             {name: y[marked] for name, y, marked in columns},
             set(compress(readings.signatures, readings.noisy)),
@@ -55,7 +55,7 @@ class AnswerAdapter(TorchAdapter):
             transforms=[*MBM_X_trans, Derelativize],
             torch_device=torch.device("cpu"),
         )
-        eligible = readings.in_space & ~readings.penalties[:, readings.in_goals].any(dim=1)
+        eligible = readings.in_space & ~readings.markers[:, readings.in_goals].any(dim=1)
         names = {arm.name for arm, keep in zip(readings.arms, eligible, strict=True) if keep}
         # Ax cross-validates before it names a best point, and that takes two arms.
         if self.is_moo_problem or len(names) > 1:
@@ -205,9 +205,10 @@ def _without_tasks(space: SearchSpace) -> SearchSpace:
     return space
 
 
-def _final_data(readings: Readings) -> Data:
-    """Each finite reading, without the steps that led to it."""
-    values, sem = readings.values.numpy(), readings.sem.numpy()
+def _final_data(readings: ReadingTable) -> Data:
+    """Each reading that counts and each marker, without the steps that led to it."""
+    values = readings.reported.where(readings.markers, readings.values).numpy()
+    sem = readings.sem.numpy()
     return Data(
         data_rows=[
             DataRow(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from botorch_saea.answers.extremes import bulk_range
 from botorch_saea.ax.answers.ranking import Ranking
 from botorch_saea.utils.types import Array
 
@@ -12,7 +11,7 @@ _BASELINE_REACH = 4  # how far an axis stretches for the baseline, in reaches fo
 
 
 class FrontView:
-    """The axes hold the bulk of the front, and the trials near it. Some candidate must exist.
+    """The axes hold the front but for absurd designs, and the trials near it. One must exist.
 
     Attributes:
         names: The objectives' names.
@@ -43,7 +42,8 @@ class FrontView:
         core = [row for row in ranking.rows if row not in ranking.absurd] or self.marked
         if len(self.names) == 1:
             core = core[: (len(core) + 1) // 2]  # `rows` has every acceptable trial
-        low, high = np.array([bulk_range(column) for column in values[core].T]).T
+        low = values[core].min(axis=0)
+        high = values[core].max(axis=0)
         distance = np.maximum(low - values, values - high).clip(0)
         typical = np.array([np.median(d[d > 0]) if d.any() else 0 for d in distance[candidates].T])
         has_scale = (high > low) & (len(core) >= _SMALL_FRONT)

@@ -10,7 +10,7 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import AxError
 
 from botorch_saea.ax.translate.outcomes import sign_of
-from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.utils.types import Array
 
 
@@ -18,9 +18,13 @@ from botorch_saea.utils.types import Array
 class Limit:
     """An outcome constraint or a threshold, and how each finished trial stands to it."""
 
-    text: str
+    constraint: OutcomeConstraint
     bound: float  # NaN while it waits for the baseline, and rules nothing out
     margins: Array  # in the limit's own units; negative where it is broken, and NaN where unknown
+
+    @property
+    def text(self) -> str:
+        return self.constraint.expression
 
     @property
     def holds(self) -> Array:
@@ -33,7 +37,7 @@ class Limit:
         return float(np.median(sizes)) if len(sizes) else 1.0
 
 
-def parse_constraints(texts: Sequence[str], readings: Readings) -> list[OutcomeConstraint]:
+def parse_constraints(texts: Sequence[str], readings: ReadingTable) -> list[OutcomeConstraint]:
     """Constraints in Ax's syntax, on metrics or on numeric parameters."""
     parameters, constraints = readings.experiment.search_space.parameters, []
     names = [*readings.names, *(name for name, p in parameters.items() if p.is_numeric)]
@@ -54,7 +58,9 @@ def parse_constraints(texts: Sequence[str], readings: Readings) -> list[OutcomeC
     return constraints
 
 
-def limits_of(readings: Readings, values: Array, added: Sequence[OutcomeConstraint]) -> list[Limit]:
+def limits_of(
+    readings: ReadingTable, values: Array, added: Sequence[OutcomeConstraint]
+) -> list[Limit]:
     """The experiment's limits and then the `added` ones, judged by the ``n x k`` `values`."""
     columns = dict(zip(readings.names, values.T, strict=True))
     for name in {name for c in added for name in c.metric_names} - columns.keys():
@@ -65,7 +71,7 @@ def limits_of(readings: Readings, values: Array, added: Sequence[OutcomeConstrai
     bounds = {c: readings.bound(c) for c in own}
     bounds |= {c: _added_bound(c, columns, readings) for c in added if c not in bounds}
     return [
-        Limit(c.expression, bound, sign_of(c) * (bound - _left_side(c, columns)) + 0.0)
+        Limit(c, bound, sign_of(c) * (bound - _left_side(c, columns)) + 0.0)
         for c, bound in bounds.items()
     ]
 
@@ -76,7 +82,7 @@ def _left_side(constraint: OutcomeConstraint, columns: Mapping[str, Array]) -> A
 
 
 def _added_bound(
-    constraint: OutcomeConstraint, columns: Mapping[str, Array], readings: Readings
+    constraint: OutcomeConstraint, columns: Mapping[str, Array], readings: ReadingTable
 ) -> float:
     if not constraint.relative:
         return constraint.bound

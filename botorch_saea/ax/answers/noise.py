@@ -11,7 +11,7 @@ from botorch_saea.answers.noise import scatters
 from botorch_saea.ax.answers.adapter import AnswerAdapter
 from botorch_saea.ax.answers.parameters import positions, searched
 from botorch_saea.ax.source import Run
-from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.translate.readings import ReadingTable
 
 
 def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
@@ -28,7 +28,7 @@ def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
         raise ValueError(f"`noisy` names {unknown[0]!r}, which is no metric. Use {known}.")
     listed = run.readings.noisy.new_tensor([name in noisy for name in run.readings.names])
     readings, values = run.readings.with_noise(listed), run.readings.values.clone()
-    inexact = readings.noisy & values.isfinite() & ~readings.penalties & (readings.sem != 0)
+    inexact = readings.noisy & values.isfinite() & (readings.sem != 0)
     if not (columns := inexact.any(dim=0).nonzero()[:, 0].tolist()):
         return values, []
     was_called_exact = (run.readings.sem[:, listed] == 0).any()
@@ -39,10 +39,10 @@ def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
     return values, [readings.names[j] for j in columns]
 
 
-def looking_noisy(readings: Readings, skipped: Sequence[str]) -> list[str]:
+def looking_noisy(readings: ReadingTable, skipped: Sequence[str]) -> list[str]:
     """The metrics that decide a recommendation, have no standard errors, and scatter."""
     judged = readings.in_goals.new_tensor([name not in skipped for name in readings.names])
-    undeclared = judged & readings.in_goals & readings.sem.isnan() & ~readings.penalties
+    undeclared = judged & readings.in_goals & readings.sem.isnan() & readings.values.isfinite()
     parameters = searched(readings.experiment.search_space).values()
     if not (parameters and undeclared.any()):
         return []

@@ -73,7 +73,7 @@ class Ranking:
     @cached_property
     def baseline_rows(self) -> list[int]:
         """The baseline's rows that have a measurement. It may have been run several times."""
-        measured = np.isfinite(self.values) & ~self.readings.penalties.numpy()
+        measured = np.isfinite(self.values)
         return np.flatnonzero(self.readings.is_baseline.numpy() & measured.any(axis=1)).tolist()
 
     def of_baseline(self, table: Array) -> Array:
@@ -83,7 +83,7 @@ class Ranking:
     @cached_property
     def baseline(self) -> Array:
         """The baseline's ``k`` values, with NaN where it has none."""
-        return self.of_baseline(np.where(self.readings.penalties, np.nan, self.values))
+        return self.of_baseline(self.values)
 
     @cached_property
     def nearest_misses(self) -> list[int]:
@@ -107,10 +107,13 @@ class Ranking:
 
     def why_empty(self) -> str:
         readings = self.readings
-        if not np.isfinite(self.objectives).all(axis=1).any():
+        has_objectives = np.isfinite(self.objectives).all(axis=1)
+        if not has_objectives.any():
             note = " Runs that were stopped early do not count." * bool(readings.stopped.any())
             names = listed(readings.objective_names)
             return f"No finished trial has a reading of {names}. Complete trials.{note}"
+        if not readings.has_frozen_values[has_objectives].any():
+            return "No finished trial has the frozen values. Run more trials, or `release` them."
         if not self.candidates.any():
             return "No finished trial lies in the search space. Widen it, or run more trials."
         misses = (

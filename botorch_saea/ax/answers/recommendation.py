@@ -7,17 +7,18 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from ax.core.experiment import Experiment
 
+from botorch_saea.ax.answers.left_out import warn_of_markers
 from botorch_saea.ax.answers.noise import looking_noisy
 from botorch_saea.ax.answers.ranking import Ranking
 from botorch_saea.ax.answers.table import design_table
-from botorch_saea.ax.source import Run, Source
+from botorch_saea.ax.source import Run, RunSource
 from botorch_saea.utils.validation import check_integer
 
 _TOLD_OF_NOISE: dict[int, set[str]] = {}  # metrics, by the id of an experiment, which has no hash
 
 
 def recommend(
-    client: Source,
+    client: RunSource,
     count: int = 5,
     *,
     weights: Mapping[str, float] | None = None,
@@ -36,7 +37,7 @@ def recommend(
     above zero, has replicates that disagree, or is listed in `noisy`.
 
     Args:
-        client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
+        client: A `Result`, an Ax ``Client``, ``AxClient`` or ``Experiment``, or an Optuna study.
         count: The most designs to return.
         weights: The importance of each objective, by name, to get the best designs for those
             weights instead. Units do not matter, and an objective that is left out has no weight.
@@ -56,6 +57,7 @@ def recommend(
     check_integer("count", count)
     run = Run.of(client)
     ranking, told = Ranking(run, weights, constraints, noisy), _told_of_noise(run.experiment)
+    warn_of_markers(run.readings)
     if not ranking.rows:
         warnings.warn(ranking.why_empty(), stacklevel=2)
     elif names := looking_noisy(run.readings, [*ranking.estimated, *told]):

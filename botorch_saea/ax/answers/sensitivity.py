@@ -12,14 +12,14 @@ from torch import Tensor
 
 from botorch_saea.answers.drivers import LEAST_EXPLAINED, Drivers, find_drivers
 from botorch_saea.ax.answers.parameters import positions, searched, spread_over
-from botorch_saea.ax.source import Run, Source
+from botorch_saea.ax.source import Run, RunSource
 from botorch_saea.ax.translate.encoding import Encoding, switches
 from botorch_saea.utils.types import Array
 
 _LEVELS = 240  # values of each parameter; many numbers of choices divide it
 
 
-def sensitivity(client: Source) -> pd.DataFrame:
+def sensitivity(client: RunSource) -> pd.DataFrame:
     """Each parameter's share of each metric's variation over the search space.
 
     A share is the total-effect Sobol index under our model. It includes the parameter's
@@ -30,7 +30,7 @@ def sensitivity(client: Source) -> pd.DataFrame:
     their shares to mean anything.
 
     Args:
-        client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
+        client: A `Result`, an Ax ``Client``, ``AxClient`` or ``Experiment``, or an Optuna study.
 
     Returns:
         A table of parameters by metrics. ``attrs["explained"]`` maps each metric to the share of

@@ -1,5 +1,6 @@
 """Ending a run whose front has stalled."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ax.core.experiment import Experiment
@@ -7,7 +8,7 @@ from ax.exceptions.core import DataRequiredError
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from botorch_saea.ax.answers.trace import progress_table
-from botorch_saea.ax.source import Run, Source
+from botorch_saea.ax.source import Run, RunSource
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
 from botorch_saea.ax.workarounds import generator_key
 from botorch_saea.utils.validation import check_boolean, check_integer, check_nonnegative
@@ -53,7 +54,7 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
         arguments = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
         return f"{type(self).__name__}({arguments})"
 
-    def should_stop_optimization(self, experiment: Source, **kwargs: Any) -> tuple[bool, str]:
+    def should_stop_optimization(self, experiment: RunSource, **kwargs: Any) -> tuple[bool, str]:
         """Whether to stop, and why. `experiment` may also be a ``Client`` or an ``AxClient``."""
         run = Run.of(experiment)
         return super().should_stop_optimization(run.experiment, run=run)
@@ -67,9 +68,7 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
             return False, str(error)
         if len(table) <= window:
             return False, f"Only {len(table)} trials have finished, and the window holds {window}."
-        trials = (experiment.trials[index] for index in table.trial_index.iloc[-window:])
-        keys = {generator_key(made) for trial in trials for made in trial.generator_runs}
-        if SAEAGenerators.DESIGN.value in keys:
+        if includes_initial_design(experiment, table.trial_index.iloc[-window:]):
             return False, f"The last {window} trials include some of the initial design."
         before, now = table.hypervolume.iloc[[-window - 1, -1]]
         if now == 0:
@@ -79,3 +78,9 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
             f"The last {window} trials added {gain:.2%} of the hypervolume. "
             f"The bar is {self.improvement_bar:.2%}."
         )
+
+
+def includes_initial_design(experiment: Experiment, trial_indices: Iterable[int]) -> bool:
+    """Whether any of these trials comes from our initial design, which seeks no progress."""
+    runs = (run for index in trial_indices for run in experiment.trials[index].generator_runs)
+    return any(generator_key(run) == SAEAGenerators.DESIGN.value for run in runs)

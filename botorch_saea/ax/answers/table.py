@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from botorch_saea.ax.answers.left_out import left_out
 from botorch_saea.ax.answers.ranking import Ranking
 
 _MOST_PRINTED = 8  # parameters
@@ -78,7 +79,8 @@ def design_table(ranking: Ranking, count: int) -> DesignTable:
     ]
     add("why", "reason", ranking.reasons[:count], str)
     for name in ranking.estimated:
-        add(f"{name} reading", "added", readings.values.numpy()[rows, readings.names.index(name)])
+        means = readings.design_means[:, readings.names.index(name)].numpy()
+        add(f"{name} reading", "added", means[rows])
     for limit in ranking.limits:
         add(f"margin to {limit.text}", "added", limit.margins[rows])
     known = zip(readings.names, ranking.baseline.tolist(), strict=True)
@@ -86,5 +88,10 @@ def design_table(ranking: Ranking, count: int) -> DesignTable:
     for name, value in baseline.items():
         add(f"{name} change", "added", metrics[name] - value)
     table = DesignTable(columns)
-    table.attrs = {"estimated": ranking.estimated, "baseline": baseline, "parameters": parameters}
+    table.attrs = {
+        "estimated": ranking.estimated,
+        "baseline": baseline,
+        "parameters": parameters,
+        "left_out": left_out(readings),
+    }
     return table

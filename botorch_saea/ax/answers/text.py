@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from botorch_saea.answers.extremes import bulk_range
+from botorch_saea.utils.outliers import bulk_range
 from botorch_saea.utils.types import Array
 
 MISSING = "–"

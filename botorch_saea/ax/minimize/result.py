@@ -8,7 +8,7 @@ from ax.api.client import Client
 
 from botorch_saea.answers.goals import on_front
 from botorch_saea.ax.source import Run
-from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.utils.types import Array, to_array
 
 TRIAL_COLUMNS = ["trial_index", "arm_name", "trial_status", "status_reason", "generation_node"]
@@ -63,7 +63,7 @@ def result_of(client: Client, interrupted: bool) -> Result:
     return Result(X, F, front, table, client, interrupted)
 
 
-def front_of(readings: Readings) -> tuple[list[int], Array]:
+def front_of(readings: ReadingTable) -> tuple[list[int], Array]:
     """The front's rows among the readings, and their objectives in the user's units."""
     goals, values = readings.goals, readings.values
     Y = goals.objectives(values)

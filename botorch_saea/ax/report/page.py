@@ -18,13 +18,13 @@ from botorch_saea.ax.answers.ranking import Ranking
 from botorch_saea.ax.answers.sensitivity import sensitivity_table
 from botorch_saea.ax.answers.trace import baseline_volume, progress_table
 from botorch_saea.ax.report import charts, designs, summary, trials
-from botorch_saea.ax.source import Run, Source
+from botorch_saea.ax.source import Run, RunSource
 from botorch_saea.sheets.escaping import escape_table
 from botorch_saea.utils.validation import check_integer
 
 
 def report(
-    client: Source,
+    client: RunSource,
     path: str | PathLike[str],
     *,
     title: str | None = None,
@@ -70,7 +70,7 @@ def report(
     return file
 
 
-def _contents(client: Source, run: Run, ranking: Ranking, count: int) -> dict[str, Any]:
+def _contents(client: RunSource, run: Run, ranking: Ranking, count: int) -> dict[str, Any]:
     readings, is_single = run.readings, len(ranking.signs) == 1
     view = FrontView(ranking, count) if ranking.candidates.any() else None
     shown = [] if view is None else view.marked

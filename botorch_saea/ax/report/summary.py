@@ -11,7 +11,7 @@ from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.text import counted, listed, number, percent
 from botorch_saea.ax.report.designs import Cell, Row
 from botorch_saea.ax.report.trials import status_of
-from botorch_saea.ax.source import Source
+from botorch_saea.ax.source import RunSource
 
 _MOST_NAMED = 4  # objectives in one sentence
 _LEAST_TO_JUDGE = 20  # trials, before their progress says anything
@@ -86,7 +86,7 @@ def tally(ranking: Ranking) -> str:
     return f"The experiment has {counted(len(trials), 'trial')}: {parts}."
 
 
-def outlook(client: Source, progress: pd.DataFrame) -> str:
+def outlook(client: RunSource, progress: pd.DataFrame) -> str:
     """Whether more trials are likely to help, as the stopping strategy sees it."""
     if len(progress) < _LEAST_TO_JUDGE:
         return "It is too early to tell how much more trials will help."

@@ -91,8 +91,8 @@ def _bad_endings(ranking: Ranking) -> Iterator[tuple[int, str]]:
     # A reading is not missed from before its metric was added, or after a limit was found broken.
     missed = readings.values.isnan() & (readings.values.isfinite().cumsum(dim=0) > 0)
     missed[readings.stopped | torch.from_numpy(_breaks_a_limit(ranking))] = False
-    missed |= readings.reported.isinf()
-    for marks, text in [(missed, "no usable reading"), (readings.penalties, "a penalty value")]:
+    missed = (missed & ~readings.markers) | readings.reported.isinf()
+    for marks, text in [(missed, "no usable reading"), (readings.markers, "a penalty value")]:
         for row in (marks & readings.in_goals).any(dim=1).nonzero()[:, 0].tolist():
             names = ", ".join(compress(readings.names, marks[row] & readings.in_goals))
             yield readings.trial_indices[row], f"Completed with {text} for {names}."

@@ -54,7 +54,7 @@ def revise(
             with a ``step_size`` keeps its steps.
         add: Pairs of Ax's config of a new parameter, and the value that it had so far. The old
             trials get that value.
-        freeze: For each name, the value that new trials get. Old ones can still be the best.
+        freeze: For each name, the value that new trials get. Others are no longer recommended.
         release: The names of frozen parameters to search again.
         parameter_constraints: Linear constraints, which replace all the old ones.
         nonlinear_constraints: The same for those of `generation_strategy`.

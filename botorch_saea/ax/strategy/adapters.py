@@ -20,10 +20,11 @@ from ax.generators.base import Generator
 from ax.generators.torch.botorch_modular.acquisition import Acquisition
 
 from botorch_saea.ax.answers.adapter import AnswerAdapter
+from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.generation import ArmSource, DesignArms, MethodArms
 from botorch_saea.ax.translate.outcomes import FINISHED
-from botorch_saea.ax.translate.readings import Readings
+from botorch_saea.ax.translate.readings import ReadingTable
 
 DESIGN_KEY = "SAEADesign"  # in Ax's table of generators
 
@@ -125,6 +126,7 @@ class _OnDemandAdapter(Adapter):
             [(trial.index, len(trial.abandoned_arms)) for trial in trials],
             repr((experiment.search_space, experiment.optimization_config, experiment.status_quo)),
             sorted(experiment.metrics),
+            Annotations.of(experiment),
         )
 
     def _forget(self, names: Any) -> None:
@@ -159,7 +161,7 @@ class MethodAdapter(_OnDemandAdapter, AnswerAdapter):
 
     def _set_up(self) -> None:
         constraints = self._settings.nonlinear_constraints
-        AnswerAdapter.__init__(self, Readings(self._source, self._data, constraints))
+        AnswerAdapter.__init__(self, ReadingTable(self._source, self._data, constraints))
 
 
 class AnsweringDesignAdapter(MethodAdapter):

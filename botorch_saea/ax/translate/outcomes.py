@@ -83,6 +83,7 @@ class Results:
                 returned.append(RESULT in trial.run_metadata)
         self._finished = {key: row for key, row in rows.items() if statuses[row] in FINISHED}
         self._batch = np.array(batches, dtype=int)
+        self._stopped = np.array([s is TrialStatus.EARLY_STOPPED for s in statuses], dtype=bool)
         self._is_finished, self._pending, self._failed, self._given_up = (
             np.array([s in kind for s in statuses], dtype=bool)
             for kind in (FINISHED, PENDING, FAILED, GIVEN_UP)
@@ -117,6 +118,7 @@ class Results:
         reported = readings[..., 2] == 1
         # Whoever fails or abandons a trial that has all its readings does not trust them.
         withdrawn = ~self._is_finished & ~self._pending & reported.all(axis=0)
+        withdrawn |= self._stopped  # its readings are not those that it would have ended with
         Y[withdrawn], C[withdrawn] = np.nan, np.nan
         marks = self._marks(Y, C, readings[..., 0], reported) | {"batch": self._batch}
 
@@ -185,7 +187,7 @@ class Results:
         incomplete = np.isnan(Y).any(axis=1)
         # An objective is missed only from its first reading on, since it may be a late addition.
         missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
-        no_result = (self._given_up & incomplete) | (self._is_finished & missed)
+        no_result = (self._given_up & incomplete) | self._stopped | (self._is_finished & missed)
         infeasible = (C > 0).any(axis=1)  # explains why the objectives were not measured
         return {
             "pending": self._pending & ~failed & incomplete,
@@ -212,7 +214,8 @@ class Results:
         values = self._sum(constraint.metric_weights)
         name = None if self._status_quo is None else self._status_quo.name
         is_baseline = np.array([arm.name == name for arm in self._arms], dtype=bool)
-        baseline = values[np.isfinite(values) & is_baseline & (self._is_finished | self._pending)]
+        counts = (self._is_finished & ~self._stopped) | self._pending
+        baseline = values[np.isfinite(values) & is_baseline & counts]
         if len(baseline) == 0:
             if self._pending[is_baseline].any():
                 return np.nan  # the bound is left open until the baseline's result is in

@@ -1,10 +1,12 @@
 """The finished trials of any Ax experiment, as the tensors that answers are computed on."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from ax.core.data import Data
 from ax.core.experiment import Experiment
@@ -13,18 +15,24 @@ from ax.core.parameter import ChoiceParameter, FixedParameter
 from ax.core.search_space import SearchSpace
 from torch import Tensor
 
-from botorch_saea.answers.goals import Goals, penalties_of
+from botorch_saea.answers.goals import Goals
 from botorch_saea.answers.noise import replicates_disagree
+from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.membership import in_space
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, sign_of, used_metrics
 from botorch_saea.ax.translate.variable import choices_of, has_scale
+from botorch_saea.utils.digits import SINGLE_PRECISION
+from botorch_saea.utils.outliers import find_markers
+
+_SAME_NUMBER = SINGLE_PRECISION  # a relative difference that a file or a database may have made
 
 
-class Readings:
+class ReadingTable:
     """One row for each finished arm, in the order of the trials, and one column for each metric.
 
     Attributes:
+        annotations: The run's title, its units, and the markers that the user has declared.
         names: The metrics' names: objectives, then constraints, then others that have data.
         signatures: What Ax's data and adapters call those metrics.
         trial_indices: Each row's trial.
@@ -32,10 +40,10 @@ class Readings:
         reported: The ``n x k`` readings as they were reported, with NaN where one is missing.
         stopped: Marks the rows whose runs were stopped early.
         values: The readings that count. NaN takes the place of those of stopped runs, which are
-            not final, and of those that are infinite or have an infinite standard error.
+            not final, of `markers`, and of those that are infinite or have an infinite error.
         sem: Their standard errors, with NaN where unknown.
         in_goals: Marks the metrics that an objective or a constraint uses.
-        penalties: Marks the readings that are penalties.
+        markers: Marks the readings that stand for a failure, such as 1e9.
         noisy: Marks the metrics that have a standard error above zero, or replicates that disagree.
     """
 
@@ -47,6 +55,7 @@ class Readings:
     ) -> None:
         self._nonlinear_constraints = nonlinear_constraints
         self.experiment, self._results = experiment, Results(experiment, data)
+        self.annotations = Annotations.of(experiment)
         config = experiment.optimization_config
         self._objectives = objectives(config)
         assert config is not None
@@ -73,8 +82,10 @@ class Readings:
             self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
         )
         self.in_goals = torch.cat(self._weights).any(dim=0)
-        self.penalties = penalties_of(self.values, *self._weights)
-        claimed = self.values.masked_fill(self.penalties | (self.sem > 0), torch.nan)
+        self.markers = self._find_markers()
+        self.values[self.markers] = torch.nan
+        self.sem[self.markers] = torch.nan
+        claimed = self.values.masked_fill(self.sem > 0, torch.nan)
         disagree = replicates_disagree(self.designs, claimed)
         self.sem[disagree & (self.sem == 0)] = torch.nan  # they were not exact after all
         self.noisy = disagree | (self.sem > 0).any(dim=0)
@@ -105,12 +116,20 @@ class Readings:
         return self.values.new_tensor(rows, dtype=torch.long)
 
     @cached_property
+    def design_means(self) -> Tensor:
+        """`values`, with the mean of a design's readings in place of each, where they are noisy."""
+        totals = torch.zeros_like(self.values).index_add(0, self.designs, self.values.nan_to_num())
+        is_read = self.values.isfinite()
+        counts = torch.zeros_like(self.values).index_add(0, self.designs, is_read.to(totals))
+        return (totals / counts)[self.designs].where(is_read & self.noisy, self.values)
+
+    @cached_property
     def is_baseline(self) -> Tensor:
         """Marks the rows of the experiment's status quo."""
         name = getattr(self.experiment.status_quo, "name", None)
         return self.stopped.new_tensor([arm.name == name for arm in self.arms])
 
-    def with_noise(self, marked: Tensor) -> "Readings":
+    def with_noise(self, marked: Tensor) -> "ReadingTable":
         """A copy in which the `marked` metrics are noisy, whatever their standard errors say."""
         other = copy(self)
         other.noisy = self.noisy | marked
@@ -119,9 +138,20 @@ class Readings:
 
     @cached_property
     def in_space(self) -> Tensor:
-        """Marks the arms that lie in today's search space. Only those can be on the front."""
+        """Marks the arms that can be built today. Only those can be on the front."""
         space = self.experiment.search_space
-        return torch.from_numpy(in_space(space, self._nonlinear_constraints, self.points))
+        is_inside = torch.from_numpy(in_space(space, self._nonlinear_constraints, self.points))
+        return is_inside & self.has_frozen_values
+
+    @cached_property
+    def has_frozen_values(self) -> Tensor:
+        """Marks the arms in which each frozen parameter has its value, or is switched off."""
+        frozen = Revisions.of(self.experiment).frozen.items()
+        marks = [
+            all(_is_same(point.get(name, value), value) for name, value in frozen)
+            for point in self.points
+        ]
+        return self.stopped.new_tensor(marks)
 
     @cached_property
     def model_space(self) -> SearchSpace:
@@ -159,9 +189,28 @@ class Readings:
         """Dividing by these takes maximised objectives back to the units of their names."""
         return self.values.new_tensor([w[0][1] if len(w) == 1 else 1 for w in self._objectives])
 
+    def _find_markers(self) -> Tensor:
+        """Those that the user has declared for a metric take the place of those that are found."""
+        objective_weights, constraint_weights = self._weights
+        better = torch.cat([objective_weights, -constraint_weights]).sign().sum(dim=0).sign()
+        values = self.values.numpy()
+        markers = find_markers(values, better.numpy())
+        for j, name in enumerate(self.names):
+            if name in self.annotations.failure_markers:
+                declared = self.annotations.failure_markers[name]
+                matches = np.isclose(values[:, j, None], declared, rtol=_SAME_NUMBER, atol=0)
+                markers[:, j] = matches.any(axis=1)
+        return torch.from_numpy(markers)
+
     def _matrix(self, sums: Sequence[Weights]) -> Tensor:
         matrix = self.values.new_zeros(len(sums), len(self.signatures))
         for row, weights in zip(matrix, sums, strict=True):
             for metric, weight in weights:
                 row[self.signatures.index(metric)] += weight
         return matrix
+
+
+def _is_same(value: Any, other: Any) -> bool:
+    if isinstance(value, float):
+        return math.isclose(value, other, rel_tol=_SAME_NUMBER)
+    return value == other

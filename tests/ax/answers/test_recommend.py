@@ -28,7 +28,8 @@ def test_the_knee_comes_first_and_then_the_most_different():
 )
 def test_only_the_acceptable_front_is_recommended(constraints, front):
     client = with_readings([*ROWS, {"cost": 1e9, "gain": 11}], "-cost, gain", constraints)
-    assert set(recommend(client, 10).trial_index) == front
+    with pytest.warns(UserWarning, match="markers of failure"):
+        assert set(recommend(client, 10).trial_index) == front
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,7 @@ def test_each_row_says_why(objective, weights, reasons):
 
 
 def test_an_absurd_design_comes_last_and_adds_no_progress():
-    client = with_readings([*ROWS, {"cost": 9e5, "gain": 900}], "-cost, gain")
+    client = with_readings([*ROWS, {"cost": 9e5, "gain": 10.1}], "-cost, gain")
     table = recommend(client, 9)
     assert table.trial_index.tolist() == [2, 0, 4, 3, 1, 6]
     assert table.why[[2, 5]].tolist() == ["highest gain, outliers aside", "outlier in cost"]
@@ -179,7 +180,7 @@ def test_a_printed_table_hides_no_metric():
 @pytest.mark.parametrize("sound", [1, 2])
 def test_the_trials_behind_a_small_front_tell_what_is_absurd(sound):
     behind = [(3 + i, 5 - i / 2) for i in range(6)]
-    rows = [(0.5, -200), (2, 8), (1, 6)][: 1 + sound] + behind
+    rows = [(0.99, -200), (1, 6), (2, 8)][: 1 + sound] + behind
     table = recommend(with_readings([{"cost": c, "gain": g} for c, g in rows], "-cost, gain"))
     assert table.trial_index.tolist()[sound:] == [0]
     assert table.why[sound] == "outlier in gain"

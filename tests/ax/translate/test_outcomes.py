@@ -75,10 +75,22 @@ def test_what_becomes_of_each_kind_of_trial():
     client.mark_trial_abandoned(abandoned)
     client.mark_trial_failed(failed)
     read = history(client)
-    assert np.flatnonzero(read.complete).tolist() == [0, stopped]
+    assert np.flatnonzero(read.complete).tolist() == [0]
     assert np.flatnonzero(read.pending).tolist() == [running]
     assert np.flatnonzero(read.failed).tolist() == [1, 2, failed]
-    assert read.Y[stopped].tolist() == [-1, 2]
+    assert np.isnan(read.Y[stopped]).all()
+    assert np.flatnonzero(read.doubtful).tolist() == [stopped, abandoned]
+
+
+def test_a_stopped_trial_neither_keeps_a_limit_nor_sets_one():
+    client = make_client("auto", floats(1), outcome_constraints=["mass <= 1.1 * baseline"])
+    baseline = client.attach_baseline({"x0": 0.1})
+    client.attach_data(baseline, {"cost": 1.0, "gain": 1.0, "mass": 2.0}, progression=1)
+    client.mark_trial_early_stopped(baseline)
+    with pytest.raises(DataRequiredError, match="baseline"):
+        history(client)
+    tell(client, 0.1, {"cost": 1.0, "gain": 1.0, "mass": 20.0})
+    np.testing.assert_allclose(history(client).C, [[np.nan], [-2]])
 
 
 def test_gaps_and_tracking_metrics(method):
