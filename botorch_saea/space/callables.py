@@ -16,11 +16,17 @@ PointConstraint: TypeAlias = Callable[[Any], Tensor | float]
 
 @dataclass(frozen=True)
 class BatchConstraint:
-    """A constraint that takes a whole array of points."""
+    """A constraint that takes a whole array of points.
 
-    label: str  # what messages call it
-    margins: Callable[[Array], Array]  # n x d points to n x k numbers, which must all be at least 0
-    # Limits that it implies: at most so many of these columns are above these values.
+    Attributes:
+        label: What messages call it.
+        margins: Maps ``n x d`` points to ``n x k`` numbers, which must all be at least zero.
+        at_most: Sparsity limits that it implies, as pairs of a count and a threshold for each of
+            some columns. At most that many of the columns may be above their thresholds.
+    """
+
+    label: str
+    margins: Callable[[Array], Array]
     at_most: tuple[tuple[int, Mapping[int, float]], ...] = ()
 
 
@@ -58,13 +64,15 @@ class _Batched:
 
     @torch.no_grad()
     def __call__(self, X: Array) -> Array:
+        points = self.like.new_tensor(X)
         if self.vectorizes and len(X):
             try:
-                return to_array(torch.vmap(self._margin)(self.like.new_tensor(X)))[:, None]
+                margins = torch.vmap(self._margin)(points)
+                return to_array(margins)[:, None]
             except (RuntimeError, TypeError):
                 # It branches on values, or leaves torch. A true fault comes again in the loop.
                 self.vectorizes = False
-        return np.array([float(self._margin(x)) for x in self.like.new_tensor(X)])[:, None]
+        return np.array([float(self._margin(x)) for x in points])[:, None]
 
     def _margin(self, x: Tensor) -> Tensor:
         value = self.function(x.numpy() if self.uses_numpy else x)

@@ -48,21 +48,23 @@ class Domain:
 
     @cached_property
     def free(self) -> Array:
+        """Marks the columns that are not fixed."""
         return self.upper > self.lower
 
     @cached_property
     def variables(self) -> list[Array]:
-        """The columns of each variable, in order."""
-        blocks = {int(column): block for block in self.one_hot for column in block}
-        columns = [blocks.get(j, np.array([j])) for j in range(self.dim)]
-        return [block for j, block in enumerate(columns) if block[0] == j]
+        """The columns of each variable, in order. Only a categorical variable has several."""
+        one_hot_block = {int(column): block for block in self.one_hot for column in block}
+        blocks = [one_hot_block.get(j, np.array([j])) for j in range(self.dim)]
+        return [block for j, block in enumerate(blocks) if block[0] == j]
 
     @cached_property
     def min_step(self) -> Array:
         """The length of a move in each column that rounding will not take back."""
         step = np.zeros(self.dim)
         for j, levels in self.levels.items():
-            gaps = np.diff(levels.to_unit(np.arange(min(levels.size, _MEASURED_LEVELS))))
+            indices = np.arange(min(levels.size, _MEASURED_LEVELS))
+            gaps = np.diff(levels.to_unit(indices))
             step[j] = _LEVEL_STEP * gaps.max(initial=0)
         for block in self.one_hot:
             step[block] = _ONE_HOT_STEP
@@ -77,11 +79,14 @@ class Domain:
 
     def restrict(self, columns: Array, point: Array) -> "Domain":
         """The part of the domain where only `columns` differ from `point`."""
-        lower, upper = point.copy(), point.copy()
-        lower[columns], upper[columns] = self.lower[columns], self.upper[columns]
+        lower = point.copy()
+        upper = point.copy()
+        lower[columns] = self.lower[columns]
+        upper[columns] = self.upper[columns]
         return replace(self, lower=lower, upper=upper)
 
     def satisfies_constraints(self, X: Array, slack: float = 0.0) -> Array:
+        """Mark the rows that meet the constraints. Bounds and levels are not checked."""
         if self.polytope is None:
             return np.ones(len(X), dtype=bool)
         return self.polytope.violation(X) <= slack
@@ -114,60 +119,73 @@ class Domain:
         for j, levels in self.levels.items():
             if self.free[j]:
                 X[:, j] = levels.to_unit(levels.draw(uniform[:, j]))
-        if self.sparsity:  # keeping each row's largest values would leave out all small ones
-            return self.valid(np.minimum(X, self._ceilings(rng.random(X.shape))))
+        if self.sparsity:
+            # Choose the columns in use at random. A repair would keep only large values.
+            upper = self._sparse_upper(priority=rng.random(X.shape))
+            return self.valid(np.minimum(X, upper))
         outside = ~self.satisfies_constraints(X)
         if self.polytope is not None and self.centre is not None and outside.any():
             start = self.project(X[outside])
-            start += _INWARD * (self.centre - start) * self.polytope.A.any(axis=0)
+            start += _INWARD * (self.centre - start) * self.polytope.columns
             X[outside] = self.polytope.hit_and_run(start, self.lower, self.upper, rng)
         return self.valid(X)
 
     @cached_property
     def all_points(self) -> Array | None:
         """Every point of a small discrete domain, and None for any other."""
-        X, unset = self.lower[None], self.free.copy()
+        X = self.lower[None]
+        unset = self.free.copy()
         for block in self.variables:
             if not unset[block].any():
                 continue
             levels = self.levels.get(int(block[0]))
+            is_continuous = levels is None and len(block) == 1
             size = len(block) if levels is None else levels.size
-            if (levels is None and size == 1) or len(X) * size > _MAX_LISTED:
+            if is_continuous or len(X) * size > _MAX_LISTED:
                 return None
-            options = np.eye(size) if levels is None else levels.to_unit(np.arange(size))[:, None]
+            # Extend each partial point by each value of this variable.
+            values = np.eye(size) if levels is None else levels.to_unit(np.arange(size))[:, None]
             X = np.repeat(X, size, axis=0)
-            X[:, block] = np.tile(options, (len(X) // size, 1))
+            X[:, block] = np.tile(values, (len(X) // size, 1))
             unset[block] = False
-            if self.polytope is not None:
-                # Drop beginnings that no choice of the remaining variables can complete.
-                A, b = self.polytope.A, self.polytope.b
-                gain = A.clip(max=0) @ ((self.upper - self.lower) * unset)
-                X = X[(X @ A.T + gain <= b + _NEGLIGIBLE).all(axis=1)]
+            X = X[self._can_be_completed(X, unset)]
         X = X[self.satisfies_constraints(X)]
         return X if self.canonical is None else np.unique(self.canonical(X), axis=0)
 
     def project(self, X: Array) -> Array:
         """Satisfy the linear constraints and the sparsity, as if all variables were continuous."""
-        upper = self._ceilings(X)
-        X = np.minimum(X, upper) if self.sparsity else X
-        if (polytope := self.polytope) is None:
+        upper = self._sparse_upper(priority=X)
+        if self.sparsity:
+            X = np.minimum(X, upper)
+        if self.polytope is None:
             return X
-        projected = polytope.project(X, self.lower, upper, self.free)
+        projected = self.polytope.project(X, self.lower, upper, self.free)
         stuck = ~self.satisfies_constraints(projected)
         if stuck.any() and self.centre is not None:
-            # Go from the centre towards the point, as far as the constraints allow.
-            basis = polytope.tangent_basis(self.lower, self.upper)
-            start = np.where(polytope.A.any(axis=0), self.centre, X[stuck])
-            direction = (X[stuck] - start) @ basis.T @ basis
-            step = polytope.max_step(start, direction, self.lower, self.upper).clip(max=1)
-            projected[stuck] = (start + step[:, None] * direction).clip(self.lower, self.upper)
+            projected[stuck] = self._approach(self.polytope, self.centre, X[stuck])
         return projected
 
-    def _ceilings(self, merit: Array) -> Array:
-        """The upper corner, or with sparsity, one for each row."""
+    def _approach(self, polytope: Polytope, centre: Array, X: Array) -> Array:
+        """Go from the centre towards each row, as far as the linear constraints allow."""
+        tangents = polytope.tangent_basis(self.lower, self.upper)
+        start = np.where(polytope.columns, centre, X)
+        direction = (X - start) @ tangents.T @ tangents
+        step = polytope.max_step(start, direction, self.lower, self.upper).clip(max=1)
+        return (start + step[:, None] * direction).clip(self.lower, self.upper)
+
+    def _can_be_completed(self, X: Array, unset: Array) -> Array:
+        """Mark the rows in which raising the `unset` columns could meet each linear constraint."""
+        if self.polytope is None:
+            return np.ones(len(X), dtype=bool)
+        room = (self.upper - self.lower) * unset
+        least = X @ self.polytope.A.T + self.polytope.A.clip(max=0) @ room
+        return (least <= self.polytope.b + _NEGLIGIBLE).all(axis=1)
+
+    def _sparse_upper(self, priority: Array) -> Array:
+        """The upper corner. With sparsity, each row has its own: see `Sparsity.upper_bounds`."""
         upper = self.upper
         for sparsity in self.sparsity:
-            upper = sparsity.ceilings(merit, self.lower, upper)
+            upper = sparsity.upper_bounds(priority, self.lower, upper)
         return upper
 
     def _clip(self, X: Array) -> Array:
@@ -186,34 +204,55 @@ class Domain:
         return X
 
     def _repair_rounding(self, polytope: Polytope, X: Array, relaxed: Array) -> Array:
-        """Undo violations from rounding, by continuous moves and then one level at a time."""
-        discrete = [j for j in self.levels if self.free[j] and polytope.A[:, j].any()]
-        continuous = self.free & polytope.A.any(axis=0) & (self.min_step == 0)
-        columns = np.repeat(discrete, 2)
-        rows, sides = np.arange(len(X)), np.array([-1, 1])
-        upper = np.broadcast_to(self._ceilings(relaxed), X.shape)
-        for _ in columns:
+        """Undo violations from rounding, by continuous moves and then one level at a time.
+
+        `X` is `relaxed` after rounding, and is changed in place.
+        """
+        movable = self.free & polytope.columns
+        discrete = [j for j in self.levels if movable[j]]
+        continuous = movable & (self.min_step == 0)
+        upper = np.broadcast_to(self._sparse_upper(priority=relaxed), X.shape)
+        rows = np.arange(len(X))
+        for _ in range(2 * len(discrete)):
             if continuous.any():
                 X[rows] = polytope.project(X[rows], self.lower, upper[rows], continuous)
             rows = rows[~self.satisfies_constraints(X[rows])]
             if len(rows) == 0:
                 break
-            moves = np.hstack(
-                [
-                    self.levels[j].to_unit(self.levels[j].nearest(X[rows, j, None]) + sides)
-                    for j in discrete
-                ]
+            moved, improved = self._move_one_level(
+                polytope, X[rows], relaxed[rows], upper[rows], discrete
             )
-            residual = X[rows] @ polytope.A.T - polytope.b
-            shift = moves - X[rows][:, columns]
-            after = polytope.total_violation(
-                residual[:, None] + shift[..., None] * polytope.A.T[columns]
-            )
-            after[moves > upper[rows][:, columns] + _NEGLIGIBLE] = np.inf
-            # Among equally good moves, take the one that strays least from the unrounded point.
-            stray = np.abs(moves - relaxed[rows][:, columns])
-            best = (after + _NEGLIGIBLE * stray).argmin(axis=1)
-            chosen = np.arange(len(rows)), best
-            X[rows, columns[best]] = moves[chosen]
-            rows = rows[after[chosen] < polytope.total_violation(residual)]
+            X[rows] = moved
+            rows = rows[improved]
         return X
+
+    def _move_one_level(
+        self, polytope: Polytope, X: Array, relaxed: Array, upper: Array, discrete: list[int]
+    ) -> tuple[Array, Array]:
+        """In each row, take the step up or down in one column that leaves the least violation.
+
+        Returns:
+            The new rows, and which of them have less violation than before.
+        """
+        # A move has a column, and a new value in each row. Each column has two moves.
+        columns = np.repeat(discrete, 2)
+        values = np.hstack([self._adjacent_levels(X, j) for j in discrete])
+        residual = X @ polytope.A.T - polytope.b
+        shift = values - X[:, columns]
+        moved_residual = residual[:, None] + shift[..., None] * polytope.A.T[columns]
+        violation = polytope.total_violation(moved_residual)  # rows x moves
+        violation[values > upper[:, columns] + _NEGLIGIBLE] = np.inf
+        # Among equally good moves, take the one that is nearest to the unrounded point.
+        distance = np.abs(values - relaxed[:, columns])
+        best = (violation + _NEGLIGIBLE * distance).argmin(axis=1)
+
+        rows = np.arange(len(X))
+        moved = X.copy()
+        moved[rows, columns[best]] = values[rows, best]
+        return moved, violation[rows, best] < polytope.total_violation(residual)
+
+    def _adjacent_levels(self, X: Array, column: int) -> Array:
+        """The ``n x 2`` coordinates of the levels below and above each row's, in one column."""
+        levels = self.levels[column]
+        index = levels.nearest(X[:, column, None])
+        return levels.to_unit(index + np.array([-1, 1]))

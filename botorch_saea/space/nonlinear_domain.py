@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.cluster.vq import vq
@@ -18,14 +19,19 @@ _BISECTIONS = 10  # end within a thousandth of the way from the boundary
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NonlinearDomain(Domain):
-    """The part of a `Domain` that is within a `Region`."""
+    """The part of a `Domain` that is within a `Region`.
 
-    region: Region  # the nonlinear constraints
-    start: Array | None = None  # a point that is likely to be valid, which saves a search
+    Attributes:
+        region: The nonlinear constraints.
+        start: A point that is likely to be valid, which saves the search for the region.
+    """
+
+    region: Region
+    start: Array | None = None
 
     @classmethod
     def of(cls, domain: Domain, region: Region) -> "NonlinearDomain":
-        return cls(*(getattr(domain, f.name) for f in fields(Domain)), region=region)
+        return cls(**_domain_fields(domain), region=region)
 
     @cached_property
     def inside_points(self) -> Array:
@@ -57,7 +63,9 @@ class NonlinearDomain(Domain):
 
     def project(self, X: Array) -> Array:
         """Satisfy the linear constraints, and the others as far as continuous moves can."""
-        return self._outer.project(self._project_continuous(self._outer.project(X)))
+        X = self._outer.project(X)
+        X = self._project_continuous(X)
+        return self._outer.project(X)
 
     def repair(self, X: Array) -> Array:
         """Move each row to a valid point nearby. It only fails if there are no `inside_points`."""
@@ -80,7 +88,7 @@ class NonlinearDomain(Domain):
     @cached_property
     def _outer(self) -> Domain:
         """The same domain without the nonlinear constraints."""
-        return Domain(*(getattr(self, f.name) for f in fields(Domain)))
+        return Domain(**_domain_fields(self))
 
     @cached_property
     def _walk(self) -> RandomWalk:
@@ -91,7 +99,7 @@ class NonlinearDomain(Domain):
         return self.region.project(X, self.lower, self.upper, continuous, self.polytope)
 
     def _project_rounded(self, X: Array) -> Array:
-        """Project rows that are valid but for the region, and keep them so."""
+        """Move rows of the outer domain towards the region, and keep them in that domain."""
         projected = self._project_continuous(X)
         moved = (projected != X).any(axis=1)
         if moved.any():
@@ -101,14 +109,23 @@ class NonlinearDomain(Domain):
     def _bisect(self, X: Array) -> Array:
         """Bisect between each row and the nearest of `inside_points`, and return the valid end."""
         columns = self._walk.columns
-        nearest = self.inside_points[vq(X[:, columns], self.inside_points[:, columns])[0]]
+        indices, _ = vq(X[:, columns], self.inside_points[:, columns])
+        nearest = self.inside_points[indices]
+        # A row keeps its own values in the unconstrained columns, if that leaves it valid.
         best = self._outer.repair(np.where(columns, nearest, X))
         best = np.where(self.satisfies_constraints(best)[:, None], best, nearest)
-        inside, outside = best, X
+        inside = best
+        outside = X
         for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             rounded = self._outer.repair(middle)
             valid = self.satisfies_constraints(rounded)[:, None]
             best = np.where(valid, rounded, best)
-            inside, outside = np.where(valid, middle, inside), np.where(valid, outside, middle)
+            inside = np.where(valid, middle, inside)
+            outside = np.where(valid, outside, middle)
         return best
+
+
+def _domain_fields(domain: Domain) -> dict[str, Any]:
+    """The arguments of a plain `Domain`. ``dataclasses.asdict`` would copy them deeply."""
+    return {field.name: getattr(domain, field.name) for field in fields(Domain)}

@@ -33,15 +33,21 @@ class Region:
 
     @classmethod
     def build(cls, function: Callable[[Array], Array], dim: int) -> "Region":
+        """The region of `function`, whose `columns` are found by changing one at a time."""
         region = cls(function, np.ones(dim, dtype=bool))
         X, other = np.random.default_rng(0).random((2, _PROBES, dim))
         before = region.margins(X)
-        probes = (np.where(column, other, X) for column in np.eye(dim, dtype=bool))
-        changes: Array = np.array([(region.margins(p) != before).any(axis=0) for p in probes])
-        # A margin that never changed may depend on any column.
-        return cls(function, np.any(changes, axis=1)) if changes.any(axis=0).all() else region
+        changes = np.zeros((dim, before.shape[1]), dtype=bool)  # columns x margins
+        for j in range(dim):
+            probes = X.copy()
+            probes[:, j] = other[:, j]
+            changes[j] = (region.margins(probes) != before).any(axis=0)
+        if not changes.any(axis=0).all():
+            return region  # a margin that never changed may depend on any column
+        return cls(function, np.any(changes, axis=1))
 
     def margins(self, X: Array) -> Array:
+        """The ``n x k`` margins, with finite numbers in place of NaN and infinity."""
         return np.nan_to_num(self.function(X), nan=-_HUGE).clip(-_HUGE, _HUGE)
 
     def holds(self, X: Array, slack: float = 0.0) -> Array:
@@ -63,10 +69,14 @@ class Region:
         Each step is the shortest that meets the linearised constraints, those of `polytope`
         included. It fails where a margin is flat or jumps: check the result.
         """
-        linked = self.columns if polytope is None else self.columns | polytope.A.any(axis=0)
-        columns = np.flatnonzero(movable & linked)
-        X, rows = X.copy(), np.arange(len(X))
-        for _ in range(_JACOBIANS if (movable & self.columns).any() else 0):
+        X = X.copy()
+        if not (movable & self.columns).any():
+            return X
+        if polytope is None:
+            polytope = Polytope.build(np.empty((0, X.shape[1])), np.empty(0), np.empty(0, bool))
+        columns = np.flatnonzero(movable & (self.columns | polytope.columns))
+        rows = np.arange(len(X))
+        for _ in range(_JACOBIANS):
             rows = rows[~self.holds(X[rows])]
             if len(rows) == 0:
                 break
@@ -74,48 +84,64 @@ class Region:
         return X
 
     def _newton(
-        self, X: Array, lower: Array, upper: Array, columns: Array, polytope: Polytope | None
+        self, X: Array, lower: Array, upper: Array, columns: Array, polytope: Polytope
     ) -> Array:
+        """Take a few steps in `columns`, all from one Jacobian. `X` is changed in place.
+
+        Each row has its own linear system, in which the margins come first, and then the linear
+        constraints. As in `Polytope.project`, those that a row has hit stay active, as do bounds.
+        """
         margins = self.margins(X)
         jacobian = self._jacobian(X, margins, columns)
-        faces = polytope or Polytope.build(
-            np.empty((0, X.shape[1])), np.empty(0), np.empty(0, bool)
-        )
-        normals = np.tile(-faces.A[:, columns], (len(X), 1, 1))
-        # As in `Polytope.project`, the constraints and bounds that a row has hit stay active.
-        active = np.hstack([margins < 0, np.tile(faces.equal, (len(X), 1))])
+        linear_normals = np.tile(-polytope.A[:, columns], (len(X), 1, 1))
+        active = np.hstack([margins < 0, np.tile(polytope.equal, (len(X), 1))])
         free = np.ones((len(X), len(columns)), dtype=bool)
         for _ in range(_STEPS_PER_JACOBIAN):
-            slope = np.linalg.norm(jacobian, axis=2).clip(1 / _HUGE)
-            distance = (-margins / slope).clip(-1, 1)
-            residual = X @ faces.A.T - faces.b
-            violated = np.hstack([margins < 0, faces.is_violated(residual)])
+            residual = X @ polytope.A.T - polytope.b
+            violated = np.hstack([margins < 0, polytope.is_violated(residual)])
             if not violated.any():
                 break
             active |= violated
-            inward = distance + _DEPTH + _OVERSHOOT * distance.clip(0)
-            wanted = np.hstack([inward, residual + _DEPTH * ~faces.equal])
-            on = active & violated.any(axis=1, keepdims=True)
-            A = np.hstack([jacobian / slope[..., None], normals]) * on[..., None] * free[:, None]
-            moved = X[:, columns] + minimum_norm_solution(A, wanted * on)
+
+            # Each constraint's inward normal, and how far to move along it.
+            slope = np.linalg.norm(jacobian, axis=2).clip(1 / _HUGE)
+            normals = np.hstack([jacobian / slope[..., None], linear_normals])
+            distance = (-margins / slope).clip(-1, 1)
+            nonlinear_moves = distance + _DEPTH + _OVERSHOOT * distance.clip(0)
+            linear_moves = residual + _DEPTH * ~polytope.equal
+            moves = np.hstack([nonlinear_moves, linear_moves])
+
+            enforced = active & violated.any(axis=1, keepdims=True)  # a feasible row stays put
+            system = normals * enforced[..., None] * free[:, None]
+            moved = X[:, columns] + minimum_norm_solution(system, moves * enforced)
             clipped = moved.clip(lower, upper)
-            step, X[:, columns] = clipped - X[:, columns], clipped
             free &= clipped == moved
-            before, margins = margins, self.margins(X)
-            secant_error = margins - before - (jacobian @ step[..., None])[..., 0]
-            length = (step**2).sum(axis=1, keepdims=True).clip(_DEPTH**2)
-            jacobian += secant_error[..., None] * (step / length)[:, None]
+            step = clipped - X[:, columns]
+            X[:, columns] = clipped
+
+            new_margins = self.margins(X)
+            jacobian += _broyden_update(jacobian, step, new_margins - margins)
+            margins = new_margins
         return X
 
     def _jacobian(self, X: Array, margins: Array, columns: Array) -> Array:
         """The ``n x k x columns`` slopes, by differences towards the middle of the cube."""
+        n, dim = X.shape
         jacobian = np.zeros((*margins.shape, len(columns)))
-        used = np.flatnonzero(self.columns[columns])
-        size = max(_MAX_ENTRIES // X.size, 1)
-        for part in np.split(used, range(size, len(used), size)):
-            steps = np.where(X[:, columns[part]] < 0.5, _DIFFERENCE, -_DIFFERENCE)
-            shifted = np.repeat(X[:, None], len(part), axis=1)
-            shifted[:, np.arange(len(part)), columns[part]] += steps
-            after = self.margins(shifted.reshape(-1, X.shape[1])).reshape(len(X), len(part), -1)
-            jacobian[..., part] = ((after - margins[:, None]) / steps[..., None]).mT
+        relevant = np.flatnonzero(self.columns[columns])
+        chunk_size = max(_MAX_ENTRIES // X.size, 1)
+        for start in range(0, len(relevant), chunk_size):
+            chunk = relevant[start : start + chunk_size]
+            steps = np.where(X[:, columns[chunk]] < 0.5, _DIFFERENCE, -_DIFFERENCE)
+            shifted = np.repeat(X[:, None], len(chunk), axis=1)
+            shifted[:, np.arange(len(chunk)), columns[chunk]] += steps
+            after = self.margins(shifted.reshape(-1, dim)).reshape(n, len(chunk), -1)
+            jacobian[..., chunk] = ((after - margins[:, None]) / steps[..., None]).mT
         return jacobian
+
+
+def _broyden_update(jacobian: Array, step: Array, change: Array) -> Array:
+    """The least addition to each Jacobian with which it explains the `change` after a `step`."""
+    error = change - (jacobian @ step[..., None])[..., 0]
+    squared_length = (step**2).sum(axis=1, keepdims=True).clip(_DEPTH**2)
+    return error[..., None] * (step / squared_length)[:, None]

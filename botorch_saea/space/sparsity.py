@@ -15,13 +15,18 @@ class Sparsity:
     thresholds: Array
     limit: int
 
-    def ceilings(self, merit: Array, lower: Array, upper: Array) -> Array:
-        """``n x d`` upper bounds that leave only each row's columns of most `merit` in use."""
-        is_forced = lower[self.columns] > self.thresholds
-        is_unused = upper[..., self.columns] <= self.thresholds
-        merit = np.where(is_forced, np.inf, np.where(is_unused, -np.inf, merit[:, self.columns]))
-        place = np.argsort(-merit, axis=1, kind="stable").argsort(axis=1)
-        dropped = (place >= self.limit) & ~is_forced & ~is_unused
-        upper = np.broadcast_to(upper, (len(merit), len(lower))).copy()
+    def upper_bounds(self, priority: Array, lower: Array, upper: Array) -> Array:
+        """``n x d`` upper bounds that keep each row to the limit.
+
+        The columns with the highest ``n x d`` `priority` keep their bounds in `upper`. The others
+        are bounded by their thresholds.
+        """
+        always_above = lower[self.columns] > self.thresholds
+        never_above = upper[..., self.columns] <= self.thresholds
+        priority = np.where(never_above, -np.inf, priority[:, self.columns])
+        priority = np.where(always_above, np.inf, priority)
+        rank = np.argsort(-priority, axis=1, kind="stable").argsort(axis=1)
+        dropped = (rank >= self.limit) & ~always_above & ~never_above
+        upper = np.broadcast_to(upper, (len(priority), len(lower))).copy()
         upper[:, self.columns] = np.where(dropped, self.thresholds, upper[:, self.columns])
         return upper

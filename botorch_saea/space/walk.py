@@ -10,9 +10,11 @@ from botorch_saea.space.region import Region
 from botorch_saea.utils.types import Array
 
 _STEPS_PER_VARIABLE = 10  # most proposals leave a small region, and are turned down
-_MIN_STEPS, _MAX_STEPS = 100, 500
+_MIN_STEPS = 100
+_MAX_STEPS = 500
 _SHORT_WALK_STEPS = 20  # the starts are spread already, and only need to become new points
-_DRAWS, _DRAW_BATCH = 200_000, 5_000  # 20 hits where one point in 10,000 is inside
+_DRAWS = 200_000  # 20 hits where one point in 10,000 is inside
+_DRAW_BATCH = 5_000
 _ENOUGH = 0.5  # the share of the walkers inside from which the search stops
 _SCALE_QUANTILE = 0.25  # low, since most margins may be infinite or undefined
 _TINY = 1e-100  # a margin can be divided by this without overflow
@@ -50,7 +52,8 @@ class RandomWalk:
         if not self._linear.any():
             # A large region needs no walk: the draws that fall inside are spread evenly.
             draws = self._draw(sample, rng)
-            if len(found := draws[self.region.holds(draws)]) >= len(starts):
+            found = draws[self.region.holds(draws)]
+            if len(found) >= len(starts):
                 return found[: len(starts)]
         # Margins have any units. Their usual size puts them on one scale.
         scale = np.quantile(np.abs(self.region.margins(sample)), _SCALE_QUANTILE, axis=0)
@@ -74,8 +77,9 @@ class RandomWalk:
 
     @cached_property
     def _linear(self) -> Array:
+        """Marks the columns that are in a linear constraint."""
         polytope = self.domain.polytope
-        return np.zeros(self.domain.dim, bool) if polytope is None else np.any(polytope.A, axis=0)
+        return np.zeros(self.domain.dim, bool) if polytope is None else polytope.columns
 
     @cached_property
     def _variables(self) -> Array:
@@ -104,37 +108,64 @@ class RandomWalk:
         others: Array | None = None,
         scale: Array | float = 1.0,
     ) -> Array:
-        domain, X = self.domain, X.copy()
+        """Walk from each row.
+
+        Args:
+            X: The starts.
+            rng: The source of the steps.
+            steps: How many moves are proposed to each walker.
+            others: The points whose differences make the moves. By default, the walkers.
+            scale: The unit of each margin.
+        """
+        X = X.copy()
+        if len(self._variables) == 0:
+            return X
         violation = self._violation(X, scale)
-        for _ in range(steps if len(self._variables) else 0):
+        for _ in range(steps):
             proposed = self._propose(X, X if others is None else others, rng)
-            # Rounding may clip a discrete column, but clipping others would fill the faces.
-            beyond = (proposed < domain.lower) | (proposed > domain.upper)
-            rows = np.flatnonzero(~(beyond & (domain.min_step == 0)).any(axis=1))
-            proposed = domain.clip_and_round(proposed[rows])
-            allowed = domain.satisfies_constraints(proposed)
-            rows, proposed = rows[allowed], proposed[allowed]
+            rows, proposed = self._within_domain(proposed)
             if len(rows):
-                after = self._violation(proposed, scale)
-                taken = after <= violation[rows]
-                X[rows[taken]], violation[rows[taken]] = proposed[taken], after[taken]
+                new_violation = self._violation(proposed, scale)
+                accepted = new_violation <= violation[rows]
+                X[rows[accepted]] = proposed[accepted]
+                violation[rows[accepted]] = new_violation[accepted]
         return X
 
+    def _within_domain(self, X: Array) -> tuple[Array, Array]:
+        """The numbers of the rows that are in the domain once rounded, and those rounded rows."""
+        domain = self.domain
+        # Rounding may clip a discrete column, but clipping others would fill the faces.
+        beyond = (domain.lower > X) | (domain.upper < X)
+        continuous = domain.min_step == 0
+        rows = np.flatnonzero(~(beyond & continuous).any(axis=1))
+        rounded = domain.clip_and_round(X[rows])
+        allowed = domain.satisfies_constraints(rounded)
+        return rows[allowed], rounded[allowed]
+
     def _propose(self, X: Array, others: Array, rng: np.random.Generator) -> Array:
-        n, polytope = len(X), self.domain.polytope
+        n = len(X)
         first, second = others[rng.integers(len(others), size=(2, n))]
         # A third of the steps ignore the others, which may all be in one place.
         jump = rng.uniform(-1, 1, X.shape) * self.domain.free
         step = np.where(rng.random((n, 1)) < 1 / 3, jump, first - second)
         # Squaring the exponent makes most steps long, and leaves some for thin regions.
         step *= _SHORTEST ** (rng.random((n, 1)) ** 2)
-        # A third each move one variable, two, and all. Few go further in a corner.
-        one, two = self._variables[rng.integers(len(self._variables), size=(2, n))]
-        kind = rng.integers(3, size=(n, 1))
-        step *= one | (two & (kind == 1)) | (self.columns & (kind == 2))
+        step *= self._columns_to_move(n, rng)
+        polytope = self.domain.polytope
         if polytope is not None and polytope.equal.any():
             step = np.where(self._linear, step @ self._tangents.T @ self._tangents, step)
         return X + step
+
+    def _columns_to_move(self, n: int, rng: np.random.Generator) -> Array:
+        """Marks one variable, two or all, in a third of `n` rows each.
+
+        A move in few variables goes further in a corner.
+        """
+        first, second = self._variables[rng.integers(len(self._variables), size=(2, n))]
+        kind = rng.integers(3, size=(n, 1))
+        moves_two = kind == 1
+        moves_all = kind == 2
+        return first | (second & moves_two) | (self.columns & moves_all)
 
     @cached_property
     def _tangents(self) -> Array:
@@ -144,4 +175,5 @@ class RandomWalk:
     def _violation(self, X: Array, scale: Array | float) -> Array:
         margins = self.region.margins(X)
         # The floor keeps a violation that is too small to be divided.
-        return np.where(margins < 0, np.log1p(np.abs(margins) / scale).clip(_TINY), 0).sum(axis=1)
+        sizes = np.log1p(np.abs(margins) / scale).clip(_TINY)
+        return np.where(margins < 0, sizes, 0).sum(axis=1)

@@ -108,3 +108,12 @@ def test_can_be_pickled(ball):
 def test_names_what_is_wrong(constraints, message):
     with pytest.raises(ValueError, match=message):
         SearchSpace(unit_bounds(2), nonlinear_inequality_constraints=constraints)
+
+
+def test_added_constraints_join_those_of_the_space_and_leave_it_alone():
+    space = constrained(3, lambda x: 0.5 - x[0] * x[1])
+    narrower = space.with_constraints([lambda x: x[2] ** 2 - 0.25])
+    X = Optimizer(narrower, seed=0).initial_design(50)
+    assert (X[:, 0] * X[:, 1] <= 0.5).all()
+    assert (X[:, 2] >= 0.5).all()
+    assert (Optimizer(space, seed=0).initial_design(50)[:, 2] < 0.5).any()

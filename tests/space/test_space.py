@@ -20,6 +20,16 @@ def test_design_is_a_latin_hypercube_on_each_scale():
     assert sorted(((X[:, 1].log10() + 4) * 5).int().tolist()) == list(range(20))
 
 
+def test_each_discrete_column_is_rounded_to_its_own_values():
+    bounds = [[0, 0, 0, 0, 0, 1], [4, 4, 4, 4, 4, 5]]
+    space = SearchSpace(
+        bounds, steps={0: 1, 1: 2, 2: 1, 5: 1}, discrete_choices={3: [0, 3], 4: [0, 4]}
+    )
+    assert space.from_unit(np.array([[0.3, 0.3, 0.7, 0.4, 0.4, 0.3]])).tolist() == [
+        [1, 2, 3, 3, 0, 2]
+    ]
+
+
 def test_design_fills_a_simplex_evenly():
     space = SearchSpace(unit_bounds(20), inequality_constraints=[sum_at_most(20, 1.0)])
     X = Optimizer(space, seed=0).initial_design(200).numpy()
