@@ -26,74 +26,89 @@ class CorrelationAnalysis:
     """
 
     def __init__(self, round: Round) -> None:
-        self._round, self._X, self._Y = round, round.X_tried.numpy(), round.Y_tried.numpy()
+        self._round = round
+        self._X = round.X_tried.numpy()
+        self._Y = round.Y_tried.numpy()
         self._variables = round.domain.variables
-        X, complete = self._X, np.isfinite(self._Y).all(axis=1)
-        sentinel = round.state.get("sentinel", len(X))
-        if sentinel >= len(X) or not complete[sentinel]:
-            valid = complete & (np.abs(round.domain.repair(X) - X).max(axis=1) < _SAME_POINT)
-            sentinel = round.state["sentinel"] = int((valid if valid.any() else complete).argmax())
-        self._sentinel = sentinel
-        moved = np.abs(X - X[sentinel]) > _SAME_POINT
+        self._sentinel = self._sentinel_row()
+        moved = np.abs(self._X - self._X[self._sentinel]) > _SAME_POINT
         differs = np.column_stack([moved[:, columns].any(axis=1) for columns in self._variables])
-        self._is_probe = differs & (differs.sum(axis=1, keepdims=True) == 1)  # rows x variables
+        differs_in_one = differs.sum(axis=1, keepdims=True) == 1
+        self._is_probe = differs & differs_in_one  # rows x variables
 
     def missing_probes(self) -> Tensor:
         """The probes that are allowed and not tried yet, if they are worth their trials."""
-        round, sentinel = self._round, self._X[self._sentinel]
-        missing = np.flatnonzero(~self._is_probe.any(axis=0))
-        probes = np.array([self._probe(i) for i in missing.tolist()]).reshape(-1, len(sentinel))
-        allowed = np.abs(round.domain.repair(probes) - probes).max(axis=1) < _SAME_POINT
-        allowed &= round.domain.satisfies_constraints(probes)
+        round = self._round
+        unprobed = np.flatnonzero(~self._is_probe.any(axis=0)).tolist()
+        probes = np.array([self._probe(i) for i in unprobed]).reshape(-1, round.domain.dim)
+        allowed = self._needs_no_repair(probes) & round.domain.satisfies_constraints(probes)
         new = drop_duplicates(torch.from_numpy(probes[allowed]), round.X_tried)
 
-        left = np.inf if round.total_budget is None else round.total_budget - round.num_tried
+        trials_left = np.inf if round.total_budget is None else round.total_budget - round.num_tried
+        too_many = 2 * len(new) > trials_left
         # Noise hides small effects from a single probe, and a model sees them better.
         noisy = round.Yvar is not None and bool(round.Yvar.mean(0).max() > _NEGLIGIBLE_NOISE)
-        return new[:0] if noisy or 2 * len(new) > left else new
+        return new[:0] if noisy or too_many else new
 
     def groups(self) -> list[list[int]]:
         """Each objective's variables: by its probe where there is one, or else from the data."""
-        is_probe = self._is_probe
         change = np.abs(self._Y - self._Y[self._sentinel])
         # A probe without a result compares as NaN, which keeps its variable in every group.
-        matters = (is_probe.T.astype(float) @ ~(change <= _DELTA)) > 0
-        unprobed = ~is_probe.any(axis=0)
+        changed = ~(change <= _DELTA)  # rows x objectives
+        matters = (self._is_probe.T.astype(float) @ changed) > 0  # variables x objectives
+        unprobed = ~self._is_probe.any(axis=0)
         if unprobed.any():
             matters[unprobed] = self._relevant_by_model()[unprobed]
-        return [
-            np.flatnonzero(column if column.any() else ~column).tolist() for column in matters.T
-        ]
+        matters[:, ~matters.any(axis=0)] = True  # a model needs at least one input
+        return [np.flatnonzero(column).tolist() for column in matters.T]
+
+    def _sentinel_row(self) -> int:
+        """The row of earlier rounds if it still has results, or else the first valid one."""
+        has_results = np.isfinite(self._Y).all(axis=1)
+        row = self._round.state.get("sentinel")
+        if row is None or row >= len(self._X) or not has_results[row]:
+            valid = has_results & self._needs_no_repair(self._X)
+            row = int(valid.argmax() if valid.any() else has_results.argmax())
+            self._round.state["sentinel"] = row
+        return row
+
+    def _needs_no_repair(self, X: NDArray) -> NDArray:
+        return np.abs(self._round.domain.repair(X) - X).max(axis=1) < _SAME_POINT
 
     def _probe(self, variable: int) -> NDArray:
-        """Take an interior step, in whichever direction the linear constraints allow."""
-        domain, columns = self._round.domain, self._variables[variable]
+        """The sentinel, with a step in one variable that stays inside the domain if it can."""
+        domain = self._round.domain
+        columns = self._variables[variable]
         probe = self._X[self._sentinel].copy()
-        if len(columns) > 1:
+        if len(columns) > 1:  # a categorical variable takes its next value
             probe[columns] = np.roll(probe[columns], 1)
             return probe
-        j, x = columns[0], probe[columns[0]]
-        step = max(
-            np.random.default_rng([self._round.seed, variable]).uniform(*_STEP),
-            domain.min_step[j],
-        )
+        j = columns[0]
+        x = probe[j]
+        rng = np.random.default_rng([self._round.seed, variable])
+        step = max(rng.uniform(*_STEP), domain.min_step[j])
         inward = 1 if x < 0.5 else -1
+        # If a constraint forbids that step, go halfway to either bound.
         options = np.tile(probe, (3, 1))
         options[:, j] = np.clip([x + inward * step, x / 2, (x + 1) / 2], 0, 1)
         if j in domain.levels:
-            options[:, j] = domain.levels[j].to_unit(domain.levels[j].nearest(options[:, j]))
-        return options[(domain.satisfies_constraints(options) & (options[:, j] != x)).argmax()]
+            levels = domain.levels[j]
+            options[:, j] = levels.to_unit(levels.nearest(options[:, j]))
+        usable = domain.satisfies_constraints(options) & (options[:, j] != x)
+        return options[usable.argmax()]
 
     def _relevant_by_model(self) -> NDArray:
-        """Drop the variables that together hold under 1% of a GP's squared slope."""
+        """For each objective, mark all but the variables that share under 1% of a GP's slope."""
         round = self._round
         X, Y, Yvar = round.data(round.training_rows())
         model = round.fit(PooledGP, X, Y, Yvar, key="relevance_model")
         X = X[:_SLOPE_POINTS].clone().requires_grad_()
         with torch.enable_grad():
-            totals = MultiOutputConfidenceBound(model, omega=0.0)(X.unsqueeze(-2)).sum(0)
-            slopes = [torch.autograd.grad(total, X, retain_graph=True)[0] for total in totals]
+            means = MultiOutputConfidenceBound(model, omega=0.0)(X.unsqueeze(-2))
+            slopes = [torch.autograd.grad(total, X, retain_graph=True)[0] for total in means.sum(0)]
         by_column = torch.stack(slopes, dim=-1).square().sum(0).numpy()
-        share = np.array([by_column[columns].sum(axis=0) for columns in self._variables])
-        below = ((share[None] <= share[:, None]) * share[None]).sum(axis=1)
-        return below >= _NEGLIGIBLE_SLOPE * share.sum(axis=0)
+        importance = np.array([by_column[columns].sum(axis=0) for columns in self._variables])
+        # For each variable, the importance of all that are no more important than it.
+        is_lesser = importance[None] <= importance[:, None]
+        cumulative = (is_lesser * importance[None]).sum(axis=1)
+        return cumulative >= _NEGLIGIBLE_SLOPE * importance.sum(axis=0)

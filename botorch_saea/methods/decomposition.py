@@ -27,17 +27,17 @@ class Decomposition:
         follows from the number of points tried, `start`, and needs no storage.
         """
         sweep, done = divmod(start, len(self.tasks))
-        order = [
-            (group, place)
-            for number in (sweep, sweep + 1)
-            for group in np.random.default_rng([seed, number]).permutation(len(self.groups))
-            for place in range(len(self.groups[group]))
-        ]
-        return list(dict.fromkeys(order[done:]))[:count]
+        upcoming = self._sweep(seed, sweep)[done:] + self._sweep(seed, sweep + 1)
+        return list(dict.fromkeys(upcoming))[:count]
+
+    def _sweep(self, seed: int, number: int) -> list[tuple[int, int]]:
+        order = np.random.default_rng([seed, number]).permutation(len(self.groups))
+        return [(group, place) for group in order for place in range(len(self.groups[group]))]
 
 
 @cache
 def decompose(m: int, num_subproblems: int, task_size: int, group_size: int) -> Decomposition:
+    """Spread subproblems over the front of `m` objectives, and join neighbours twice."""
     weights = simplex_lattice(m, num_subproblems)
     tasks = _partition(weights, task_size)
     centres = weights[[task[0] for task in tasks]]
@@ -49,13 +49,17 @@ def _partition(points: NDArray, size: int) -> list[NDArray]:
 
     Sets are peeled off from the outside in, so that no far-flung rest is left for the last.
     """
-    left, sets = np.arange(len(points)), []
-    for count in range(max(round(len(points) / size), 1), 0, -1):
-        outermost = cdist(points[left], points.mean(axis=0)[None]).argmax()
-        by_distance = left[
-            cdist(points[left], points[left[[outermost]]])[:, 0].argsort(kind="stable")
-        ]
-        members, left = np.split(by_distance, [round(len(left) / count)])
-        offset = cdist(points[members], points[members].mean(axis=0)[None])[:, 0]
-        sets.append(members[offset.argsort(kind="stable")])
+    num_sets = max(round(len(points) / size), 1)
+    remaining = np.arange(len(points))
+    sets = []
+    for sets_to_make in range(num_sets, 0, -1):
+        outermost = remaining[_distances(points[remaining], points.mean(axis=0)).argmax()]
+        order = _distances(points[remaining], points[outermost]).argsort(kind="stable")
+        members, remaining = np.split(remaining[order], [round(len(remaining) / sets_to_make)])
+        from_middle = _distances(points[members], points[members].mean(axis=0))
+        sets.append(members[from_middle.argsort(kind="stable")])
     return sets
+
+
+def _distances(points: NDArray, origin: NDArray) -> NDArray:
+    return cdist(points, origin[None])[:, 0]

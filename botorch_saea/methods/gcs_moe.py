@@ -1,28 +1,36 @@
-"""GCS-MOE (Luo, Gupta, Ong and Wang)."""
+"""GCS-MOE (Luo, Gupta, Ong and Wang).
 
+A subproblem is one weighted Tchebycheff value of the objectives. Neighbouring subproblems form a
+task, and neighbouring tasks form a group, which has one multi-task GP.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import torch
 from botorch.models.model import Model, ModelList
+from numpy.typing import NDArray
 from torch import Tensor
 
 from botorch_saea.acquisition import MultiOutputConfidenceBound, TwoTierUtility
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
-from botorch_saea.methods.decomposition import decompose
+from botorch_saea.methods.decomposition import Decomposition, decompose
 from botorch_saea.methods.task_model import TaskModel, Tchebycheff, prior_moments
 from botorch_saea.models import LowRankMultiTaskGP, PooledGP
-from botorch_saea.optim import optimize_each, optimize_nsga2
+from botorch_saea.optim import Population, optimize_each, optimize_nsga2
 from botorch_saea.selection import drop_duplicates
 from botorch_saea.utils import check_boolean, check_integer, check_nonnegative
 
-_SUBPROBLEMS_FOR_TWO, _SUBPROBLEMS_FOR_MORE = 150, 231  # the paper's, by the number of objectives
+_SUBPROBLEMS_FOR_TWO = 150  # the paper's, for two objectives
+_SUBPROBLEMS_FOR_MORE = 231
 _BEYOND_IDEAL = 0.02  # the target's offset, in ranges of the front, so that its ends can grow
 _LEAST_RANGE = 0.3  # in standard deviations of an objective: a front of one point has no range
 _FIT_STEPS = 4  # each round goes on from the last, so few are needed
 # The predicted front needs a point near most subproblems. The tasks' own search refines them.
-_FRONT_SIZE, _FRONT_GENERATIONS = 100, 10
+_FRONT_SIZE = 100
+_FRONT_GENERATIONS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,45 +93,30 @@ class GCSMOE(Method):
 
     def propose(self, round: Round) -> Tensor:
         m = round.Y.shape[1]
-        size = self.num_subproblems or (_SUBPROBLEMS_FOR_TWO if m == 2 else _SUBPROBLEMS_FOR_MORE)
-        parts = decompose(m, size, self.task_size, self.group_size)
-        turns = parts.turns(round.seed, round.num_tried, round.q)
-
+        default_size = _SUBPROBLEMS_FOR_TWO if m == 2 else _SUBPROBLEMS_FOR_MORE
+        num_subproblems = self.num_subproblems or default_size
+        decomposition = decompose(m, num_subproblems, self.task_size, self.group_size)
         known_X = torch.cat([round.X[round.feasible], round.X_pending])
-        objectives, start_X = None, round.X[round.best(_FRONT_SIZE)]
+        start_X = round.X[round.best(_FRONT_SIZE)]
+
+        # Scale the subproblems to the front, and estimate how far each can still improve.
         if self.use_objective_model:
             data = round.data(round.training_rows())
             objectives = round.fit(self.model or PooledGP, *data, key="means", steps=_FIT_STEPS)
             front_X, front_Y, known_Y = _predicted_front(round, objectives, start_X, known_X)
             start_X = torch.cat([front_X, start_X])
-            subproblems = _scalarize(round, parts.weights, torch.cat([front_Y, known_Y]))
+            subproblems = _scalarize(round, decomposition.weights, torch.cat([front_Y, known_Y]))
             improvement = (subproblems(front_Y).amax(0) - subproblems(known_Y).amax(0)).numpy()
         else:
-            subproblems = _scalarize(round, parts.weights, round.Y[round.feasible])
-            improvement = round.rng.random(len(parts.weights))
+            objectives = None
+            subproblems = _scalarize(round, decomposition.weights, round.Y[round.feasible])
+            improvement = round.rng.random(len(decomposition.weights))
 
-        # A task's most promising subproblem stands for it. A fixed one would repeat its point.
-        residuals, subproblem_of = [], dict[tuple[int, int], int]()
-        for group in dict.fromkeys(group for group, _ in turns):
-            tasks = [parts.tasks[i] for i in parts.groups[group]]
-            leaders = [int(task[improvement[task].argmax()]) for task in tasks]
-            subproblem_of |= {(group, place): leader for place, leader in enumerate(leaders)}
-            rows = self._training_rows(round, subproblems[np.concatenate(tasks)])
-            X, values = round.X[rows], subproblems[leaders](round.Y[rows])
-            with torch.no_grad():
-                prior_mean, _ = prior_moments(subproblems[leaders], objectives, X)
-            residuals.append(self._fit(round, X, values - prior_mean))
-        model = TaskModel(
-            subproblems[[subproblem_of[turn] for turn in turns]],
-            objectives,
-            ModelList(*residuals),
-            outputs=[list(subproblem_of).index(turn) for turn in turns],
-        )
-
+        model = self._fit_next_tasks(round, decomposition, subproblems, improvement, objectives)
         with torch.no_grad():
-            best_f = model.mean_and_variance(known_X)[0].amax(0)
+            known_values, _ = model.mean_and_variance(known_X)
         populations = optimize_each(
-            TwoTierUtility(model, best_f, self.gamma),
+            TwoTierUtility(model, known_values.amax(0), self.gamma),
             round.domain,
             population_size=self.population_size,
             num_generations=self.num_generations,
@@ -131,27 +124,74 @@ class GCSMOE(Method):
             violation=round.violation,
             seed=round.rng,
         )
-        chosen = round.X_tried
-        for population in populations:
-            new_first = torch.cat([drop_duplicates(population.X, chosen), population.X])
-            chosen = torch.cat([chosen, new_first[:1]])
-        return chosen[round.num_tried :]
+        return _best_new_points(populations, round.X_tried)
 
-    def _fit(self, round: Round, X: Tensor, Y: Tensor) -> Model:
-        """The tasks change from round to round, so only the lengthscales carry over."""
-        model = self.task_model or partial(LowRankMultiTaskGP, rank=min(self.rank, Y.shape[1]))
-        return round.fit(model, X, Y, steps=_FIT_STEPS, only="shared_log_lengthscale")
+    def _fit_next_tasks(
+        self,
+        round: Round,
+        decomposition: Decomposition,
+        subproblems: Tchebycheff,
+        improvement: NDArray,
+        objectives: Model | None,
+    ) -> TaskModel:
+        """A model with one output for each task whose turn it is.
+
+        The subproblem with the greatest `improvement` represents its task. A fixed one would
+        propose the same point again and again.
+        """
+        turns = decomposition.turns(round.seed, round.num_tried, round.q)
+        group_models = []
+        # For each task of the groups in turn, in the order of their models' outputs.
+        representative: dict[tuple[int, int], int] = {}
+        for group in dict.fromkeys(group for group, _ in turns):
+            tasks = [decomposition.tasks[i] for i in decomposition.groups[group]]
+            chosen = [int(task[improvement[task].argmax()]) for task in tasks]
+            for place, subproblem in enumerate(chosen):
+                representative[group, place] = subproblem
+            rows = self._training_rows(round, subproblems[np.concatenate(tasks)])
+            group_models.append(self._fit_group(round, rows, subproblems[chosen], objectives))
+        return TaskModel(
+            subproblems[[representative[turn] for turn in turns]],
+            objectives,
+            ModelList(*group_models),
+            outputs=[list(representative).index(turn) for turn in turns],
+        )
+
+    def _fit_group(
+        self, round: Round, rows: Tensor, tasks: Tchebycheff, objectives: Model | None
+    ) -> Model:
+        """A multi-task GP of what the model of the objectives leaves unexplained."""
+        X = round.X[rows]
+        with torch.no_grad():
+            prior_mean, _ = prior_moments(tasks, objectives, X)
+        residuals = tasks(round.Y[rows]) - prior_mean
+        rank = min(self.rank, residuals.shape[1])
+        model = self.task_model or partial(LowRankMultiTaskGP, rank=rank)
+        # The tasks change from round to round, so only the lengthscales carry over.
+        return round.fit(model, X, residuals, steps=_FIT_STEPS, only="shared_log_lengthscale")
 
     def _training_rows(self, round: Round, subproblems: Tchebycheff) -> Tensor:
-        """Algorithms 2 and 3: the good points, then random common ones.
+        """Algorithms 2 and 3: the good points, newest first, and then random common ones.
 
         A point is good if, when it came, it beat all earlier ones on a subproblem of the group.
         """
         feasible = round.feasible.numpy()
-        record = np.maximum.accumulate(subproblems(round.Y[feasible]).numpy(), axis=0)
-        good = feasible[np.r_[True, (record[1:] > record[:-1]).any(axis=1)]]
+        best_so_far = np.maximum.accumulate(subproblems(round.Y[feasible]).numpy(), axis=0)
+        improved = (best_so_far[1:] > best_so_far[:-1]).any(axis=1)
+        good = feasible[np.append(True, improved)]
         common = round.rng.permutation(np.setdiff1d(np.arange(len(round.X)), good))
-        return torch.from_numpy(np.r_[good[::-1], common][: self.max_train_size])
+        rows = np.concatenate([good[::-1], common])
+        return torch.from_numpy(rows[: self.max_train_size])
+
+
+def _best_new_points(populations: Sequence[Population], X_tried: Tensor) -> Tensor:
+    """From each population, the best point that was not tried or taken, or else its best."""
+    taken = X_tried
+    for population in populations:
+        new = drop_duplicates(population.X, taken)
+        best = new[:1] if len(new) else population.X[:1]
+        taken = torch.cat([taken, best])
+    return taken[len(X_tried) :]
 
 
 def _predicted_front(
@@ -168,12 +208,13 @@ def _predicted_front(
         violation=round.violation,
         seed=round.rng,
     )
+    # Keep the feasible points, or else the least infeasible.
     allowed = front.violation <= front.violation.min().clamp_min(0)
     with torch.no_grad():
         return front.X[allowed], front.values[allowed], means(known_X.unsqueeze(-2))
 
 
-def _scalarize(round: Round, weights: np.ndarray, reachable: Tensor) -> Tchebycheff:
+def _scalarize(round: Round, weights: NDArray, reachable: Tensor) -> Tchebycheff:
     """The subproblems, scaled to the span from the front's worst values to the best reachable."""
     ideal = reachable.amax(0)
     span = (ideal - round.Y[round.archive].amin(0)).clamp_min(_LEAST_RANGE)

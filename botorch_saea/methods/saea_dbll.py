@@ -66,16 +66,20 @@ class SAEADBLL(Method):
     def propose(self, round: Round) -> Tensor:
         # Without a budget, assume as many evaluations after the design as the paper has.
         planned = self.initial_size(len(round.domain.variables)) + _PAPER_ROUND_EVALUATIONS
-        penalty = min(round.num_tried / (round.total_budget or planned), 1.0) ** self.alpha
+        progress = min(round.num_tried / (round.total_budget or planned), 1.0)
+        penalty = progress**self.alpha  # the weight of the angle in the angle-penalised distance
 
         X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
         if not self.standardize:
             # Only the ratios of the scales matter, and a largest of one cannot overflow.
             units = round.Y_scale / round.Y_scale.max()
-            Y, Yvar = Y * units, None if Yvar is None else Yvar * units**2
+            Y = Y * units
+            Yvar = None if Yvar is None else Yvar * units**2
         model = round.fit(self.model or MultiquadricRBF, X, Y, Yvar)
 
-        scale, teaching = round.state.get(key := f"vectors_{Y.shape[1]}", (None, None))
+        # The reference vectors go on adapting from round to round.
+        key = f"vectors_{Y.shape[1]}"
+        scale, teaching = round.state.get(key, (None, None))
         vectors = ReferenceVectors(self.num_vectors, self.thinning, scale, teaching)
         population = optimize_rvea(
             MultiOutputConfidenceBound(model, omega=0.0),

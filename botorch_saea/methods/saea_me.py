@@ -26,10 +26,12 @@ _PAPER_BATCH_SIZE = 10  # k
 # one wastes the batch. So while there are fewer trials than a full design, it replaces the paper's
 # kernel only if it has at most this share of that kernel's squared leave-one-out error.
 _POOLED_ERROR_SHARE = 0.5
-# For each variable, the least and the most. The paper has five individuals for each at 10 and 20
-# variables, and gives no generations. The upper limits keep a round fast.
-_POPULATION_SIZE = (5, 50, 100)
-_NUM_GENERATIONS = (3, 20, 50)
+# NSGA-II's defaults grow with the number of variables. The paper has five individuals for each at
+# 10 and 20 variables, and gives no generations. The upper limits keep a round fast.
+_INDIVIDUALS_PER_VARIABLE = 5
+_POPULATION_LIMITS = (50, 100)
+_GENERATIONS_PER_VARIABLE = 3
+_GENERATION_LIMITS = (20, 50)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +62,7 @@ class SAEAME(Method):
         if not isinstance(self.groups, list | tuple | None):
             raise ValueError(f"`groups` must hold one list an objective, but got {self.groups!r}.")
         for group in self.groups or ():
-            if not (
-                isinstance(group, list | tuple) and group and all(isinstance(v, str) for v in group)
-            ):
+            if not _lists_names(group):
                 check_indices("groups", group)
         check_integer("population_size", self.population_size, 2, optional=True)
         check_integer("num_generations", self.num_generations, optional=True)
@@ -84,62 +84,72 @@ class SAEAME(Method):
 
     def with_variable_names(self, names: Sequence[str]) -> Self:
         given = [v for group in self.groups or () for v in group if isinstance(v, str)]
-        if unknown := [name for name in given if name not in names]:
-            raise ValueError(f"`groups` holds the unknown {unknown}. Choose from {list(names)}.")
         if self.groups is None or not given:
             return self
-        groups = [[names.index(v) if isinstance(v, str) else v for v in g] for g in self.groups]
+        unknown = [name for name in given if name not in names]
+        if unknown:
+            raise ValueError(f"`groups` holds the unknown {unknown}. Choose from {list(names)}.")
+        groups = [
+            [names.index(v) if isinstance(v, str) else v for v in group] for group in self.groups
+        ]
         return replace(self, groups=groups)
 
     def propose(self, round: Round) -> Tensor:
-        variables = round.domain.variables
         groups = self.groups
         if groups is None:
             analysis = CorrelationAnalysis(round)
-            if len(probes := analysis.missing_probes()):
+            probes = analysis.missing_probes()
+            if len(probes):
                 return probes
             groups = analysis.groups()
-        columns = [np.concatenate([variables[int(i)] for i in group]).tolist() for group in groups]
+        model = self._fit(round, groups)
 
-        model = self._fit(round, columns)
-
-        d = len(variables)
-        size = max(self.population_size or _scaled(d, *_POPULATION_SIZE), 2 * round.q)
+        dim = len(round.domain.variables)
+        default_size = int(np.clip(_INDIVIDUALS_PER_VARIABLE * dim, *_POPULATION_LIMITS))
+        default_generations = int(np.clip(_GENERATIONS_PER_VARIABLE * dim, *_GENERATION_LIMITS))
+        population_size = max(self.population_size or default_size, 2 * round.q)
         population = optimize_nsga2(
             MeanAndConfidenceBound(model),
             round.domain,
-            population_size=size,
-            num_generations=self.num_generations or _scaled(d, *_NUM_GENERATIONS),
-            initial_X=round.X[round.best(size)],
+            population_size=population_size,
+            num_generations=self.num_generations or default_generations,
+            initial_X=round.X[round.best(population_size)],
             violation=round.violation,
             seed=round.rng,
         )
         return round.select(self.selector, model, population, X_baseline=round.X[round.archive])
 
-    def _fit(self, round: Round, groups: list[list[int]]) -> Model:
-        """A model of each objective on its group. Neighbours with one group share the work."""
+    def _fit(self, round: Round, groups: Sequence[Sequence[int | str]]) -> Model:
+        """A model of each objective on its group of variables."""
         X, Y, Yvar = round.data(round.training_rows(_MAX_TRAIN_SIZE))
-        is_scarce = len(round.X) < self.initial_size(len(round.domain.variables))
+        variables = round.domain.variables
+        columns_of = [[int(j) for i in group for j in variables[int(i)]] for group in groups]
+        has_few_trials = len(round.X) < self.initial_size(len(variables))
         members = []
-        for columns, objectives in groupby(range(len(groups)), groups.__getitem__):
-            j = list(objectives)
-            data = X, Y[:, j], None if Yvar is None else Yvar[:, j]
+        # Consecutive objectives with the same columns are fitted together, which is quicker.
+        for columns, run in groupby(range(len(groups)), key=lambda j: columns_of[j]):
+            objectives = list(run)
+            data = X, Y[:, objectives], None if Yvar is None else Yvar[:, objectives]
             fit = partial(round.fit, columns=columns, steps=_FIT_STEPS)
-            member = fit(self.model or PooledGP, *data, key=f"model_{j[0]}")
-            if self.model is None and is_scarce:
-                plain = fit(GroupedGP, *data, key=f"plain_model_{j[0]}")
-                if _leave_one_out_error(member) > _POOLED_ERROR_SHARE * _leave_one_out_error(plain):
-                    member = plain
-            members.append(member)
+            model = fit(self.model or PooledGP, *data, key=f"model_{objectives[0]}")
+            if self.model is None and has_few_trials:
+                isotropic = fit(GroupedGP, *data, key=f"plain_model_{objectives[0]}")
+                tolerated_error = _POOLED_ERROR_SHARE * _leave_one_out_error(isotropic)
+                if _leave_one_out_error(model) > tolerated_error:
+                    model = isotropic
+            members.append(model)
         return ModelList(*members)
 
 
-def _leave_one_out_error(member: Model) -> float:
+def _lists_names(group: object) -> bool:
+    if not isinstance(group, list | tuple) or len(group) == 0:
+        return False
+    return all(isinstance(variable, str) for variable in group)
+
+
+@torch.no_grad()
+def _leave_one_out_error(column_subset: Model) -> float:
     """The mean squared leave-one-out error of an exact GP on some of the columns."""
-    model = cast(PooledGP | GroupedGP, member.model)
-    with torch.no_grad():
-        return float((model.leave_one_out()[0] - model.train_Y).square().mean())
-
-
-def _scaled(dim: int, per_variable: int, least: int, most: int) -> int:
-    return min(max(per_variable * dim, least), most)
+    gp = cast(PooledGP | GroupedGP, column_subset.model)
+    predicted, _ = gp.leave_one_out()
+    return float((predicted - gp.train_Y).square().mean())

@@ -41,19 +41,15 @@ class Tchebycheff:
         The least of two normal terms has exact moments (Clark, 1961). It is then taken to be
         normal itself, and meets the next term.
         """
-        means, variances = self._terms(mean), (std.unsqueeze(-2) * self.weights).square()
-        (least, variance), *others = zip(means.unbind(-1), variances.unbind(-1), strict=True)
-        for other, other_variance in others:
-            gap = least - other
-            spread = (variance + other_variance).clamp_min(_LEAST_VARIANCE).sqrt()
-            share = _STANDARD_NORMAL.cdf(-gap / spread)  # the chance that `least` stays the least
-            density = spread * _STANDARD_NORMAL.log_prob(gap / spread).exp()
-            shift = gap * share - density
-            square = (gap**2 + variance) * share + other_variance * (1 - share) - gap * density
-            least, variance = other + shift, (square - shift**2).clamp_min(_LEAST_VARIANCE)
-        return least, variance
+        term_means = self._terms(mean).unbind(-1)
+        term_variances = (std.unsqueeze(-2) * self.weights).square().unbind(-1)
+        least, *others = zip(term_means, term_variances, strict=True)
+        for other in others:
+            least = _minimum_of_normals(*least, *other)
+        return least
 
     def _terms(self, Y: Tensor) -> Tensor:
+        """The ``n x k x m`` weighted terms. The least is the value."""
         return (Y - self.target).unsqueeze(-2) * self.weights
 
 
@@ -71,17 +67,21 @@ class TaskModel(Model):
         self, tasks: Tchebycheff, objectives: Model | None, residuals: Model, outputs: list[int]
     ) -> None:
         super().__init__()
-        self.tasks, self.objectives = tasks, objectives
-        self.residuals, self.outputs = residuals, outputs
+        self.tasks = tasks
+        self.objectives = objectives
+        self.residuals = residuals
+        self.outputs = outputs
 
     @property
     def num_outputs(self) -> int:
         return len(self.outputs)
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        mean, std = (part[..., self.outputs] for part in mean_and_std(self.residuals, X))
+        mean, std = mean_and_std(self.residuals, X)
         prior_mean, prior_variance = prior_moments(self.tasks, self.objectives, X)
-        return prior_mean + mean, prior_variance + std.square()
+        return prior_mean + mean[..., self.outputs], prior_variance + std[
+            ..., self.outputs
+        ].square()
 
     def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> TorchPosterior:
         """Independent normals, since the utility needs no covariance."""
@@ -94,3 +94,17 @@ def prior_moments(tasks: Tchebycheff, objectives: Model | None, X: Tensor) -> tu
     if objectives is None:
         return X.new_zeros(()), X.new_zeros(())
     return tasks.moments(*mean_and_std(objectives, X))
+
+
+def _minimum_of_normals(
+    mean_a: Tensor, variance_a: Tensor, mean_b: Tensor, variance_b: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The mean and variance of ``min(a, b)``, for independent normal ``a`` and ``b``."""
+    gap = mean_a - mean_b
+    gap_std = (variance_a + variance_b).clamp_min(_LEAST_VARIANCE).sqrt()
+    a_is_less = _STANDARD_NORMAL.cdf(-gap / gap_std)  # a probability
+    density = gap_std * _STANDARD_NORMAL.log_prob(gap / gap_std).exp()
+    # The first two moments of the minimum about `mean_b`.
+    first = gap * a_is_less - density
+    second = (gap**2 + variance_a) * a_is_less + variance_b * (1 - a_is_less) - gap * density
+    return mean_b + first, (second - first**2).clamp_min(_LEAST_VARIANCE)

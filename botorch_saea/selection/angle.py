@@ -7,7 +7,7 @@ from torch import Tensor
 from botorch_saea.selection.base import check_population, predict
 from botorch_saea.utils.directions import Sectors, positive_ranges, simplex_lattice, unit_length
 from botorch_saea.utils.points import cluster
-from botorch_saea.utils.types import Seed
+from botorch_saea.utils.types import Array, Seed
 
 
 def select_by_angle(
@@ -33,16 +33,27 @@ def select_by_angle(
     """
     check_population(X, q)
     rng = np.random.default_rng(seed)
+    n = len(X)
     mean, _ = predict(model, X, X_pending)
-    span = positive_ranges(mean[: len(X)])
+    span = positive_ranges(mean[:n])
     vectors = unit_length(simplex_lattice(len(span), num_vectors) * span)
-    vectors = vectors[np.unique(Sectors(vectors, penalty).assign(mean)[0])]
+    # Keep the vectors that are nearest to some point, and measure the angles among those.
+    sector, _ = Sectors(vectors, penalty).assign(mean)
+    vectors = vectors[np.unique(sector)]
     sector, distance = Sectors(vectors, penalty).assign(mean)
-    label = cluster(vectors, q, rng)[1][sector]
+    _, cluster_of_vector = cluster(vectors, q, rng)
 
-    distance[len(X) :] = -np.inf
-    order = np.lexsort((distance, label))
-    turn = np.empty_like(order)
-    turn[order] = np.arange(len(order)) - np.searchsorted(label[order], label[order])
+    distance[n:] = -np.inf  # pending points take the first turns of their clusters
+    turn = _rank_within_cluster(distance, cluster_of_vector[sector])
     # Clusters come in random order, so that a batch that is cut short favours none of them.
-    return X[np.lexsort((rng.random(len(X)), turn[: len(X)]))[:q]]
+    order = np.lexsort((rng.random(n), turn[:n]))
+    return X[order[:q]]
+
+
+def _rank_within_cluster(distance: Array, label: Array) -> Array:
+    """For each row, how many rows with the same label come before it by distance."""
+    order = np.lexsort((distance, label))
+    start_of_cluster = np.searchsorted(label[order], label[order])
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order)) - start_of_cluster
+    return rank

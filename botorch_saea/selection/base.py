@@ -56,11 +56,13 @@ def check_population(X: Tensor, q: int) -> None:
 
 
 def or_empty(points: Tensor | None, X: Tensor) -> Tensor:
+    """`points` in the dtype of `X`. None stands for no points."""
     return X[:0] if points is None else points.to(X)
 
 
 @torch.no_grad()
 def predict(model: Model, X: Tensor, *others: Tensor | None) -> tuple[Array, Array]:
     """Means and standard deviations at `X`, followed by those at the other points."""
-    mean, std = mean_and_std(model, torch.cat([X, *(or_empty(points, X) for points in others)]))
+    all_points = torch.cat([X, *(or_empty(points, X) for points in others)])
+    mean, std = mean_and_std(model, all_points)
     return to_array(mean), to_array(std)

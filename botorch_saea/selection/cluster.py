@@ -40,7 +40,8 @@ def select_by_kmeans(
         if (centres == spare).all(axis=1).any():
             break
         centres = np.vstack([centres, spare])
-    return X.new_tensor(centres[farthest_first(centres, to_array(or_empty(X_pending, X)))])
+    order = farthest_first(centres, taken=to_array(or_empty(X_pending, X)))
+    return X.new_tensor(centres[order])
 
 
 def find_knee(Y: Tensor) -> int:
@@ -56,7 +57,8 @@ def find_knee(Y: Tensor) -> int:
     check_finite_matrix("Y", Y)
     if len(Y) == 0:
         raise ValueError("`Y` is empty. A knee needs at least one point.")
-    values, m = to_array(Y), Y.shape[-1]
+    values = to_array(Y)
+    m = Y.shape[-1]
     front = np.flatnonzero(pareto_rank(values) == 0)
     regret = normalize(-values[front])
     off_axis = (regret**2).sum(axis=1, keepdims=True) - regret**2
@@ -66,7 +68,9 @@ def find_knee(Y: Tensor) -> int:
         normal = np.ones(m)
     # On a concave front the extremes tie, and rounding errors must not choose among them.
     height = (regret @ normal).round(_HEIGHT_DECIMALS)
-    return int(front[np.lexsort((-values[front].sum(axis=1), height))[0]])
+    total = values[front].sum(axis=1)
+    order = np.lexsort((-total, height))
+    return int(front[order[0]])
 
 
 def complete_from(X: Tensor, point: Tensor, active_dims: Sequence[int]) -> Tensor:

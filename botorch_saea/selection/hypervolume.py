@@ -38,14 +38,22 @@ def select_by_hypervolume(
     check_nonnegative("omega", omega)
     rng = np.random.default_rng(seed)
     mean, std = predict(model, X, X_baseline, X_pending)
-    ranks = np.array([_ordinal_ranks(Y, len(X), q, rng) for Y in (mean, mean + omega * std)])
-    return X[np.lexsort((ranks.sum(axis=0), ranks.min(axis=0), ranks.max(axis=0) >= q))[:q]]
+    by_mean = _ranking(mean, len(X), q, rng)
+    by_bound = _ranking(mean + omega * std, len(X), q, rng)
+    better = np.minimum(by_mean, by_bound)
+    misses_a_top_q = np.maximum(by_mean, by_bound) >= q
+    order = np.lexsort((by_mean + by_bound, better, misses_a_top_q))  # the last key counts most
+    return X[order[:q]]
 
 
-def _ordinal_ranks(Y: Array, n: int, q: int, rng: np.random.Generator) -> Array:
+def _ranking(Y: Array, n: int, q: int, rng: np.random.Generator) -> Array:
     """The position of each of the first `n` rows, by front and then by contribution to it."""
-    rank, contribution = pareto_rank(Y), np.zeros(len(Y))
+    front = pareto_rank(Y)
     Y = normalize(Y) + _REFERENCE_MARGIN  # the reference point is at zero
-    for front in np.unique(np.sort(rank[:n])[:q]):
-        contribution[rank == front] = contributions(Y[rank == front], rng)
-    return np.argsort(np.lexsort((-contribution[:n], rank[:n])))
+    contribution = np.zeros(len(Y))
+    fronts_of_top_q = np.unique(np.sort(front[:n])[:q])
+    for number in fronts_of_top_q:
+        members = front == number
+        contribution[members] = contributions(Y[members], rng)
+    order = np.lexsort((-contribution[:n], front[:n]))
+    return np.argsort(order)

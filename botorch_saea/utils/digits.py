@@ -20,18 +20,22 @@ def last_places(numbers: Sequence[float]) -> Array:
     numbers tell how many. A computed number counts as exact, and has no say.
     """
     written = [Decimal(f"{number:.12g}") for number in numbers]
-    exponents = np.array([int(d.as_tuple().exponent) for d in written])
-    leading = np.array([d.adjusted() for d in written])
-    sizes = leading - exponents + 1
-    if (is_computed := sizes >= _COMPUTED).all():
+    # The powers of ten of each number's first and last digit.
+    first = np.array([number.adjusted() for number in written])
+    last = np.array([int(number.as_tuple().exponent) for number in written])
+    num_digits = first - last + 1
+    is_computed = num_digits >= _COMPUTED
+    if is_computed.all():
         return np.zeros(len(written))
-    by_decimals = min(exponents[~is_computed].min(), 0)
-    by_digits = np.where(np.equal(numbers, 0), -np.inf, leading + 1 - sizes[~is_computed].max())
-    return np.where(is_computed, 0.0, 10.0 ** np.maximum(by_decimals, by_digits))
+    last_by_decimals = min(last[~is_computed].min(), 0)
+    last_by_digits = first + 1 - num_digits[~is_computed].max()
+    last_by_digits = np.where(np.equal(numbers, 0), -np.inf, last_by_digits)
+    return np.where(is_computed, 0.0, 10.0 ** np.maximum(last_by_decimals, last_by_digits))
 
 
 def is_rounded(written: float, exact: float) -> bool:
     """Whether rounding, or single precision, can have made one number of the other."""
-    if abs(written - exact) <= max(HALF * last_places([written])[0], SINGLE_PRECISION * abs(exact)):
+    tolerance = max(HALF * last_places([written])[0], SINGLE_PRECISION * abs(exact))
+    if abs(written - exact) <= tolerance:
         return True
     return any(float(f"{exact:.{digits}g}") == written for digits in range(3, _COMPUTED))

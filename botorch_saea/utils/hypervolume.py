@@ -23,9 +23,10 @@ def contributions(Y: Array, rng: np.random.Generator, num_rays: int = 2048) -> A
         return Y.prod(axis=1)
     if n <= _MAX_EXACT.get(m, _MAX_EXACT_BEYOND):
         return moocore.hv_contributions(Y, ref=np.zeros(m), maximise=True)
+    # Along each ray, the row that reaches furthest adds what lies beyond the runner-up.
     reach = ray_reach(Y, random_rays(num_rays, m, rng))
     second, first = ray_volume(np.partition(reach, -2, axis=0)[-2:], m)
-    return np.bincount(reach.argmax(axis=0), first - second, n)
+    return np.bincount(reach.argmax(axis=0), weights=first - second, minlength=n)
 
 
 def random_rays(count: int, m: int, rng: np.random.Generator) -> Array:
@@ -46,7 +47,7 @@ def sobol_rays(count: int, m: int, seed: int) -> Array:
 
 
 def ray_reach(Y: Array, rays: Array) -> Array:
-    """How far each ray from the origin runs within the box that each row dominates."""
+    """How far each ray from the origin runs in the box that each row dominates: ``n x rays``."""
     reach = np.outer(Y[:, 0], 1 / rays[:, 0])
     for j in range(1, Y.shape[1]):
         np.minimum(reach, np.outer(Y[:, j], 1 / rays[:, j]), out=reach)

@@ -12,8 +12,9 @@ class _Deferral:
     """A handler that holds back the first Ctrl-C."""
 
     def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
-        self._handler, self._process = handler, os.getpid()
-        self._frames: list[FrameType | None] = []
+        self._handler = handler
+        self._process = os.getpid()
+        self._frames: list[FrameType | None] = []  # where the Ctrl-C came, if one is held back
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         # A process that is forked meanwhile keeps this handler.
@@ -24,6 +25,7 @@ class _Deferral:
             self._frames.append(frame)
 
     def end(self) -> None:
+        """Restore the usual handler, and give it the Ctrl-C that was held back."""
         signal.signal(signal.SIGINT, self._handler)
         if self._frames:
             self._handler(signal.SIGINT, self._frames.pop())
@@ -32,10 +34,12 @@ class _Deferral:
 @contextmanager
 def interrupt_deferred() -> Iterator[None]:
     """Deliver Ctrl-C when the block ends. A second one is delivered at once."""
-    if not callable(handler := _handler()):
+    handler = _current_handler()
+    if not callable(handler):
         yield
         return
-    signal.signal(signal.SIGINT, deferral := _Deferral(handler))
+    deferral = _Deferral(handler)
+    signal.signal(signal.SIGINT, deferral)
     try:
         yield
     finally:
@@ -45,7 +49,8 @@ def interrupt_deferred() -> Iterator[None]:
 @contextmanager
 def interrupt_allowed() -> Iterator[None]:
     """Deliver Ctrl-C at once, in a long part of a block that defers it."""
-    if not isinstance(deferral := _handler(), _Deferral):
+    deferral = _current_handler()
+    if not isinstance(deferral, _Deferral):
         yield
         return
     try:
@@ -55,6 +60,7 @@ def interrupt_allowed() -> Iterator[None]:
         signal.signal(signal.SIGINT, deferral)
 
 
-def _handler() -> object:
+def _current_handler() -> object:
+    """The handler of Ctrl-C, or None in a thread that cannot set one."""
     is_main = threading.current_thread() is threading.main_thread()
     return signal.getsignal(signal.SIGINT) if is_main else None

@@ -8,6 +8,7 @@ from torch import Tensor
 from botorch_saea.utils.types import Array, to_array
 
 _BAD_SHARE = 0.6  # of an objective's ranks; their order does not matter to a search
+_LEAST_TRADEOFF = 0.03  # what a point must gain in one objective, as a share of its loss in others
 
 
 def pareto_rank(Y: Array) -> Array:
@@ -19,7 +20,7 @@ def pareto_rank(Y: Array) -> Array:
 
 def on_tradeoff_front(Y: Array) -> Array:
     """Mark the front of normalised `Y`, less points that give up much to gain very little."""
-    return pareto_rank(Y + 0.03 * Y.sum(axis=1, keepdims=True)) == 0
+    return pareto_rank(Y + _LEAST_TRADEOFF * Y.sum(axis=1, keepdims=True)) == 0
 
 
 def normalize(Y: Array) -> Array:
@@ -32,20 +33,25 @@ def crowding_distance(Y: Array, rank: Array) -> Array:
     """NSGA-II's crowding distance of each row within its own front."""
     # One sort for all fronts: the rank is the integer part of the key.
     order = np.argsort(2.0 * rank[:, None] + normalize(Y), axis=0, kind="stable")
-    ordered, front = np.take_along_axis(Y, order, axis=0), np.sort(rank)
-    first, last = np.searchsorted(front, front), np.searchsorted(front, front, "right") - 1
-    span = ordered[last] - ordered[first]
-    gaps = np.zeros_like(ordered)
-    gaps[1:-1] = ordered[2:] - ordered[:-2]
+    sorted_Y = np.take_along_axis(Y, order, axis=0)
+    sorted_rank = np.sort(rank)
+    # For each place in the sorted columns, the first and the last place of its front.
+    first = np.searchsorted(sorted_rank, sorted_rank, "left")
+    last = np.searchsorted(sorted_rank, sorted_rank, "right") - 1
+    span = sorted_Y[last] - sorted_Y[first]
+    gaps = np.zeros_like(sorted_Y)
+    gaps[1:-1] = sorted_Y[2:] - sorted_Y[:-2]
     gaps /= np.where(span > 0, span, np.inf)
-    gaps[first], gaps[last] = np.inf, np.inf
-    return np.bincount(order.ravel(), gaps.ravel(), len(Y))
+    gaps[first] = np.inf
+    gaps[last] = np.inf
+    return np.bincount(order.ravel(), weights=gaps.ravel(), minlength=len(Y))
 
 
 def best_first(Y: Array, violation: Array) -> Array:
     """Row numbers by violation, then by front, then from the least crowded."""
     feasible = violation <= 0
-    rank, crowding = np.zeros(len(Y)), np.zeros(len(Y))
+    rank = np.zeros(len(Y))
+    crowding = np.zeros(len(Y))
     if feasible.any():
         rank[feasible] = pareto_rank(Y[feasible])
         crowding[feasible] = crowding_distance(Y[feasible], rank[feasible])
@@ -60,7 +66,11 @@ def least_violating(violation: Array, count: int = 1) -> Array:
 
 def rank_error(predicted: Tensor, Y: Tensor) -> float:
     """By how many places ``n x m`` predictions misrank `Y` on average, among its better values."""
-    values, worst = to_array(Y).T, _BAD_SHARE * len(Y)
-    pairs = zip(np.sort(values), to_array(predicted).T, strict=True)
-    ranks = np.array([np.searchsorted(*pair) for pair in pairs]) + 0.5
-    return float(abs(ranks.clip(worst) - rankdata(values, axis=1).clip(worst)).mean())
+    observed = to_array(Y).T
+    observed_ranks = rankdata(observed, axis=1)
+    # A prediction's rank lies halfway between those of the observed values around it.
+    pairs = zip(np.sort(observed), to_array(predicted).T, strict=True)
+    predicted_ranks = np.array([np.searchsorted(known, values) for known, values in pairs]) + 0.5
+    least_rank = _BAD_SHARE * len(Y)
+    errors = predicted_ranks.clip(least_rank) - observed_ranks.clip(least_rank)
+    return float(np.abs(errors).mean())

@@ -16,13 +16,15 @@ def is_new(X: Array, known: Array, tolerance: float = DUPLICATE_DISTANCE) -> Arr
     points = np.vstack([known, X])
     projection = points @ (line / np.linalg.norm(line))
     order = np.argsort(projection)
-    start = np.searchsorted(projection[order], projection[len(known) :] - tolerance)
-    stop = np.searchsorted(projection[order], projection[len(known) :] + tolerance, "right")
+    projection_of_X = projection[len(known) :]
+    start = np.searchsorted(projection[order], projection_of_X - tolerance, "left")
+    stop = np.searchsorted(projection[order], projection_of_X + tolerance, "right")
     new = np.ones(len(X), dtype=bool)
-    for i in np.flatnonzero(stop - start > 1):
+    for i in np.flatnonzero(stop - start > 1):  # each row's window holds the row itself
         near = order[start[i] : stop[i]]
-        offsets = points[near[near < len(known) + i]] - X[i]
-        new[i] = not ((offsets**2).sum(axis=1) <= tolerance**2).any()
+        earlier = near[near < len(known) + i]
+        squared_distance = ((points[earlier] - X[i]) ** 2).sum(axis=1)
+        new[i] = not (squared_distance <= tolerance**2).any()
     return new
 
 
@@ -43,7 +45,8 @@ def farthest_first(X: Array, taken: Array) -> Array:
     gap = cdist(X, taken).min(axis=1, initial=np.inf)
     order = []
     for _ in X:
-        order.append(best := int(gap.argmax()))
+        best = int(gap.argmax())
+        order.append(best)
         gap = np.minimum(gap, np.linalg.norm(X - X[best], axis=1))
         gap[best] = -np.inf
     return np.array(order, dtype=int)

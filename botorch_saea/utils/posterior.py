@@ -1,4 +1,8 @@
-"""Pointwise predictions from any BoTorch model."""
+"""Predictions from any BoTorch model, in the quickest way that it offers.
+
+A model may have the methods ``mean``, ``mean_and_variance``, ``quantile`` and ``correlation``,
+which spare the cost of building a posterior. Without them, its ``posterior`` serves.
+"""
 
 import torch
 from botorch.models.deterministic import DeterministicModel
@@ -15,18 +19,20 @@ def mean_and_std(model: Model, X: Tensor, noise: Tensor | None = None) -> tuple[
     The ``m`` variances in `noise` are added to the posterior's.
     """
     if isinstance(model, ModelList):
-        means, stds = zip(*(mean_and_std(member, X) for member in model.models), strict=True)  # type: ignore[arg-type]
-        std = torch.cat(stds, dim=-1)
-        return torch.cat(means, dim=-1), std if noise is None else (std.square() + noise).sqrt()
-    flat = X.reshape(-1, X.shape[-1])
+        parts = [mean_and_std(member, X) for member in model.models]  # type: ignore[arg-type]
+        mean, std = _concatenate(parts, dim=-1)
+        if noise is not None:
+            std = (std.square() + noise).sqrt()
+        return mean, std
+    points = X.reshape(-1, X.shape[-1])
     if _has_fast_path(model):
-        mean, variance = model.mean_and_variance(flat)  # type: ignore[operator]
+        mean, variance = model.mean_and_variance(points)  # type: ignore[operator]
     else:
         # One joint posterior is far cheaper than a batch, which copies the training data.
-        means, variances = zip(*(_moments(model, part) for part in flat.split(_CHUNK)), strict=True)
-        mean, variance = torch.cat(means), torch.cat(variances)
-    shape = (*X.shape[:-1], mean.shape[-1])
+        parts = [_moments(model, chunk) for chunk in points.split(_CHUNK)]
+        mean, variance = _concatenate(parts, dim=0)
     variance = variance.clamp_min(torch.finfo(X.dtype).tiny) if noise is None else variance + noise
+    shape = (*X.shape[:-1], mean.shape[-1])
     return mean.reshape(shape), variance.sqrt().reshape(shape)
 
 
@@ -35,25 +41,29 @@ def correlation(model: Model, A: Tensor, B: Tensor) -> Tensor:
 
     Where the posterior is not normal, different points count as independent.
     """
-    if hasattr(model, "correlation") and (quick := model.correlation(A, B)) is not None:  # type: ignore[operator]
-        return quick
-    posterior, a = model.posterior(torch.cat([A, B])), len(A)
+    if hasattr(model, "correlation"):
+        result = model.correlation(A, B)  # type: ignore[operator]
+        if result is not None:
+            return result
+    posterior = model.posterior(torch.cat([A, B]))
     if not isinstance(posterior, GPyTorchPosterior):
-        return (A.unsqueeze(1) == B).all(-1).to(A).expand(model.num_outputs, -1, -1)
+        is_same = (A.unsqueeze(1) == B).all(-1)
+        return is_same.to(A).expand(model.num_outputs, -1, -1)
     joint = posterior.distribution
-    outputs = (
-        [joint[..., j] for j in range(model.num_outputs)] if joint.event_shape[1:] else [joint]
-    )
+    is_multi_output = len(joint.event_shape) > 1
+    outputs = [joint[..., j] for j in range(model.num_outputs)] if is_multi_output else [joint]
     K = torch.stack([output.covariance_matrix for output in outputs], dim=-3)
     K = K.reshape(-1, *K.shape[-3:]).mean(0)  # over the members of an ensemble
     std = K.diagonal(dim1=-2, dim2=-1).clamp_min(torch.finfo(K.dtype).tiny ** 0.5).sqrt()
+    a = len(A)
     return K[:, :a, a:] / std[:, :a, None] / std[:, None, a:]
 
 
 def mean_only(model: Model, X: Tensor) -> Tensor:
     """The ``... x m`` posterior mean, without the cost of the variance where a model allows."""
     if _has_fast_path(model) and hasattr(model, "mean"):
-        return model.mean(X.reshape(-1, X.shape[-1])).reshape(*X.shape[:-1], -1)  # type: ignore[operator]
+        mean = model.mean(X.reshape(-1, X.shape[-1]))  # type: ignore[operator]
+        return mean.reshape(*X.shape[:-1], -1)
     return mean_and_std(model, X)[0]
 
 
@@ -83,5 +93,11 @@ def _moments(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
         return mean, torch.zeros_like(mean)
     variance = posterior.variance  # type: ignore[attr-defined]
     # Leading dimensions are the members of an ensemble: take the moments of their mixture.
-    mean, variance = (t.reshape(-1, *t.shape[-2:]) for t in (mean, variance))
-    return mean.mean(0), variance.mean(0) + mean.var(0, correction=0)
+    means = mean.reshape(-1, *mean.shape[-2:])
+    variances = variance.reshape(-1, *variance.shape[-2:])
+    return means.mean(0), variances.mean(0) + means.var(0, correction=0)
+
+
+def _concatenate(pairs: list[tuple[Tensor, Tensor]], dim: int) -> tuple[Tensor, Tensor]:
+    firsts, seconds = zip(*pairs, strict=True)
+    return torch.cat(firsts, dim), torch.cat(seconds, dim)

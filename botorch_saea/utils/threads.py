@@ -24,9 +24,12 @@ def single_thread() -> Iterator[None]:
     """
     torch.get_num_threads()  # Its first call in a thread sets the limits, and would undo ours.
     with ExitStack() as undo:
-        undo.enter_context(_libraries(threading.active_count() == 1).limit(limits=1))
-        if set_mkl_limit := _mkl_setter():
-            undo.callback(set_mkl_limit, set_mkl_limit(1))
+        is_only_thread = threading.active_count() == 1
+        undo.enter_context(_libraries(include_process_wide=is_only_thread).limit(limits=1))
+        set_mkl_limit = _mkl_setter()
+        if set_mkl_limit is not None:
+            previous_limit = set_mkl_limit(1)
+            undo.callback(set_mkl_limit, previous_limit)
         if not torch.empty(0).is_cpu:  # the context slows every call of torch
             undo.enter_context(torch.device("cpu"))
         yield

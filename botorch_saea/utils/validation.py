@@ -7,6 +7,7 @@ from torch import Tensor
 
 
 def check_integer(name: str, value: object, minimum: int = 1, *, optional: bool = False) -> None:
+    """Raise a ``ValueError`` unless `value` is an integer from `minimum` on, or an allowed None."""
     if value is None and optional:
         return
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
@@ -14,6 +15,7 @@ def check_integer(name: str, value: object, minimum: int = 1, *, optional: bool 
 
 
 def check_nonnegative(name: str, value: object) -> None:
+    """Raise a ``ValueError`` unless `value` is a finite number of at least zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise ValueError(f"`{name}` must be a finite number of at least 0, but got {value!r}.")
 
@@ -64,10 +66,12 @@ def check_indices(name: str, indices: object, dim: int | None = None) -> None:
 
 
 def check_callable(name: str, value: object) -> None:
+    """Raise a ``ValueError`` unless `value` can be called."""
     if not callable(value):
         raise ValueError(f"`{name}` must be a function, but got {value!r}.")
 
 
 def check_boolean(name: str, value: object) -> None:
+    """Raise a ``ValueError`` unless `value` is True or False."""
     if not isinstance(value, bool):
         raise ValueError(f"`{name}` must be True or False, but got {value!r}.")
