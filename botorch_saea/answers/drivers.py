@@ -64,7 +64,7 @@ def find_drivers(
         return gp, gp.leave_one_out().mean - y
 
     trend, errors = model.trend, model.errors()
-    if by_rank := _is_tail_too_heavy(to_array(y), explained(model.plain_errors)):
+    if by_rank := _is_tail_too_heavy(to_array(y), explained(errors)):
         y = y.new_tensor(norm.ppf((rankdata(to_array(y)) - 0.5) / n))
         gp, errors = fit(X)
         trend = gp.trend

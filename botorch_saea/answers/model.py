@@ -1,6 +1,7 @@
 """The model behind every answer, as a BoTorch model."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
@@ -10,23 +11,33 @@ from torch import Tensor
 from torch.nn import Parameter
 
 from botorch_saea.answers.metric_model import MetricModel
+from botorch_saea.answers.predictor import Predictor
 from botorch_saea.models.gp.covariances import independent
 from botorch_saea.utils.threads import single_thread
 
 _CHUNK = 1024  # points at a time; the kernel's rows for more would not stay in the cache
 
-MetricData = tuple[Tensor, Tensor, Tensor, Tensor, bool]  # the arguments of a `MetricModel`
+
+class MetricData(NamedTuple):
+    """The arguments of a `MetricModel`, with points that are not yet in the unit cube."""
+
+    X: Tensor
+    y: Tensor
+    yvar: Tensor
+    markers: Tensor
+    is_noisy: bool
+    better: float
 
 
 class AnswerModel(Model):
-    """One `MetricModel` for each output. Its posterior has no correlation between points.
+    """One `Predictor` for each output. Its posterior has no correlation between points.
 
     Args:
         metrics: The fitted models, which take points of the unit cube.
         bounds: The ``2 x d`` box that is mapped to that cube.
     """
 
-    def __init__(self, metrics: Sequence[MetricModel], bounds: Tensor) -> None:
+    def __init__(self, metrics: Sequence[Predictor], bounds: Tensor) -> None:
         super().__init__()
         self.metrics = list(metrics)
         self.bounds = Parameter(bounds, requires_grad=False)  # Ax finds a model's device by these
@@ -35,7 +46,7 @@ class AnswerModel(Model):
     def fit(cls, data: Sequence[MetricData], bounds: Tensor) -> "AnswerModel":
         model = cls([], bounds)
         with single_thread():
-            model.metrics = [MetricModel(model.unit(metric[0]), *metric[1:]) for metric in data]
+            model.metrics = [MetricModel(model.unit(metric.X), *metric[1:]) for metric in data]
         return model.eval()
 
     @property

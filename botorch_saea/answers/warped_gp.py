@@ -2,12 +2,15 @@
 
 import math
 from copy import copy, deepcopy
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import torch
+from botorch.posteriors import GPyTorchPosterior
+from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models import PooledGP
+from botorch_saea.models.gp.kernels import jitter
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.models.warp import Warp, bulk_spread
 
@@ -18,18 +21,23 @@ _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them al
 _CENTRE_BOUNDS = (-30.0, 30.0)
 _LOG_WIDTH_BOUNDS = (math.log(0.3), math.log(1000))
 _LINEAR_WIDTH = 1e16  # a width at which the warp only standardises
+_LOG_NUGGET = -4.0  # where its fit starts, in variances of the warped readings
+_LOG_NUGGET_BOUNDS = (-14.0, 1.0)
 
 
 class Moments(NamedTuple):
     """A prediction at ``q`` points."""
 
     mean: Tensor
-    variance: Tensor  # the uncertainty of the smooth part of the metric
+    variance: Tensor  # the uncertainty of the metric's value there
     noise: Tensor  # what a reading's variance adds to that
 
 
 class WarpedGP:
     """Fits the warp and the GP together, by the density of the readings (Snelson et al., 2003).
+
+    Where the readings' noise is known, a nugget is fitted too: the variance by which a design's
+    true value stands out from its neighbours'. Where it is not, the two cannot be told apart.
 
     Args:
         X: ``n x d`` points of the unit cube.
@@ -49,6 +57,8 @@ class WarpedGP:
         self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
         centre, log_width = y.new_zeros(()).requires_grad_(), y.new_ones(()).requires_grad_()
         rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
+        self._has_nugget = bool((yvar > 0).any())
+        self._log_nugget = y.new_tensor(_LOG_NUGGET, requires_grad=self._has_nugget)
         gp = self._gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)
 
         def update_warp() -> None:
@@ -66,10 +76,12 @@ class WarpedGP:
             (p, gp.parameter_bounds(name)) for name, p in gp.named_parameters()
         ]
         free += [(centre, _CENTRE_BOUNDS), (log_width, _LOG_WIDTH_BOUNDS)] if learn_warp else []
+        free += [(self._log_nugget, _LOG_NUGGET_BOUNDS)] if self._has_nugget else []
         minimize_loss(loss, [p for p, _ in free], [bounds for _, bounds in free], iterations)
         with torch.no_grad():
             update_warp()
         gp.requires_grad_(False)
+        self._log_nugget.requires_grad_(False)
         self._set_data(slice(None))
 
     def on_rows(self, rows: Tensor) -> Self:
@@ -80,11 +92,21 @@ class WarpedGP:
         return other
 
     def __call__(self, X: Tensor) -> Moments:
-        return self._unwarped(*self._gp.mean_and_variance(X))
+        mean, variance = self._gp.mean_and_variance(X)
+        return self._unwarped(mean, variance + self._nugget())
 
     def trend(self, X: Tensor) -> Tensor:
         """The median at each point, without the variance's cost."""
         return self._warp.untransform(self._gp.mean(X))[0][:, 0]
+
+    def sample(self, X: Tensor, count: int, inflation: float, generator: torch.Generator) -> Tensor:
+        """``count x q`` joint draws of the smooth part, `inflation` times as wide as the GP's."""
+        posterior = cast(GPyTorchPosterior, self._gp.posterior(X))
+        covariance = posterior.distribution.covariance_matrix
+        root = psd_safe_cholesky(covariance + jitter(X) * torch.eye(len(X), device=X.device))
+        normal = torch.randn(len(X), count, generator=generator, dtype=X.dtype, device=X.device)
+        draws = posterior.mean + inflation * root @ normal
+        return self._warp.untransform(draws.mT.unsqueeze(-1))[0].squeeze(-1)
 
     def leave_one_out(self) -> Moments:
         """The prediction at each training point from all the others."""
@@ -95,7 +117,10 @@ class WarpedGP:
         """Each reading's noise variance, on the warped scale."""
         given = self._gp.given_noise
         assert given is not None
-        return self._gp.noise_variance().where(given.isnan(), given)
+        return self._gp.noise_variance().where(given.isnan(), given - self._nugget())
+
+    def _nugget(self) -> Tensor:
+        return self._has_nugget * self._log_nugget.exp()
 
     def _unwarped(self, mean: Tensor, variance: Tensor) -> Moments:
         latent = variance.clamp_min(torch.finfo(mean.dtype).eps)
@@ -108,5 +133,6 @@ class WarpedGP:
         """Give the GP the warped readings and their variances. Return the warp's log Jacobian."""
         gp, Y, Yvar = self._gp, self._Y[rows], self._Yvar[rows]
         gp.train_X, gp.train_Y, slope = self._X[rows], self._warp(Y)[0], self._warp.slope(Y)
-        gp.given_noise = (Yvar.nan_to_num() * slope.square()).where(Yvar >= 0, torch.nan)
+        known = Yvar.nan_to_num() * slope.square() + self._nugget()
+        gp.given_noise = known.where(Yvar >= 0, torch.nan)
         return (slope * self._spread).log().sum()

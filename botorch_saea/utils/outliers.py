@@ -109,6 +109,14 @@ def has_far_values(values: Array) -> bool:
     return bulk_range(values) != (values.min(), values.max())
 
 
+def far_in_size(values: Array) -> Array:
+    """Mark the values that are orders of magnitude larger than the range of the rest.
+
+    Any share of them may lie close together. Huge values that differ must be a minority.
+    """
+    return np.abs(values) >= _least_penalty(values[np.isfinite(values)])
+
+
 def has_heavy_tail(values: Array) -> bool:
     """Whether a few values make up much of the variance, with or without a gap before them."""
     if len(np.unique(values)) < _LEAST_FOR_TAIL:
@@ -159,12 +167,10 @@ def _relative_ranks(values: Array) -> Array:
 
 
 def _likely_penalties(Y: Array, better: Array | float) -> Array:
-    """Mark the readings that are far larger in size than the rest, whatever their digits.
-
-    Any share of the readings may hold one such value. Huge values that differ must be a minority.
-    One on a metric's good side is a breakthrough, unless its row has a penalty in another metric.
-    """
-    far = np.abs(Y) >= [_least_penalty(column[np.isfinite(column)]) for column in Y.T]
+    """One on a metric's good side is a breakthrough, unless its row has one on a bad side."""
+    far = np.zeros(Y.shape, dtype=bool)
+    for j, column in enumerate(Y.T):
+        far[:, j] = far_in_size(column)
     return far & (far & (np.sign(Y) * better <= 0)).any(axis=1, keepdims=True)
 
 

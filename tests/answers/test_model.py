@@ -41,3 +41,33 @@ def test_a_constant_metric(n, value):
     mean, variance = fitted(X[1:], X.new_full([n], value))(X)
     assert mean.tolist() == pytest.approx([value] * (n + 1))
     assert variance.isfinite().all()
+
+
+@pytest.mark.parametrize("surcharge", [5e3, 1e7])
+def test_a_dear_option_hides_no_detail_of_either_grade(surcharge):
+    X = torch.rand(60, 2, dtype=torch.float64)
+    X[:, 1] = X[:, 1].round()
+    y = surcharge * X[:, 1] + 10 + 20 * X[:, 0]
+    model = fitted(X[:30], y[:30])
+    assert model(X[30:])[0].tolist() == pytest.approx(y[30:].tolist(), abs=0.1)
+    assert model.errors().abs().max() < 0.5
+
+
+def test_a_diverged_reading_stays_and_spoils_no_other_prediction():
+    X = torch.rand(60, 2, dtype=torch.float64)
+    y = X.sum(dim=1)
+    model = fitted(X[:30], torch.cat([y.new_tensor([7.3e11]), y[1:30]]))
+    assert model.y.max() == 7.3e11
+    assert (model(X[30:])[0] - y[30:]).abs().median() < 0.01
+
+
+def test_draws_have_the_predictions_moments_and_are_smooth():
+    X = torch.rand(15, 2, dtype=torch.float64)
+    y = (6 * X[:, 0]).sin() + X[:, 1]
+    model = MetricModel(X, y, torch.zeros_like(y), y.isnan())
+    points = X.new_tensor([[0.5, 1.0], [0.501, 1.0]])
+    draws = model.sample(points, 4000, torch.Generator().manual_seed(0))
+    mean, variance = model(points)
+    assert ((draws.mean(dim=0) - mean).abs() < 0.1 * variance.sqrt()).all()
+    assert draws.var(dim=0).tolist() == pytest.approx(variance.tolist(), rel=0.15)
+    assert draws.T.corrcoef()[0, 1] > 0.99

@@ -42,11 +42,7 @@ class AnswerAdapter(TorchAdapter):
         self.readings = readings
         if not readings.values.isfinite().any():
             raise DataRequiredError("No completed trial has a reading yet. Complete some trials.")
-        columns = zip(readings.signatures, readings.reported.T, readings.markers.T, strict=True)
-        self._surrogate = AnswerSurrogate(
-            {name: y[marked] for name, y, marked in columns},
-            set(compress(readings.signatures, readings.noisy)),
-        )
+        self._surrogate = AnswerSurrogate(readings)
         super().__init__(
             experiment=readings.experiment,
             search_space=_without_tasks(readings.model_space),
@@ -207,7 +203,8 @@ def _without_tasks(space: SearchSpace) -> SearchSpace:
 
 def _final_data(readings: ReadingTable) -> Data:
     """Each reading that counts and each marker, without the steps that led to it."""
-    values = readings.reported.where(readings.markers, readings.values).numpy()
+    is_measured = readings.values.isfinite().any(dim=0)  # markers alone make no model
+    values = readings.reported.where(readings.markers & is_measured, readings.values).numpy()
     sem = readings.sem.numpy()
     return Data(
         data_rows=[

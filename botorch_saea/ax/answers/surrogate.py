@@ -1,32 +1,30 @@
 """Our answer model, in the place of the surrogate of Ax's modular generator."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from botorch.utils.datasets import SupervisedDataset
-from scipy.spatial import KDTree
 from torch import Tensor
 
 from botorch_saea.answers.model import AnswerModel, MetricData
+from botorch_saea.answers.noise import matching_rows
 from botorch_saea.ax.translate.outcomes import as_stored
-
-_SAME_POINT = 1e-9  # in the unit cube; Ax transforms a table and a point by separate code
+from botorch_saea.ax.translate.readings import ReadingTable
 
 
 class AnswerSurrogate(Surrogate):
     """Takes note of the data in `fit`, and fits each metric when its model is first needed.
 
     Args:
-        penalties: The readings that are penalties, by the signature of their metric.
-        noisy: The signatures of the noisy metrics.
+        readings: The finished trials. They tell which readings are markers, and which are noisy.
     """
 
-    def __init__(self, penalties: Mapping[str, Tensor], noisy: Collection[str]) -> None:
+    def __init__(self, readings: ReadingTable) -> None:
         super().__init__()
-        self._penalties, self._noisy = penalties, noisy
+        self._readings = readings
 
     def fit(  # type: ignore[override]
         self,
@@ -51,10 +49,11 @@ class AnswerSurrogate(Surrogate):
         """The model of one metric alone."""
         if signature not in self._fitted:
             dataset = self.training_data[self.outcomes.index(signature)]
-            X, y, yvar, penalized, is_noisy = self._unpack(dataset)
+            data = self._unpack(dataset)
             # A fit magnifies the last digits, which a save rounds.
-            y, sem = (torch.from_numpy(as_stored(column.numpy())) for column in (y, yvar.sqrt()))
-            data = X, y, sem.square(), penalized, is_noisy
+            y = torch.from_numpy(as_stored(data.y.numpy()))
+            sem = torch.from_numpy(as_stored(data.yvar.sqrt().numpy()))
+            data = data._replace(y=y, yvar=sem.square())
             self._fitted[signature] = AnswerModel.fit([data], self._bounds)
         return self._fitted[signature]
 
@@ -64,16 +63,19 @@ class AnswerSurrogate(Surrogate):
         model = self.model
         mean, variance = model.mean_and_variance(X, use_posterior_predictive)
         for j, dataset in enumerate(self.training_data):
-            X_seen, y, yvar, penalized, is_noisy = self._unpack(dataset)
-            exact = ((yvar == 0) | (not is_noisy)) & ~penalized
-            tree = KDTree(model.unit(X_seen[exact]).numpy())
-            row = torch.from_numpy(tree.query(model.unit(X), distance_upper_bound=_SAME_POINT)[1])
-            found = row < tree.n
-            mean[found, j], variance[found, j] = y[exact][row[found]], 0
+            data = self._unpack(dataset)
+            exact = ((data.yvar == 0) | (not data.is_noisy)) & ~data.markers
+            rows = matching_rows(model.unit(X), model.unit(data.X[exact]))
+            found = rows >= 0
+            mean[found, j] = data.y[exact][rows[found]]
+            variance[found, j] = 0
         return mean, variance.diag_embed()
 
     def _unpack(self, dataset: SupervisedDataset) -> MetricData:
-        (signature,), y = dataset.outcome_names, dataset.Y[:, 0]
+        readings = self._readings
+        column = readings.signatures.index(dataset.outcome_names[0])
+        y = dataset.Y[:, 0]
         yvar = torch.full_like(y, torch.nan) if dataset.Yvar is None else dataset.Yvar[:, 0]
-        penalized = torch.isin(y, self._penalties[signature])
-        return dataset.X, y, yvar, penalized, signature in self._noisy
+        markers = torch.isin(y, readings.reported[readings.markers[:, column], column])
+        is_noisy = bool(readings.noisy[column])
+        return MetricData(dataset.X, y, yvar, markers, is_noisy, float(readings.better[column]))

@@ -43,6 +43,7 @@ class ReadingTable:
             not final, of `markers`, and of those that are infinite or have an infinite error.
         sem: Their standard errors, with NaN where unknown.
         in_goals: Marks the metrics that an objective or a constraint uses.
+        better: For each metric, 1 if the goals want more of it, -1 if less, and otherwise 0.
         markers: Marks the readings that stand for a failure, such as 1e9.
         noisy: Marks the metrics that have a standard error above zero, or replicates that disagree.
     """
@@ -82,6 +83,8 @@ class ReadingTable:
             self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
         )
         self.in_goals = torch.cat(self._weights).any(dim=0)
+        gains = torch.cat([self._weights[0], -self._weights[1]])
+        self.better = gains.sign().sum(dim=0).sign()
         self.markers = self._find_markers()
         self.values[self.markers] = torch.nan
         self.sem[self.markers] = torch.nan
@@ -134,6 +137,13 @@ class ReadingTable:
         other = copy(self)
         other.noisy = self.noisy | marked
         other.sem = self.sem.masked_fill(marked & (self.sem == 0), torch.nan)
+        return other
+
+    def with_only(self, rows: Tensor) -> "ReadingTable":
+        """A copy in which only the marked rows have readings."""
+        other = copy(self)
+        other.values = self.values.where(rows[:, None], torch.nan)
+        other.markers = self.markers & rows[:, None]
         return other
 
     @cached_property
@@ -191,10 +201,8 @@ class ReadingTable:
 
     def _find_markers(self) -> Tensor:
         """Those that the user has declared for a metric take the place of those that are found."""
-        objective_weights, constraint_weights = self._weights
-        better = torch.cat([objective_weights, -constraint_weights]).sign().sum(dim=0).sign()
         values = self.values.numpy()
-        markers = find_markers(values, better.numpy())
+        markers = find_markers(values, self.better.numpy())
         for j, name in enumerate(self.names):
             if name in self.annotations.failure_markers:
                 declared = self.annotations.failure_markers[name]

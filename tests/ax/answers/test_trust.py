@@ -115,3 +115,26 @@ def test_a_run_that_was_stopped_early_is_on_no_front():
     assert progress(client).front_size.tolist() == [1, 2, 3, 3]
     assert predicted(client, 0.75)[0][0] > 2
     assert {index for *_, index, _ in client.get_pareto_frontier(False)} == {0, 1, 2}
+
+
+@pytest.mark.parametrize("given", ["replicates", "standard errors"])
+@pytest.mark.parametrize("repeats", [3, 12])
+def test_a_precise_recipe_that_stands_out_wins_with_its_own_value(given, repeats):
+    rng = np.random.default_rng(0)
+    recipes = pd.DataFrame(rng.random((30, 3))).add_prefix("x")
+    truth = 0.3 + ((recipes - 0.3) ** 2).sum(axis=1) + rng.normal(0, 0.05, 30)
+    best = truth.sort_values().index[6]
+    truth[best] = truth.min() - 0.04
+    scatter = np.where(truth > truth.median(), 0.4, 0.004)
+    readings = rng.normal(truth, scatter, (repeats, 30))
+    if given == "replicates":
+        table = pd.concat([recipes.assign(cost=row) for row in readings], ignore_index=True)
+    else:
+        table = recipes.assign(cost=readings.mean(axis=0), cost_sem=scatter / repeats**0.5)
+    client = with_table(table, "-cost")
+    first = recommend(client, 1).iloc[0]
+    assert first.trial_index % 30 == best
+    assert first["cost"] == pytest.approx(truth[best], abs=0.01)
+    assert first["cost reading"] == pytest.approx(readings[:, best].mean())
+    client.set_generation_strategy(generation_strategy())
+    assert client.predict([recipes.loc[best].to_dict()])[0]["cost"][0] == pytest.approx(first.cost)
