@@ -1,5 +1,6 @@
 """BoTorch acquisition functions. Each is maximised."""
 
+from botorch_saea.acquisition import input_constructors  # noqa: F401  (registers them with BoTorch)
 from botorch_saea.acquisition.confidence_bound import (
     MeanAndConfidenceBound,
     MultiOutputConfidenceBound,

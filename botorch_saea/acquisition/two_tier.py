@@ -50,7 +50,8 @@ class TwoTierUtility(AcquisitionFunction):
         super().__init__(model=model)
         check_nonnegative("gamma", gamma)
         device = getattr(best_f, "device", "cpu")  # `forward` moves it to that of the points
-        best_f, m = torch.as_tensor(best_f, dtype=torch.float64, device=device), model.num_outputs
+        best_f = torch.as_tensor(best_f, dtype=torch.float64, device=device)
+        m = model.num_outputs
         self._scores_all = output_index is None and m > 1
         if self._scores_all and best_f.shape != (m,):
             raise ValueError(
@@ -65,14 +66,15 @@ class TwoTierUtility(AcquisitionFunction):
     def forward(self, X: Tensor) -> Tensor:
         """Map ``batch x 1 x d`` points to ``batch`` utilities, or ``batch x m`` for all outputs."""
         outputs = slice(None) if self._scores_all else self.output_index
-        mean, std = (t[..., outputs] for t in mean_and_std(self.model, X.squeeze(-2)))
-        gain = mean - self.best_f.to(mean)
+        means, stds = mean_and_std(self.model, X.squeeze(-2))
+        gain = means[..., outputs] - self.best_f.to(means)
+        std = stds[..., outputs]
         cautious = gain - self.gamma * std
         # log|cautious| with its sign would not be monotone, so each sign has its own branch.
         size = _positive(cautious.abs().clamp_min(torch.finfo(X.dtype).tiny).log())
-        first = torch.where(cautious > 0, 1 + size, 1 / (1 + size))
-        second = -_positive(-_log_expected_improvement(gain.clamp_max(0), std))
-        return torch.where(gain > 0, first, second)
+        first_tier = torch.where(cautious > 0, 1 + size, 1 / (1 + size))
+        second_tier = -_positive(-_log_expected_improvement(gain.clamp_max(0), std))
+        return torch.where(gain > 0, first_tier, second_tier)
 
 
 def _positive(x: Tensor) -> Tensor:

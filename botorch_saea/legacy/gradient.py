@@ -9,7 +9,7 @@ from torch import Tensor
 
 from botorch_saea.legacy.reference import ObjectiveScaling
 from botorch_saea.optim.adam import Adam
-from botorch_saea.optim.search import Acquisition, Bounds, NoStartError, Search
+from botorch_saea.optim.search import Acquisition, Bounds, NoStartError, UnitProblem
 from botorch_saea.utils.hypervolume import random_rays, ray_reach
 from botorch_saea.utils.pareto import least_violating
 from botorch_saea.utils.types import Array, Population, Seed, Violation, to_array
@@ -69,7 +69,7 @@ def optimize_tchebycheff(
     check_integer("num_parents", num_parents)
     check_nonnegative("radius", radius)
     rng = np.random.default_rng(seed)
-    search = Search(acq_function, bounds, fixed_features, violation)
+    search = UnitProblem(acq_function, bounds, fixed_features, violation)
     domain = search.domain
 
     if initial_values is None:
@@ -121,7 +121,7 @@ def optimize_tchebycheff(
 
 
 def _observed_starts(
-    search: Search, initial_X: Tensor, initial_values: Tensor
+    search: UnitProblem, initial_X: Tensor, initial_values: Tensor
 ) -> tuple[Array, Array]:
     """The points that can be made valid, in the unit cube, and their values."""
     X = search.domain.repair(search.to_unit(initial_X))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from torch import Tensor
 
-from botorch_saea.optim.search import Acquisition, Bounds, Search
+from botorch_saea.optim.search import Acquisition, Bounds, UnitProblem
 from botorch_saea.utils.types import Population, Seed, Violation
 from botorch_saea.utils.validation import check_finite_matrix, check_integer
 
@@ -33,7 +33,7 @@ def add_mutants(
     """
     check_integer("num_mutants", num_mutants, 0)
     rng = np.random.default_rng(seed)
-    search = Search(acq_function, bounds, fixed_features, violation)
+    search = UnitProblem(acq_function, bounds, fixed_features, violation)
     check_finite_matrix("X", X, columns=search.domain.dim)
     if len(X) == 0:
         raise ValueError("`X` is empty. Mutants need at least one parent.")

@@ -21,7 +21,8 @@ class Adam:
     """
 
     def __init__(self, momentum: float, memory: float) -> None:
-        self._momentum, self._memory = momentum, memory
+        self._momentum = momentum
+        self._memory = memory
         self._mean: Array = np.zeros(())
         self._square: Array = np.zeros(())
         self._steps = 0
@@ -31,5 +32,6 @@ class Adam:
         self._steps += 1
         self._mean = self._mean + (1 - self._momentum) * (gradient - self._mean)
         self._square = self._square + (1 - self._memory) * (gradient**2 - self._square)
-        size = np.sqrt(self._square / (1 - self._memory**self._steps)).clip(_EPSILON)
-        return self._mean / (1 - self._momentum**self._steps) / size
+        unbiased_mean = self._mean / (1 - self._momentum**self._steps)
+        unbiased_square = self._square / (1 - self._memory**self._steps)
+        return unbiased_mean / np.sqrt(unbiased_square).clip(_EPSILON)

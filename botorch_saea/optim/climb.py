@@ -1,4 +1,4 @@
-"""Gradient ascent from many points at once, each within a box of its own."""
+"""Local search by gradient ascent from many points at once, each within a box of its own."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,9 @@ from botorch_saea.space.domain import Domain
 from botorch_saea.utils.directions import unit_length
 from botorch_saea.utils.types import Array, to_array
 
-_MOMENTUM, _MEMORY = 0.7, 0.9  # Adam's two decay rates, which are short because a climb is
+# Adam's two decay rates. They are lower than usual, since the search takes few steps.
+_MOMENTUM = 0.7
+_MEMORY = 0.9
 _TRAVEL = 2.3  # the steps add up to so many half-widths, which crosses a box
 
 
@@ -40,18 +42,29 @@ def climb(
     Example:
         >>> ends = climb(lambda X: acquisition(X.unsqueeze(-2)), round.domain, X, X, radii)
     """
-    lower, upper = ((centres + side).clip(domain.lower, domain.upper) for side in (-radii, radii))
-    X, adam = X.clip(lower, upper), Adam(_MOMENTUM, _MEMORY)
-    for rate in np.linspace(2 * _TRAVEL / (num_steps + 1), 0, num_steps, endpoint=False):
-        values = function(points := torch.from_numpy(X).requires_grad_())
-        if not values.requires_grad:
-            raise ValueError(
-                "The function has no gradient in its points. Use a differentiable model, or search "
-                'by evolution, as with `proposers=["evolution"]`.'
-            )
-        gradient = unit_length(to_array(torch.autograd.grad(values.sum(), points)[0]))
-        if not np.isfinite(gradient).all():
-            raise FloatingPointError("The function's gradient is not finite. Check its model.")
-        step = gradient * X.shape[1] ** 0.5 if isotropic else adam.direction(gradient)
-        X = domain.project((X + rate * np.minimum(radii, 0.5) * step).clip(lower, upper))
+    lower = (centres - radii).clip(domain.lower, domain.upper)
+    upper = (centres + radii).clip(domain.lower, domain.upper)
+    X = X.clip(lower, upper)
+    adam = Adam(_MOMENTUM, _MEMORY)
+    first_rate = 2 * _TRAVEL / (num_steps + 1)
+    for rate in np.linspace(first_rate, 0, num_steps, endpoint=False):
+        gradient = _unit_gradient(function, X)
+        direction = gradient * X.shape[1] ** 0.5 if isotropic else adam.direction(gradient)
+        step = rate * np.minimum(radii, 0.5) * direction
+        X = domain.project((X + step).clip(lower, upper))
     return X
+
+
+def _unit_gradient(function: Callable[[Tensor], Tensor], X: Array) -> Array:
+    points = torch.from_numpy(X).requires_grad_()
+    values = function(points)
+    if not values.requires_grad:
+        raise ValueError(
+            "The function has no gradient in its points. Use a differentiable model, or search "
+            'by evolution, as with `proposers=["evolution"]`.'
+        )
+    (gradient,) = torch.autograd.grad(values.sum(), points)
+    unit_gradient = unit_length(to_array(gradient))
+    if not np.isfinite(unit_gradient).all():
+        raise FloatingPointError("The function's gradient is not finite. Check its model.")
+    return unit_gradient

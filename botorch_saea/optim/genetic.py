@@ -1,17 +1,14 @@
 """NSGA-II (Deb et al., 2002), and the elitist genetic algorithm that it is for one objective."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any, overload
 
-import numpy as np
 from torch import Tensor
 
-from botorch_saea.optim.operators import polynomial_mutation, simulated_binary_crossover
-from botorch_saea.optim.search import Acquisition, Bounds, Search
-from botorch_saea.utils.pareto import best_first
-from botorch_saea.utils.types import Array, Population, Seed, Violation
-from botorch_saea.utils.validation import check_integer
-
-_CROSSOVER_RATE = 0.9  # as in the NSGA-II paper
+from botorch_saea.optim.evolution import evolve, rank_by_each_output, rank_by_front
+from botorch_saea.optim.gen_candidates import gen_candidates_ga
+from botorch_saea.optim.search import Acquisition, Bounds, UnitProblem
+from botorch_saea.utils.types import Population, Seed, Violation
 
 
 def optimize_nsga2(
@@ -42,13 +39,33 @@ def optimize_nsga2(
         The final population, best first and without repeats. On a small discrete space it
         may be smaller than `population_size`.
     """
-    search = Search(acq_function, bounds, fixed_features, violation)
-    return _evolve(search, _by_front, initial_X, population_size, num_generations, seed)[0]
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    return evolve(problem, rank_by_front, initial_X, population_size, num_generations, seed)[0]
 
 
+@overload
 def optimize_ga(
     acq_function: Acquisition,
     bounds: Bounds,
+    *,
+    population_size: int = ...,
+    num_generations: int = ...,
+    initial_X: Tensor | None = ...,
+    fixed_features: Mapping[int, float] | None = ...,
+    violation: Violation | None = ...,
+    seed: Seed = ...,
+) -> Population: ...
+
+
+@overload
+def optimize_ga(
+    initial_conditions: Tensor, acquisition_function: Acquisition, /, **arguments: Any
+) -> tuple[Tensor, Tensor]: ...
+
+
+def optimize_ga(
+    acq_function: Any,
+    bounds: Any,
     *,
     population_size: int = 50,
     num_generations: int = 40,
@@ -56,14 +73,44 @@ def optimize_ga(
     fixed_features: Mapping[int, float] | None = None,
     violation: Violation | None = None,
     seed: Seed = None,
-) -> Population:
+    **arguments: Any,
+) -> Population | tuple[Tensor, Tensor]:
     """Maximise a scalar acquisition function, with a real-coded genetic algorithm.
 
     It needs no gradient. The arguments are those of `optimize_nsga2`, but `acq_function` maps
     ``n x 1 x d`` points to ``n`` values. The first individual of the result is the best.
+
+    It can also be the ``gen_candidates`` of BoTorch's ``optimize_acqf``. It then has the arguments
+    and the results of ``gen_candidates_scipy``. The restarts form one population, and ``options``
+    may set ``population_size`` and ``num_generations``.
+
+    Example:
+        >>> best_x = optimize_ga(acq_function, bounds).X[0]
+        >>> X, value = optimize_acqf(
+        ...     acq_function, bounds, 1, num_restarts=4, raw_samples=64, gen_candidates=optimize_ga
+        ... )
     """
-    search = Search(acq_function, bounds, fixed_features, violation)
-    (population,) = _evolve(search, _by_front, initial_X, population_size, num_generations, seed)
+    if isinstance(acq_function, Tensor) and callable(bounds):  # as `optimize_acqf` calls it
+        if initial_X is not None or violation is not None:
+            raise TypeError(
+                "As `gen_candidates`, optimize_ga takes no `initial_X` or `violation`. Give "
+                "`optimize_acqf` its `batch_initial_conditions` and its constraints."
+            )
+        return gen_candidates_ga(
+            initial_conditions=acq_function,
+            acquisition_function=bounds,
+            population_size=population_size,
+            num_generations=num_generations,
+            fixed_features=fixed_features,
+            seed=seed,
+            **arguments,
+        )
+    if arguments:
+        raise TypeError(f"optimize_ga() got unexpected keyword arguments {list(arguments)}.")
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    (population,) = evolve(
+        problem, rank_by_front, initial_X, population_size, num_generations, seed
+    )
     if population.values.shape[-1] > 1:
         raise ValueError("`acq_function` has several outputs. Use `optimize_nsga2` for it.")
     return population
@@ -93,46 +140,5 @@ def optimize_each(
         >>> populations = optimize_each(MultiOutputConfidenceBound(model), bounds)
         >>> best_X = torch.stack([population.X[0] for population in populations])
     """
-    search = Search(acq_function, bounds, fixed_features, violation)
-    return _evolve(search, _by_output, initial_X, population_size, num_generations, seed)
-
-
-def _by_front(values: Array, violations: Array) -> Array:
-    return best_first(values, violations)[None]
-
-
-def _by_output(values: Array, violations: Array) -> Array:
-    return np.lexsort(np.broadcast_arrays(-values.T, violations))
-
-
-def _evolve(
-    search: Search,
-    rank: Callable[[Array, Array], Array],
-    initial_X: Tensor | None,
-    population_size: int,
-    num_generations: int,
-    seed: Seed,
-) -> list[Population]:
-    """Breed one population for each of the orders, best first, that `rank` returns as rows."""
-    check_integer("population_size", population_size, 2)
-    check_integer("num_generations", num_generations, 0)
-    rng, domain = np.random.default_rng(seed), search.domain
-    hash_weights = rng.random(domain.dim)
-
-    X = search.start(initial_X, population_size, rng)
-    values, violations = search.evaluate(X)
-    for generation in range(num_generations + 1):
-        distinct = np.unique((X * hash_weights).sum(axis=1), return_index=True)[1]
-        members = distinct[rank(values[distinct], violations[distinct])[:, :population_size]]
-        if generation == num_generations:
-            break
-        # A population is sorted, so the lower index wins a binary tournament.
-        picks = rng.integers(members.shape[1], size=(2, 2, (population_size + 1) // 2)).min(axis=0)
-        mothers, fathers = (X[members[:, index].ravel()] for index in picks)
-        children = simulated_binary_crossover(mothers, fathers, rng, _CROSSOVER_RATE)
-        children = domain.valid(polynomial_mutation(children, domain, rng))
-        if len(children):
-            keep, (new_values, new_violations) = members.ravel(), search.evaluate(children)
-            X, values = np.vstack([X[keep], children]), np.vstack([values[keep], new_values])
-            violations = np.concatenate([violations[keep], new_violations])
-    return [search.population(X[rows], values[rows], violations[rows]) for rows in members]
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    return evolve(problem, rank_by_each_output, initial_X, population_size, num_generations, seed)

@@ -27,12 +27,15 @@ def polynomial_mutation(X: Array, domain: Domain, rng: np.random.Generator) -> A
     """Mutate one free column a row, on average. A discrete variable moves by at least one level."""
     X = X.clip(domain.lower, domain.upper)
     free = np.flatnonzero(domain.free)
-    rows, sites = np.nonzero(rng.random((len(X), len(free))) < 1 / max(len(free), 1))
+    rate = 1 / max(len(free), 1)
+    rows, sites = np.nonzero(rng.random((len(X), len(free))) < rate)
     columns = free[sites]
-    x, u = X[rows, columns], rng.random(len(rows))
+    x = X[rows, columns]
+    u = rng.random(len(rows))
     down = rng.random(len(rows)) < 0.5
     power = DISTRIBUTION_INDEX + 1
-    step = 1 - (u + (1 - u) * np.where(down, 1 - x, x) ** power) ** (1 / power)
+    room_behind = np.where(down, 1 - x, x)
+    step = 1 - (u + (1 - u) * room_behind**power) ** (1 / power)
     X[rows, columns] += np.where(down, -1, 1) * np.maximum(step, domain.min_step[columns])
     return X
 
@@ -43,4 +46,5 @@ def local_learning(
     """Move each row towards its teacher (SAEA-DBLL, Eqs. 9 and 10). Also return its velocity."""
     inertia, pull = rng.random((2, len(X), 1))
     new_velocity = inertia * velocity + pull * (teacher - X)
-    return X + new_velocity + inertia * (new_velocity - velocity), new_velocity
+    moved = X + new_velocity + inertia * (new_velocity - velocity)
+    return moved, new_velocity

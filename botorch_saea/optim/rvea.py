@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -12,7 +13,7 @@ from botorch_saea.optim.operators import (
     polynomial_mutation,
     simulated_binary_crossover,
 )
-from botorch_saea.optim.search import Acquisition, Bounds, Search
+from botorch_saea.optim.search import Acquisition, Bounds, UnitProblem
 from botorch_saea.utils.directions import (
     Sectors,
     best_of_each,
@@ -46,16 +47,34 @@ class ReferenceVectors:
         check_integer("thinning", self.thinning)
 
     def directions(self, m: int) -> Array:
+        """The unit vectors for `m` objectives."""
         return unit_length(simplex_lattice(m, self.size) * (self.scale or 1.0))
 
     def adapt(self, values: Array, mean_size: float, rng: np.random.Generator) -> None:
+        """Rescale the vectors to a final population, and choose the teaching ones among them."""
         if np.ptp(values, axis=0).any():
             self.scale = positive_ranges(values).tolist()
         vectors = self.directions(values.shape[1])
-        active = np.unique(Sectors(vectors, 0.0).assign(values)[0])
+        sector, _ = Sectors(vectors, 0.0).assign(values)
+        active = np.unique(sector)
         centres, label = cluster(vectors[active], math.ceil(mean_size / self.thinning), rng)
         distance = np.linalg.norm(vectors[active] - centres[label], axis=1)
         self.teaching = active[best_of_each(label, distance)].tolist()
+
+
+class _Swarm(NamedTuple):
+    """The individuals, one a row."""
+
+    X: Array
+    velocity: Array
+    values: Array
+    violations: Array
+
+    def rows(self, rows: Array) -> "_Swarm":
+        return _Swarm(*(array[rows] for array in self))
+
+    def joined(self, other: "_Swarm") -> "_Swarm":
+        return _Swarm(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
 def optimize_rvea(
@@ -91,55 +110,65 @@ def optimize_rvea(
     check_integer("num_neighbors", num_neighbors)
     check_nonnegative("penalty", penalty)
     rng = np.random.default_rng(seed)
-    search = Search(acq_function, bounds, fixed_features, violation)
-    domain, vectors = search.domain, vectors or ReferenceVectors()
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    domain = problem.domain
+    vectors = vectors or ReferenceVectors()
 
-    X = search.start(initial_X, vectors.size if initial_X is None else 1, rng)
-    (values, violations), velocity = search.evaluate(X), np.zeros_like(X)
-    directions = vectors.directions(values.shape[1])
+    X = problem.start(initial_X, vectors.size if initial_X is None else 1, rng)
+    swarm = _Swarm(X, np.zeros_like(X), *problem.evaluate(X))
+    directions = vectors.directions(swarm.values.shape[1])
     teaching = vectors.teaching or rng.permutation(len(directions))[:: vectors.thinning]
-    all_sectors, classes = Sectors(directions, penalty), Sectors(directions[teaching], penalty)
-    neighbors = np.argsort(-classes.vectors @ classes.vectors.T, axis=1)[:, :num_neighbors]
+    all_sectors = Sectors(directions, penalty)
+    teaching_sectors = Sectors(directions[teaching], penalty)
+    cosines = teaching_sectors.vectors @ teaching_sectors.vectors.T
+    neighbors = np.argsort(-cosines, axis=1)[:, :num_neighbors]
 
     sizes = []
     for _ in range(num_generations):
+        size = len(swarm.X)
         if len(directions) == 1:  # one survivor has nobody to learn from: breed more of it
-            X, values, violations, velocity = (
-                np.resize(a, (max(len(a), vectors.size), *a.shape[1:]))
-                for a in (X, values, violations, velocity)
-            )
+            swarm = swarm.rows(np.arange(max(size, vectors.size)) % size)
         if use_local_learning:
-            teacher = _teachers(*classes.assign(values), violations, neighbors, rng)
-            children, new_velocity = local_learning(X, velocity, X[teacher], rng)
-            is_teacher = teacher == np.arange(len(X))
-            children[is_teacher], new_velocity[is_teacher] = X[is_teacher], velocity[is_teacher]
+            teachers = _teachers(swarm, teaching_sectors, neighbors, rng)
+            children, velocity = _learn(swarm, teachers, rng)
         else:
-            mates = X[rng.integers(len(X), size=len(X))]
-            children = simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)]
-            new_velocity = velocity
+            children = _cross(swarm.X, rng)
+            velocity = swarm.velocity
         children = domain.repair(polynomial_mutation(children, domain, rng))
-        children = np.where(domain.satisfies_constraints(children)[:, None], children, X)
-        new_values, new_violations = search.evaluate(children)
-        X, velocity = np.vstack([X, children]), np.vstack([velocity, new_velocity])
-        values, violations = np.vstack([values, new_values]), np.r_[violations, new_violations]
-        sector, distance = all_sectors.assign(values)
-        keep = best_of_each(sector, violations, distance)
-        X, velocity, values, violations = X[keep], velocity[keep], values[keep], violations[keep]
-        sizes.append(len(keep))
-    vectors.adapt(values, float(np.mean(sizes)), rng)
-    return search.population(X, values, violations)
+        children = np.where(domain.satisfies_constraints(children)[:, None], children, swarm.X)
+        swarm = swarm.joined(_Swarm(children, velocity, *problem.evaluate(children)))
+
+        sector, distance = all_sectors.assign(swarm.values)
+        swarm = swarm.rows(best_of_each(sector, swarm.violations, distance))
+        sizes.append(len(swarm.X))
+    vectors.adapt(swarm.values, float(np.mean(sizes)), rng)
+    return problem.population(swarm.X, swarm.values, swarm.violations)
 
 
-def _teachers(
-    sector: Array, distance: Array, violation: Array, neighbors: Array, rng: np.random.Generator
-) -> Array:
+def _teachers(swarm: _Swarm, sectors: Sectors, neighbors: Array, rng: np.random.Generator) -> Array:
     """Each individual's teacher: the best of a random nearby sector. The best teach themselves."""
-    winners = best_of_each(sector, violation, distance)
-    winner_of = np.full(len(neighbors), -1)
+    sector, distance = sectors.assign(swarm.values)
+    winners = best_of_each(sector, swarm.violations, distance)
+    winner_of = np.full(len(neighbors), -1)  # -1 for an empty sector
     winner_of[sector[winners]] = winners
     options = winner_of[neighbors[sector]]
     choice = (rng.random(options.shape) + (options >= 0)).argmax(axis=1)
-    teacher = options[np.arange(len(sector)), choice]
-    teacher = np.where(teacher >= 0, teacher, rng.choice(winners, len(sector)))
-    teacher[winners] = winners
-    return teacher
+    teachers = options[np.arange(len(sector)), choice]
+    teachers = np.where(teachers >= 0, teachers, rng.choice(winners, len(sector)))
+    teachers[winners] = winners
+    return teachers
+
+
+def _learn(swarm: _Swarm, teachers: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The children and their velocities. A teacher stays as it is."""
+    children, velocity = local_learning(swarm.X, swarm.velocity, swarm.X[teachers], rng)
+    is_teacher = teachers == np.arange(len(teachers))
+    children[is_teacher] = swarm.X[is_teacher]
+    velocity[is_teacher] = swarm.velocity[is_teacher]
+    return children, velocity
+
+
+def _cross(X: Array, rng: np.random.Generator) -> Array:
+    """One child of each row, with a random mate."""
+    mates = X[rng.integers(len(X), size=len(X))]
+    return simulated_binary_crossover(X, mates, rng, 1.0)[: len(X)]

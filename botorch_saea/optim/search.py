@@ -17,12 +17,14 @@ from botorch_saea.utils.validation import check_finite_matrix
 Acquisition: TypeAlias = Callable[[Tensor], Tensor]
 Bounds: TypeAlias = Tensor | SearchSpace | Domain
 
+_LARGEST = 1e150  # stands for infinity, and still has a finite square
+
 
 class NoStartError(CandidateGenerationError, RuntimeError):
     """A search has no valid point to start from."""
 
 
-class Search:
+class UnitProblem:
     """Translates between an optimiser's arrays and the caller's tensors."""
 
     def __init__(
@@ -36,12 +38,16 @@ class Search:
             bounds = SearchSpace(bounds, fixed_features=fixed_features)
         elif fixed_features:
             raise ValueError("`fixed_features` needs tensor bounds. Fix them in the search space.")
-        self._acq_function, self._violation = acq_function, violation
+        self._acq_function = acq_function
+        self._violation = violation
         if isinstance(bounds, SearchSpace):
             self._space: SearchSpace | None = bounds
-            self.domain, self._like = bounds.domain, bounds.bounds
+            self.domain = bounds.domain
+            self._like = bounds.bounds
         else:
-            self._space, self.domain, self._like = None, bounds, _like_model(acq_function)
+            self._space = None
+            self.domain = bounds
+            self._like = _like_model(acq_function)
 
     def to_tensor(self, unit: Array) -> Tensor:
         X = unit if self._space is None else self._space.from_unit(unit)
@@ -71,7 +77,7 @@ class Search:
         if not np.isfinite(values).all():
             if np.isnan(values).any():
                 raise FloatingPointError("The acquisition function returned NaN. Check its model.")
-            values = values.clip(-1e150, 1e150)
+            values = values.clip(-_LARGEST, _LARGEST)
         return values, self.violations(unit)
 
     @torch.no_grad()
@@ -87,9 +93,8 @@ class Search:
 
 def _like_model(acq_function: Acquisition) -> Tensor:
     """A tensor with the dtype and device of the acquisition function's model."""
-    tensors = (
-        chain(acq_function.parameters(), acq_function.buffers())
-        if isinstance(acq_function, torch.nn.Module)
-        else ()
-    )
-    return next((t for t in tensors if t.is_floating_point()), torch.from_numpy(np.empty(0)))
+    if isinstance(acq_function, torch.nn.Module):
+        for tensor in chain(acq_function.parameters(), acq_function.buffers()):
+            if tensor.is_floating_point():
+                return tensor
+    return torch.empty(0, dtype=torch.float64, device="cpu")

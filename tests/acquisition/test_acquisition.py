@@ -31,6 +31,26 @@ def test_bound_of_a_deterministic_model_is_its_value():
     assert_close(MultiOutputConfidenceBound(model)(X), model(X[:, 0]))
 
 
+@pytest.mark.parametrize("cls", [MultiOutputConfidenceBound, MeanAndConfidenceBound])
+def test_weights_act_as_on_the_data(cls):
+    train_X, train_Y = training_data(m=3)
+    acquisition = cls(SingleTaskGP(train_X, train_Y), weights=[-2, 0, 1])
+    expected = cls(SingleTaskGP(train_X, train_Y[:, ::2] * torch.tensor([-2, 1])))(X)
+    assert_close(acquisition(X), expected)
+    assert_close(torch.stack([column(X) for column in acquisition.acqfs], -1), expected)
+    with pytest.raises(ValueError, match="`weights` must have one value for each of the 3"):
+        cls(acquisition.model, weights=[1, 1])
+
+
+def test_a_pending_point_leaves_the_variance_of_the_conditional_normal():
+    model = SingleTaskGP(*training_data(m=1))
+    joint = model.posterior(X[:9, 0]).distribution
+    K = joint.covariance_matrix
+    expected = joint.mean + 2 * (K.diagonal() - K[0].square() / K[0, 0]).clamp_min(0).sqrt()
+    bounds = MultiOutputConfidenceBound(model, X_pending=X[0])(X[:9])
+    assert_close(bounds[:, 0], expected, atol=1e-4, rtol=0)
+
+
 def test_means_and_bounds_alternate():
     model = SingleTaskGP(*training_data())
     values, posterior = MeanAndConfidenceBound(model)(X), model.posterior(X)

@@ -5,7 +5,12 @@ import numpy as np
 import pytest
 import torch
 from botorch.acquisition.multi_objective import qLogNoisyExpectedHypervolumeImprovement
-from botorch.acquisition.multi_objective.objective import IdentityMCMultiOutputObjective
+from botorch.acquisition.multi_objective.multi_output_risk_measures import MultiOutputExpectation
+from botorch.acquisition.multi_objective.objective import (
+    IdentityMCMultiOutputObjective,
+    WeightedMCMultiOutputObjective,
+)
+from botorch.exceptions.errors import UnsupportedError
 from botorch.models import ModelListGP, SingleTaskGP
 from botorch.models.deterministic import GenericDeterministicModel
 from botorch.optim import optimize_acqf
@@ -164,8 +169,71 @@ def test_headroom_scales_the_gain_beyond_the_ideal_point():
     assert half(inside).exp().item() == pytest.approx(0.5 * 0.5 * 0.8, rel=0.03)
 
 
-def test_the_gradient_is_that_of_the_value():
-    gain = LogRayEHVI(exact(Y[:, :3]), REF[:2], Y[:, :2], {2: (None, 0)}, TEST[:1], num_nodes=4)
+def warped(Y):
+    Z, _ = (warp := Warp())(Y)
+    return WarpedModel(exact(Z), warp)
+
+
+@pytest.mark.parametrize("build", [exact, warped])
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [lambda Y: Y[..., 2]],
+        [lambda Y: 1e6 * (Y[..., 2] - 2 * Y[..., 3])],
+        [lambda Y: Y[..., 2].square() + Y[..., 3].square() - 1],
+        [lambda Y: Y[..., 2] - 0.2, lambda Y: -0.6 - Y[..., 2]],
+    ],
+    ids=["one output", "a large sum", "a disc", "two sides"],
+)
+@torch.no_grad()
+def test_constraint_functions_hold_as_often_as_on_the_posteriors_samples(constraints, build):
+    model = build(Y)
+    samples = SobolQMCNormalSampler(torch.Size([4096]), seed=0)(model.posterior(TEST[:, None]))
+    holds = torch.stack([constraint(samples) <= 0 for constraint in constraints]).all(0)
+    chance = LogRayEHVI(model, REF[:2], Y[:, :2], constraints).log_feasibility(TEST).exp()
+    assert_close(chance, holds.double().mean(0)[:, 0], atol=0.06, rtol=0)
+
+
+def test_a_constraint_function_gives_the_gain_of_the_same_limit():
+    as_limit, as_function = (
+        LogRayEHVI(exact(Y[:, :3]), REF[:2], Y[:, :2], constraints, TEST[:1])(TEST.view(6, 2, 3))
+        for constraints in ({2: (None, 0)}, [lambda Y: Y[..., 2]])
+    )
+    assert_close(as_function.exp(), as_limit.exp(), rtol=0.05, atol=1e-4)
+
+
+def test_a_constraint_function_has_a_slope_where_it_surely_breaks():
+    gain = LogRayEHVI(identity_model(3), [0, 0], X[:, :2], [lambda Y: Y[..., 2] + 5])
+    points = TEST[:, None].clone().requires_grad_()
+    (gradient,) = torch.autograd.grad(gain(points).sum(), points)
+    assert (gradient[..., 2] < 0).all()
+
+
+@pytest.mark.parametrize("build", [exact, warped])
+def test_an_objective_selects_and_weighs_the_outputs(build):
+    weights = Y.new_tensor([-2.0, 0.5])
+    objective = WeightedMCMultiOutputObjective(weights, outcomes=[2, 0])
+    model, baseline, ref_point = build(Y[:, :3]), Y[:, [2, 0]] * weights, [-2.4, -0.6]
+    values, points = best_three(LogRayEHVI(model, ref_point, baseline, objective=objective))
+    for value, x in zip(values, points, strict=True):
+        draws = SobolQMCNormalSampler(torch.Size([512]), seed=0)(model.posterior(x)).detach()
+        after = [hypervolume(torch.cat([baseline, objective(y)]), ref_point) for y in draws]
+        assert value == pytest.approx(np.mean(after) - hypervolume(baseline, ref_point), rel=0.08)
+
+
+def test_what_it_cannot_integrate_is_refused():
+    arguments = identity_model(3), [0, 0], X[:, :2]
+    with pytest.raises(UnsupportedError, match="qLogNoisyExpected"):
+        LogRayEHVI(*arguments, objective=MultiOutputExpectation(n_w=2))
+    with pytest.raises(TypeError, match="list of functions"):
+        LogRayEHVI(*arguments, lambda Y: Y[..., 2])
+    with pytest.raises(ValueError, match="Index the last dimension"):
+        LogRayEHVI(*arguments, [lambda Y: Y[..., 2:]])(TEST[:, None])
+
+
+@pytest.mark.parametrize("constraints", [{2: (None, 0)}, [lambda Y: Y[..., 2].square() - 0.2]])
+def test_the_gradient_is_that_of_the_value(constraints):
+    gain = LogRayEHVI(exact(Y[:, :3]), REF[:2], Y[:, :2], constraints, TEST[:1], num_nodes=4)
     assert torch.autograd.gradcheck(
         gain, TEST[1:5].view(2, 2, 3).clone().requires_grad_(), atol=1e-4
     )

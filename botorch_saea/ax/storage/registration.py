@@ -10,14 +10,18 @@ from ax.adapter.registry import GENERATOR_KEY_TO_GENERATOR_SETUP, GeneratorSetup
 from ax.generators.random.base import RandomGenerator
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.utils import fit_botorch_model
-from ax.storage.botorch_modular_registry import register_kernel, register_model
+from ax.storage.botorch_modular_registry import (
+    register_acquisition_function,
+    register_kernel,
+    register_model,
+)
 from ax.storage.json_store import encoders
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 from ax.storage.metric_registry import CORE_METRIC_REGISTRY
 from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 from botorch.models.model import Model
 
-from botorch_saea import models
+from botorch_saea import acquisition, models
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
@@ -55,6 +59,9 @@ def register_with_ax() -> None:
             register_model(cls)
             fit_botorch_model.register(cls)(_fit_for_ax)
     register_kernel(models.PooledKernel)
+    register_acquisition_function(acquisition.LogRayEHVI)
+    register_acquisition_function(acquisition.MultiOutputConfidenceBound)
+    register_acquisition_function(acquisition.MeanAndConfidenceBound)
 
 
 def _attributes_to_dict(value: object) -> dict[str, Any]:
