@@ -31,6 +31,7 @@ def client_with(acqf_class, model_class=None, objective="gain, -cost", constrain
     cost = (x0 - 0.2) ** 2 + (x1 - 0.3) ** 2
     gain = -((x0 - 0.8) ** 2) - (x1 - 0.3) ** 2
     table = pd.DataFrame({"x0": x0, "x1": x1, "cost": cost, "gain": 10 * gain, "area": x0})
+    table[["cost", "gain", "area"]] += np.random.default_rng(0).normal(0, 0.003, (len(table), 3))
     client = with_table(table, objective, constraints)
     options = {"botorch_acqf_class": acqf_class}
     if model_class is not None:
