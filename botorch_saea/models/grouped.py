@@ -31,7 +31,7 @@ class GroupedGP(ExactGP):
         >>> model = fit_model(GroupedGP(train_X, train_Y, groups=[[0, 1], [1, 2, 3]]))
     """
 
-    membership: Tensor
+    membership: Tensor  # m x d, one where an output depends on a column, and else zero
 
     def __init__(
         self,
@@ -45,7 +45,8 @@ class GroupedGP(ExactGP):
         likelihood: GaussianLikelihood | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        m, d = self.num_outputs, self._dim
+        m = self.num_outputs
+        d = self._dim
         groups = [range(d)] * m if groups is None else groups
         if len(groups) != m:
             raise ValueError(f"`groups` must have {m} lists, one an output, but got {len(groups)}.")
@@ -54,7 +55,7 @@ class GroupedGP(ExactGP):
             check_indices("groups", group, d)
             row[list(group)] = 1
         self.register_buffer("membership", membership)
-        start = self._typical().expand(self._by_output)
+        start = self._typical_log_lengthscales().expand(self._by_output)
         self._add_hyperparameter("log_lengthscale", start, priors.GROUPED_LENGTHSCALE)
         start = train_X.new_zeros(self._by_output)
         self._add_hyperparameter("log_outputscale", start, priors.GROUPED_OUTPUTSCALE)
@@ -65,7 +66,7 @@ class GroupedGP(ExactGP):
         model.membership = self.membership[idcs]
         return model
 
-    def _typical(self) -> Tensor:
+    def _typical_log_lengthscales(self) -> Tensor:
         return priors.typical_log_lengthscales(self.membership.sum(-1))
 
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
@@ -78,6 +79,8 @@ class GroupedGP(ExactGP):
         return rbf_kernel(lengthscale, hyper["log_outputscale"].exp())
 
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        return priors.normal_log_prior(
-            hyper["log_lengthscale"], priors.GROUPED_LENGTHSCALE, self._typical()
-        ) + priors.normal_log_prior(hyper["log_outputscale"], priors.GROUPED_OUTPUTSCALE)
+        typical = self._typical_log_lengthscales()
+        total = priors.normal_log_prior(
+            hyper["log_lengthscale"], priors.GROUPED_LENGTHSCALE, typical
+        )
+        return total + priors.normal_log_prior(hyper["log_outputscale"], priors.GROUPED_OUTPUTSCALE)

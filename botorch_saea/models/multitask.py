@@ -7,8 +7,9 @@ satisfy ``UᵀDU = I`` and ``UᵀBU = diag(β)``. Then::
     C⁻¹ = (U ⊗ Q) diag(1 / (β ⊗ κ + 1)) (U ⊗ Q)ᵀ
     log |C| = n log |D| + Σ log(β ⊗ κ + 1)
 
-Later observations with noise of their own break this structure. The posterior given the earlier
-ones is conditioned on them with a dense solve.
+The observations that the model was built with are called early. Late ones, which
+`condition_on_observations` adds, may have noise of their own, and then break this structure. The
+posterior given the early ones is conditioned on them with a dense solve.
 """
 
 import math
@@ -26,7 +27,7 @@ from torch import Tensor
 from botorch_saea.models.gp import priors
 from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
 from botorch_saea.models.gp.data import OutcomeTransformArgument
-from botorch_saea.models.gp.exact import dense_log_likelihood, inverse_root, times
+from botorch_saea.models.gp.exact import dense_log_likelihood, inverse_root, solve_with_root
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, rbf, with_gradient
 from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.utils.validation import check_integer
@@ -44,10 +45,13 @@ class _Kronecker(NamedTuple):
 
     def solve(self, residual: Tensor) -> Tensor:
         """``C⁻¹`` applied to ``n x m`` residuals."""
-        return self.Q @ (self.Q.mT @ residual @ self.U * self.precision) @ self.U.mT
+        rotated = self.Q.mT @ residual @ self.U
+        return self.Q @ (rotated * self.precision) @ self.U.mT
 
 
-class _Solution(NamedTuple):
+class _MultiTaskSolution(NamedTuple):
+    """All that predictions need from the data."""
+
     early: _Kronecker
     late_X: Tensor  # l x d, the other observations
     late_root: Tensor | None  # ml x ml, a root of their inverse covariance given the early ones
@@ -91,7 +95,8 @@ class LowRankMultiTaskGP(GaussianProcess):
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         check_integer("rank", rank)
-        if rank > (m := self.num_outputs):
+        m = self.num_outputs
+        if rank > m:
             raise ValueError(f"`rank` must be at most the number of tasks, {m}, but got {rank}.")
         self._num_early = train_X.shape[-2]
         if covar_module is None:
@@ -100,7 +105,8 @@ class LowRankMultiTaskGP(GaussianProcess):
             self._add_hyperparameter("shared_log_lengthscale", start, priors.ARD_LENGTHSCALE)
         else:
             self.covar_module = self._checked("covar_module", covar_module, Kernel, outputs=1)
-        factors, variance = _principal_components(self.transformed_data()[1].detach(), rank)
+        _, Y, _ = self.transformed_data()
+        factors, variance = _principal_components(Y.detach(), rank)
         self._add_hyperparameter("task_factors", factors, priors.TASK_FACTOR)
         self._add_hyperparameter("log_task_variance", variance.log(), priors.TASK_VARIANCE)
         self._add_mean_and_noise(priors.MULTITASK_LOG_NOISE, mean_module, likelihood)
@@ -111,8 +117,8 @@ class LowRankMultiTaskGP(GaussianProcess):
         return _task_covariance(dict(self.named_parameters()))
 
     def gpytorch_prior(self) -> GPyTorchPrior:
-        mean, kernel, *_ = super().gpytorch_prior()
-        return GPyTorchPrior(mean, kernel, psd_safe_cholesky(self.task_covariance.detach()))
+        task_root = psd_safe_cholesky(self.task_covariance.detach())
+        return super().gpytorch_prior()._replace(task_root=task_root)
 
     def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
         """Matheron's rule: ``v = B C⁻¹ (y - f(X) - ε)``, where ``ε`` is a draw of the noise."""
@@ -120,8 +126,9 @@ class LowRankMultiTaskGP(GaussianProcess):
         X, residual, noise = self._training_terms(hyper)
         values = prior_sample(X.unsqueeze(-3)).mT
         values = values + self._noise_by_row(X, noise).sqrt() * torch.randn_like(values)
-        early, late_X, late_root, _, _ = solution
-        alpha = self._weights(hyper, early, late_X, late_root, residual - values)
+        alpha = self._weights(
+            hyper, solution.early, solution.late_X, solution.late_root, residual - values
+        )
         return X.unsqueeze(-3), (alpha @ _task_covariance(hyper)).mT
 
     def _replace_data(self, X: Tensor, Y: Tensor) -> None:
@@ -147,9 +154,12 @@ class LowRankMultiTaskGP(GaussianProcess):
 
     def _task_noise(self, noise: Tensor) -> Tensor:
         """The ``1 x m`` diagonal of ``D``."""
-        return noise if noise.shape[-2] == 1 else noise[..., : self._num_early, :].mean(-2, True)
+        if noise.shape[-2] == 1:
+            return noise
+        return noise[..., : self._num_early, :].mean(-2, keepdim=True)
 
     def _noise_by_row(self, X: Tensor, noise: Tensor) -> Tensor:
+        """The ``n x m`` noise variances: ``D`` in the early rows, and their own in the others."""
         is_early = torch.arange(X.shape[-2], device=X.device) < self._num_early
         return self._task_noise(noise).where(is_early[:, None], noise)
 
@@ -173,36 +183,42 @@ class LowRankMultiTaskGP(GaussianProcess):
             2 grad_B = αᵀ K α - U diag(Πᵀ κ) Uᵀ
             2 grad_D = diag(αᵀ α - U diag(Πᵀ 1) Uᵀ)
         """
-        K, B = self._kernel(hyper, X, X), _task_covariance(hyper)
+        K = self._kernel(hyper, X, X)
+        B = _task_covariance(hyper)
         if not self._is_kronecker(X, noise):
             C = torch.einsum("...st,...pq->...sptq", B, K).flatten(-4, -3).flatten(-2)
             C = C + self._noise_by_row(X, noise).mT.flatten(-2).diag_embed()
             return dense_log_likelihood(C, residual.mT.flatten(-2))
         D = self._task_noise(noise)
-        if batch := self.batch_shape:
-            K, B, D = (T.expand(*batch, -1, -1) for T in (K, B, D))
+        if self.batch_shape:
+            K, B, D = (matrix.expand(*self.batch_shape, -1, -1) for matrix in (K, B, D))
         with torch.no_grad():
             factors = _factorize(X, K, B, D)
-            (_, Q, U, kappa, beta, precision), alpha = factors, factors.solve(residual)
+            _, Q, U, kappa, beta, precision = factors
+            alpha = factors.solve(residual)
             log_det = X.shape[-2] * D.log().sum() - precision.log().sum()
-            fit = (alpha * residual).sum()
-            value = -0.5 * (fit + log_det + residual.numel() * math.log(math.tau))
+            data_fit = (alpha * residual).sum()
+            value = -0.5 * (data_fit + log_det + residual.numel() * math.log(math.tau))
             grad_K = alpha @ B @ alpha.mT - (Q * (beta.unsqueeze(-2) @ precision.mT)) @ Q.mT
             grad_B = alpha.mT @ K @ alpha - (U * (kappa.unsqueeze(-2) @ precision)) @ U.mT
-            grad_D = alpha.square().sum(-2, True) - precision.sum(-2, True) @ U.square().mT
+            grad_D = alpha.square().sum(-2, keepdim=True)
+            grad_D = grad_D - precision.sum(-2, keepdim=True) @ U.square().mT
         return with_gradient(
             value, (K, grad_K / 2), (B, grad_B / 2), (D, grad_D / 2), (residual, -alpha)
         )
 
     def _solve(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
-    ) -> _Solution:
+    ) -> _MultiTaskSolution:
         if self._is_kronecker(X, noise):
-            early_X, late_X = X, X[..., :0, :]
+            early_X = X
+            late_X = X[..., :0, :]
         else:
-            early_X, late_X = X[..., : self._num_early, :].detach(), X[..., self._num_early :, :]
+            early_X = X[..., : self._num_early, :].detach()
+            late_X = X[..., self._num_early :, :]
         with torch.no_grad():
-            K, B = self._kernel(hyper, early_X, early_X), _task_covariance(hyper)
+            K = self._kernel(hyper, early_X, early_X)
+            B = _task_covariance(hyper)
             early = _factorize(early_X, K, B, self._task_noise(noise))
         late_root = None
         if late_X.shape[-2]:
@@ -211,7 +227,7 @@ class LowRankMultiTaskGP(GaussianProcess):
             covariance = covariance + late_noise.mT.flatten(-2).diag_embed()
             late_root = inverse_root(psd_safe_cholesky(covariance))
         alpha = self._weights(hyper, early, late_X, late_root, residual)
-        return _Solution(early, late_X, late_root, X, alpha)
+        return _MultiTaskSolution(early, late_X, late_root, X, alpha)
 
     def _weights(
         self,
@@ -224,17 +240,20 @@ class LowRankMultiTaskGP(GaussianProcess):
         """``C⁻¹`` applied to the residuals of all observations, by block elimination."""
         if late_root is None:
             return early.solve(residual)
-        first, last = residual.tensor_split([self._num_early], dim=-2)
-        k, B = self._kernel(hyper, late_X, early.X), _task_covariance(hyper)
-        innovation = (last - k @ early.solve(first) @ B).mT.flatten(-2)
-        late = times(late_root, times(late_root.mT, innovation))
-        late = late.unflatten(-1, (self.num_outputs, -1)).mT
-        return torch.cat([early.solve(first - k.mT @ late @ B), late], dim=-2)
+        early_residual, late_residual = residual.tensor_split([self._num_early], dim=-2)
+        k = self._kernel(hyper, late_X, early.X)
+        B = _task_covariance(hyper)
+        innovation = late_residual - k @ early.solve(early_residual) @ B
+        late_alpha = solve_with_root(late_root, innovation.mT.flatten(-2))
+        late_alpha = late_alpha.unflatten(-1, (self.num_outputs, -1)).mT
+        early_alpha = early.solve(early_residual - k.mT @ late_alpha @ B)
+        return torch.cat([early_alpha, late_alpha], dim=-2)
 
     def _covariance(
         self, hyper: Hyperparameters, early: _Kronecker, left: Tensor, right: Tensor
     ) -> Tensor:
         """The ``mp x mq`` covariance of two sets of points, given the early observations."""
+        # s and t run over tasks, p and q over points, and n and l over the eigenvectors.
         B = _task_covariance(hyper)
         rotated = self._kernel(hyper, left, early.X) @ early.Q
         other = rotated if right is left else self._kernel(hyper, right, early.X) @ early.Q
@@ -244,15 +263,19 @@ class LowRankMultiTaskGP(GaussianProcess):
         prior = torch.einsum("...st,...pq->...sptq", B, self._kernel(hyper, left, right))
         return (prior - explained).flatten(-4, -3).flatten(-2)
 
-    def _late_factor(self, hyper: Hyperparameters, solution: _Solution, X: Tensor) -> Tensor:
+    def _late_factor(
+        self, hyper: Hyperparameters, solution: _MultiTaskSolution, X: Tensor
+    ) -> Tensor:
         """The ``mq x ml`` root of what the late observations take off the covariance."""
         assert solution.late_root is not None
         return self._covariance(hyper, solution.early, X, solution.late_X) @ solution.late_root
 
     def _marginal(
-        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+        self, hyper: Hyperparameters, solution: _MultiTaskSolution, X: Tensor
     ) -> tuple[Tensor, Tensor]:
-        k, B, early = self._kernel(hyper, X, solution.X), _task_covariance(hyper), solution.early
+        k = self._kernel(hyper, X, solution.X)
+        B = _task_covariance(hyper)
+        early = solution.early
         prior = B.diagonal(dim1=-2, dim2=-1).unsqueeze(-2)
         if self.covar_module is not None:
             prior = prior * kernel_diagonal(self.covar_module, X.unsqueeze(-3)).mT
@@ -264,7 +287,11 @@ class LowRankMultiTaskGP(GaussianProcess):
         return k @ solution.alpha @ B, variance.clamp_min(0)
 
     def _joint(
-        self, hyper: Hyperparameters, solution: _Solution, X: Tensor, outputs: list[int] | slice
+        self,
+        hyper: Hyperparameters,
+        solution: _MultiTaskSolution,
+        X: Tensor,
+        outputs: list[int] | slice,
     ) -> tuple[Tensor, Tensor]:
         mean = self._kernel(hyper, X, solution.X) @ solution.alpha @ _task_covariance(hyper)
         covariance = self._covariance(hyper, solution.early, X, X)

@@ -109,28 +109,39 @@ class PooledGP(ExactGP):
         """
         if X.requires_grad or self.batch_shape:  # a learned input transform needs autograd
             return super()._log_likelihood(hyper, X, residual, noise)
-        y, scales = residual.mT, pooled_scales(hyper)
-        noise, (inverse, weight, a, b, g) = noise.mT.expand_as(y), scales
+        y = residual.mT
+        scales = pooled_scales(hyper)
+        inverse_lengthscale, basis_weight, a, b, g = scales
+        noise = noise.mT.expand_as(y)
         with torch.no_grad():
             features = pooled_features(X)
-            A, basis = features.tensor_split([self._dim], dim=-1)
+            centred, basis = features.tensor_split([self._dim], dim=-1)
             R, P, D = pooled_terms(scales, features, features)
-            factor = a.addcmul(b, P)
-            C = P.addcmul(R, factor)
+            amplitude = a.addcmul(b, P)  # a + b P
+            C = P.addcmul(R, amplitude)
             if D is not None and g is not None:
                 E = D.neg().exp_()
                 C.addcmul_(g, E)
             C.diagonal(dim1=-2, dim2=-1).add_(noise)
             value, grad_C, alpha = gaussian_log_density(C, y)
+
+            # From here on, each n x n matrix is overwritten at its last use.
             grad_noise = grad_C.diagonal(dim1=-2, dim2=-1).clone()
-            grad_factor = R.mul_(grad_C)
-            grad_a, grad_b = grad_factor.sum((1, 2)), P.mul_(grad_factor).sum((1, 2))
-            grad_log_R = factor.mul_(grad_factor)
+            grad_amplitude = R.mul_(grad_C)
+            grad_a = grad_amplitude.sum((1, 2))
+            grad_b = P.mul_(grad_amplitude).sum((1, 2))
+            grad_log_R = amplitude.mul_(grad_amplitude)
             gradients = [(a, grad_a), (b, grad_b), (noise, grad_noise), (y, -alpha)]
             if D is not None and g is not None:
-                gradients.append((g, E.mul_(grad_C).sum((1, 2))))
-                grad_log_R.addcmul_(g, E.div_(D).masked_fill_(D <= LEAST_DISTANCE, 0))
-            grad_weight = (grad_C.addcmul_(b, grad_factor) @ basis * basis).sum(1)
-            spread = (grad_log_R @ A * A).sum(1) - grad_log_R.sum(1) @ A.square()
-            grad_inverse = 2 * inverse[:, 0] * spread
-        return with_gradient(value, (inverse, grad_inverse), (weight, grad_weight), *gradients)
+                GE = E.mul_(grad_C)
+                gradients.append((g, GE.sum((1, 2))))
+                grad_log_R.addcmul_(g, GE.div_(D).masked_fill_(D <= LEAST_DISTANCE, 0))
+            grad_P = grad_C.addcmul_(b, grad_amplitude)
+            grad_weight = (grad_P @ basis * basis).sum(1)
+            # For a symmetric matrix, Σ M (x - z)² = 2 Σ M x² - 2 Σ M x z.
+            products = (grad_log_R @ centred * centred).sum(1)
+            squares = grad_log_R.sum(1) @ centred.square()
+            grad_inverse = 2 * inverse_lengthscale[:, 0] * (products - squares)
+        return with_gradient(
+            value, (inverse_lengthscale, grad_inverse), (basis_weight, grad_weight), *gradients
+        )

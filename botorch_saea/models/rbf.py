@@ -63,7 +63,8 @@ class MultiquadricRBF(DeterministicModel):
             train_Y, _ = outcome_transform(train_Y, X=train_X)
         self._num_outputs = train_Y.shape[-1]
         # The system is ill-conditioned, so it is kept in double precision for any input.
-        X, Y = train_X.detach().double(), train_Y.detach().double()
+        X = train_X.detach().double()
+        Y = train_Y.detach().double()
         self.register_buffer("format_version", torch.tensor(FORMAT_VERSION, device=X.device))
         self.register_buffer("centers", X)
         self.register_buffer("shape", X.new_tensor(shape))
@@ -71,9 +72,8 @@ class MultiquadricRBF(DeterministicModel):
         # All eigenvalues but one are negative, so a negative ridge moves them away from zero.
         system = self._basis(X)
         system.diagonal().sub_(_RIDGE)
-        self.register_buffer(
-            "weights", torch.linalg.solve(system, _pool_repeats(X, Y) - self.constant)
-        )
+        residuals = _average_repeats(X, Y) - self.constant
+        self.register_buffer("weights", torch.linalg.solve(system, residuals))
         self.eval()
 
     @property
@@ -82,7 +82,8 @@ class MultiquadricRBF(DeterministicModel):
 
     def forward(self, X: Tensor) -> Tensor:
         """The ``... x n x m`` values at ``... x n x d`` inputs, all in transformed units."""
-        return (self._basis(X.to(self.centers)) @ self.weights + self.constant).to(X)
+        values = self._basis(X.to(self.centers)) @ self.weights + self.constant
+        return values.to(X)
 
     def posterior(  # type: ignore[override]
         self,
@@ -96,7 +97,8 @@ class MultiquadricRBF(DeterministicModel):
         if posterior_transform is None:
             return posterior
         # BoTorch's scalarisation cannot take an ensemble's posterior, but can take its values.
-        return EnsemblePosterior(posterior_transform.evaluate(posterior.values, X).unsqueeze(-1))
+        values = posterior_transform.evaluate(posterior.values, X)
+        return EnsemblePosterior(values.unsqueeze(-1))
 
     def train(self, mode: bool = True) -> Self:
         """Keep the transforms in evaluation mode, where they do not learn from queries."""
@@ -124,7 +126,9 @@ class MultiquadricRBF(DeterministicModel):
         return squared.clamp_min(_LEAST_SQUARED_DISTANCE).sqrt()
 
 
-def _pool_repeats(X: Tensor, Y: Tensor) -> Tensor:
+def _average_repeats(X: Tensor, Y: Tensor) -> Tensor:
     """Give the rows that share an input their mean output, which keeps the weights small."""
     _, group, count = X.unique(dim=0, return_inverse=True, return_counts=True)
-    return (Y.new_zeros(len(count), Y.shape[-1]).index_add(0, group, Y) / count[:, None])[group]
+    sums = Y.new_zeros(len(count), Y.shape[-1]).index_add(0, group, Y)
+    means = sums / count[:, None]
+    return means[group]

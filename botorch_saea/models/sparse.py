@@ -25,7 +25,7 @@ from torch import Tensor
 from botorch_saea.models.gp import priors
 from botorch_saea.models.gp.base import GaussianProcess, Hyperparameters, PriorSample
 from botorch_saea.models.gp.data import OutcomeTransformArgument
-from botorch_saea.models.gp.exact import inverse_root, times
+from botorch_saea.models.gp.exact import inverse_root, matvec, solve_with_root
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, jitter, rbf
 from botorch_saea.models.gp.modules import GPyTorchPrior, kernel_diagonal, kernel_matrix, rbf_kernel
 from botorch_saea.models.gp.solution import Solution
@@ -83,10 +83,8 @@ class SparsePseudoInputGP(GaussianProcess):
         check_indices("active_dims", dims, self._dim)
         self.register_buffer("active_dims", torch.tensor(dims, device=train_X.device))
 
-        X, rng = self._active(self._training_inputs().detach()), np.random.default_rng(seed)
-        start = X[..., np.resize(rng.permutation(X.shape[-2]), num_inducing), :]
-        surplus = start[..., X.shape[-2] :, :]  # if there are too few observations
-        surplus.copy_(X.new_tensor(rng.random(surplus.shape)))
+        X = self._active(self._training_inputs().detach())
+        start = _random_rows(X, num_inducing, np.random.default_rng(seed))
         start = start.unsqueeze(-3).expand(*self._by_output, -1, -1)
         self._add_hyperparameter("inducing_points", start, priors.UNCONSTRAINED)
         if covar_module is None:
@@ -97,20 +95,21 @@ class SparsePseudoInputGP(GaussianProcess):
             self._add_hyperparameter("log_outputscale", start, priors.SPARSE_OUTPUTSCALE)
         else:
             self.covar_module = self._checked("covar_module", covar_module, Kernel)
+        # The built-in kernel takes centred inputs, and the user's takes them as they are.
         self._origin = CUBE_CENTRE if covar_module is None else 0.0
         self._add_mean_and_noise(priors.SPARSE_LOG_NOISE, mean_module, likelihood)
 
     def gpytorch_prior(self) -> GPyTorchPrior:
-        mean, kernel, *_ = super().gpytorch_prior()
-        return GPyTorchPrior(mean, kernel, columns=self.active_dims)
+        return super().gpytorch_prior()._replace(columns=self.active_dims)
 
     def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
         """Matheron's rule: ``v = k(Z, Z)⁻¹ (u - f(Z))``, with ``u`` drawn from its posterior."""
         hyper, solution = self._solution()
-        Z, (prior_root, S) = hyper["inducing_points"].clone(), solution.root.chunk(2, dim=-1)
+        Z = hyper["inducing_points"].clone()
+        prior_root, S = solution.root.chunk(2, dim=-1)
         values = prior_sample(Z)
-        drawn = solution.weights.squeeze(-1) + times(S, torch.randn_like(values))
-        return Z, drawn - times(prior_root, times(prior_root.mT, values))
+        drawn = solution.weights.squeeze(-1) + matvec(S, torch.randn_like(values))
+        return Z, drawn - solve_with_root(prior_root, values)
 
     def _active(self, X: Tensor) -> Tensor:
         return X.index_select(-1, self.active_dims)
@@ -134,15 +133,15 @@ class SparsePseudoInputGP(GaussianProcess):
 
     def _log_prior(self, hyper: Hyperparameters) -> Tensor:
         typical = priors.typical_log_lengthscale(len(self.active_dims))
-        return priors.normal_log_prior(
-            hyper["log_lengthscale"], priors.ARD_LENGTHSCALE, typical
-        ) + priors.normal_log_prior(hyper["log_outputscale"], priors.SPARSE_OUTPUTSCALE)
+        total = priors.normal_log_prior(hyper["log_lengthscale"], priors.ARD_LENGTHSCALE, typical)
+        return total + priors.normal_log_prior(hyper["log_outputscale"], priors.SPARSE_OUTPUTSCALE)
 
     def _factorize(
         self, hyper: Hyperparameters, X: Tensor, y: Tensor, noise: Tensor
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """``L``, ``L_B``, ``β`` and the diagonal of ``Λ``, for ``m x n`` residuals."""
-        Z, A = hyper["inducing_points"] - self._origin, self._features(X)
+        Z = hyper["inducing_points"] - self._origin
+        A = self._features(X)
         identity = torch.eye(Z.shape[-2], dtype=X.dtype, device=X.device)
         variance = self._prior_variance(hyper, Z)
         ridge = jitter(X) / _JITTER_DIVISOR
@@ -172,6 +171,16 @@ class SparsePseudoInputGP(GaussianProcess):
         L, L_B, beta, _ = self._factorize(hyper, X, residual.mT, noise)
         prior_root = inverse_root(L)
         S = prior_root @ inverse_root(L_B)
+        # The posterior takes the prior's uncertainty about u away, and adds its own.
         root = torch.cat(torch.broadcast_tensors(prior_root, S), dim=-1)
         sign = X.new_tensor([-1, 1]).repeat_interleave(L.shape[-1])
         return Solution(hyper["inducing_points"] - self._origin, S @ beta, root, sign)
+
+
+def _random_rows(X: Tensor, count: int, rng: np.random.Generator) -> Tensor:
+    """`count` different rows of `X`. If it has too few, random points of the cube follow."""
+    n = X.shape[-2]
+    rows = X[..., np.resize(rng.permutation(n), count), :]
+    surplus = rows[..., n:, :]
+    surplus.copy_(X.new_tensor(rng.random(surplus.shape)))
+    return rows

@@ -66,8 +66,9 @@ class Warp(OutcomeTransform):
             self._learn(Y)
         inside = self._inside(Y)
         offset = (inside - self.centre) / self.width
-        bent = offset.asinh() + (Y - inside) / (self.width * _cosh_of_asinh(offset))
-        Z = (bent - self.shift) / self.scale
+        # The second term is the straight line beyond the training range, and zero within it.
+        raw = offset.asinh() + (Y - inside) / (self.width * _cosh_of_asinh(offset))
+        Z = (raw - self.shift) / self.scale
         return Z, None if Yvar is None else Yvar * self.slope(Y).square()
 
     def slope(self, Y: Tensor) -> Tensor:
@@ -80,17 +81,20 @@ class Warp(OutcomeTransform):
     ) -> tuple[Tensor, Tensor | None]:
         """The inverse of `forward`."""
         self._check_trained()
-        bent = self.shift + self.scale * Y
-        low, high = (((y - self.centre) / self.width).asinh() for y in (self.low, self.high))
-        inside = bent.where(bent >= low, low).where(bent <= high, high)
-        Y = self.centre + self.width * (inside.sinh() + inside.cosh() * (bent - inside))
+        raw = self.shift + self.scale * Y
+        low = self._asinh(self.low)
+        high = self._asinh(self.high)
+        inside = raw.where(raw >= low, low).where(raw <= high, high)
+        offset = inside.sinh() + inside.cosh() * (raw - inside)
+        Y = self.centre + self.width * offset
         return Y, None if Yvar is None else Yvar / self.slope(Y).square()
 
     def untransform_moments(self, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and variance of unwarped normal variables, by Gauss-Hermite quadrature."""
         std = variance.clamp_min(torch.finfo(mean.dtype).tiny).sqrt()
         nodes = mean.new_tensor(_NODES).view(-1, *[1] * mean.ndim)
-        values = self.untransform(mean + std * nodes)[0].movedim(0, -1)
+        values, _ = self.untransform(mean + std * nodes)
+        values = values.movedim(0, -1)
         weights = mean.new_tensor(_WEIGHTS / _WEIGHTS.sum())
         mean = values @ weights
         return mean, (values - mean.unsqueeze(-1)).square() @ weights
@@ -128,13 +132,19 @@ class Warp(OutcomeTransform):
             setattr(self, name, value.to(Y))
         if not (self.width > 0).all():
             raise ValueError(f"`width` must be positive, but got {self.width.tolist()}.")
-        bent = ((Y - self.centre) / self.width).asinh()
-        self.shift = bent.mean(-2, keepdim=True)
-        variance = (bent - self.shift).square().sum(-2, keepdim=True) / max(Y.shape[-2] - 1, 1)
+        raw = self._asinh(Y)
+        self.shift = raw.mean(-2, keepdim=True)
+        variance = (raw - self.shift).square().sum(-2, keepdim=True) / max(Y.shape[-2] - 1, 1)
         varies = (self.high > self.low) & (variance > 0)
-        self.scale = variance.where(varies, 1).sqrt().where(varies, _size(self.low) / self.width)
+        std = variance.where(varies, 1).sqrt()  # the root of zero would have an infinite gradient
+        self.scale = std.where(varies, _size(self.low) / self.width)
+
+    def _asinh(self, Y: Tensor) -> Tensor:
+        """The warp of values within the training range, before it is standardised."""
+        return ((Y - self.centre) / self.width).asinh()
 
     def _inside(self, Y: Tensor) -> Tensor:
+        """The nearest values within the range of the training outputs."""
         self._check_trained()
         return Y.clamp(self.low, self.high)
 
@@ -152,7 +162,8 @@ def bulk_spread(Y: Tensor) -> Tensor:
     offsets = (Y - _median(Y)).abs()
     bulk = offsets.quantile(_BULK, dim=-2, keepdim=True)
     std = Y.std(-2, correction=min(Y.shape[-2] - 1, 1), keepdim=True)
-    return bulk.where(bulk > _LEAST_BULK * (high - low), std).where(high > low, _size(low))
+    spread = bulk.where(bulk > _LEAST_BULK * (high - low), std)
+    return spread.where(high > low, _size(low))
 
 
 def _median(Y: Tensor) -> Tensor:
@@ -161,6 +172,7 @@ def _median(Y: Tensor) -> Tensor:
 
 
 def _size(Y: Tensor) -> Tensor:
+    """The absolute values, with one in place of zero."""
     return Y.abs().where(Y != 0, 1)
 
 

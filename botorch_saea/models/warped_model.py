@@ -22,7 +22,8 @@ class WarpedModel(Model):
             the noise of an exact simulator is detail that a new point does have.
 
     Example:
-        >>> Z, _ = (warp := Warp())(train_Y)
+        >>> warp = Warp()
+        >>> Z, _ = warp(train_Y)
         >>> model = WarpedModel(fit_model(TrendGP(train_X, Z)), warp)
     """
 
@@ -30,7 +31,8 @@ class WarpedModel(Model):
 
     def __init__(self, model: Model, warp: OutcomeTransform, noise: Tensor | None = None) -> None:
         super().__init__()
-        self.model, self.warp = model, warp.eval()
+        self.model = model
+        self.warp = warp.eval()
         self.register_buffer("noise", noise)
         self._is_ensemble = is_ensemble(model)
 
@@ -43,7 +45,11 @@ class WarpedModel(Model):
         return self.model.batch_shape
 
     def on_warped_scale(self) -> tuple[Model, OutcomeTransform, Tensor | None]:
-        """The three arguments. An acquisition function can move its levels in place of samples."""
+        """The constructor's `model`, `warp` and `noise`.
+
+        With these, an acquisition function can warp the values that it compares with, and needs no
+        samples of the unwarped posterior.
+        """
         return self.model, self.warp, self.noise
 
     def posterior(

@@ -54,9 +54,14 @@ DEFAULT_MAX_ITERATIONS = 100
 class GaussianProcess(DataModel, FantasizeMixin):
     """A GP that caches one solve for all predictions.
 
-    Its mean, its noise and its kernel are GPyTorch modules if they were given, and plain
-    parameters otherwise. A subclass adds those, and implements the abstract methods. They work in
-    transformed units, on ``n x m`` residuals and on ``(n or 1) x m`` noise variances.
+    Its mean, its noise and its kernel are GPyTorch modules if the user gave such modules, and
+    plain parameters otherwise. A subclass's constructor adds them, with `_add_hyperparameter` and
+    `_add_mean_and_noise`.
+
+    The subclass then implements the abstract methods at the end of this class. Those work in
+    transformed units, on ``n x m`` residuals and on ``(n or 1) x m`` noise variances. Their
+    argument `hyper` holds the parameters by name: with gradients during a fit, and detached for
+    predictions.
     """
 
     format_version: Tensor
@@ -75,11 +80,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
     @property
     def likelihood(self) -> GaussianLikelihood:
         """The likelihood that was passed in, or else a view of the model's own noise."""
-        return (
-            modules.NoiseView(self.noise_variance)
-            if self.noise_module is None
-            else self.noise_module
-        )
+        if self.noise_module is None:
+            return modules.NoiseView(self.noise_variance)
+        return self.noise_module
 
     def parameter_bounds(self, name: str) -> Interval:
         """The interval within which fitting keeps one of `named_parameters`."""
@@ -94,7 +97,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
         """The ``1 x m`` inferred or ``n x m`` known noise variances, in transformed units."""
         if self.train_Yvar is None:
             return self._inferred_noise(dict(self.named_parameters(recurse=False)))
-        return self.transformed_data()[2]  # type: ignore[return-value]
+        _, _, Yvar = self.transformed_data()
+        assert Yvar is not None
+        return Yvar
 
     def log_marginal_likelihood(self) -> Tensor:
         """The log density of the transformed training outputs, summed over the outputs."""
@@ -146,7 +151,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
         options["bounds"] = bounds | (options.get("bounds") or {})
         if closure is not None and closure_kwargs:
             closure = partial(closure, **closure_kwargs)
-        (optimizer or fit_gpytorch_mll_scipy)(mll, closure=closure, **options)
+        optimizer = optimizer or fit_gpytorch_mll_scipy
+        optimizer(mll, closure=closure, **options)
         return mll.eval()
 
     def maximize_posterior(
@@ -155,12 +161,12 @@ class GaussianProcess(DataModel, FantasizeMixin):
         loss: Callable[[], Tensor] | None = None,
     ) -> None:
         """Fit the parameters that require gradients, by default to `compute_custom_loss`."""
-        free = {name: p for name, p in self.train().named_parameters() if p.requires_grad}
-        if free:
-            bounds = [self.parameter_bounds(name) for name in free]
-            minimize_loss(
-                loss or self.compute_custom_loss, [*free.values()], bounds, max_iterations
-            )
+        self.train()
+        free = {name: p for name, p in self.named_parameters() if p.requires_grad}
+        if not free:
+            return
+        bounds = [self.parameter_bounds(name) for name in free]
+        minimize_loss(loss or self.compute_custom_loss, list(free.values()), bounds, max_iterations)
 
     def forward(self, *inputs: Tensor, **kwargs: Any) -> NoReturn:
         raise NotImplementedError(
@@ -173,7 +179,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
 
         This is the fast path: it builds no covariance matrix and no distribution.
         """
-        (hyper, solution), inputs = self._solution(), self._inputs(X)
+        hyper, solution = self._solution()
+        inputs = self._inputs(X)
         mean, variance = self._marginal(hyper, solution, inputs)
         return self._untransformed(mean + self._prior_mean(hyper, inputs), variance, X)
 
@@ -186,8 +193,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
     ) -> Posterior:
         """The joint posterior over ``batch x q x d`` points.
 
-        With independent outputs, points with which all members of a large batch begin are evaluated
-        once. That posterior has first derivatives in its inputs, but no second ones.
+        If the outputs are independent, and all members of a large batch begin with the same points,
+        those points are evaluated only once. Such a posterior has first derivatives in its inputs,
+        but no second ones.
 
         Args:
             X: The points.
@@ -196,24 +204,23 @@ class GaussianProcess(DataModel, FantasizeMixin):
                 training data. Or ``batch x q x m`` variances, in transformed units.
             posterior_transform: Applied to the result.
         """
-        (hyper, solution), inputs = self._solution(), self._inputs(X)
+        hyper, solution = self._solution()
+        inputs = self._inputs(X)
         outputs = slice(None) if output_indices is None else output_indices
         mean, blocks = self._joint(hyper, solution, inputs, outputs)
         mean = mean + self._prior_mean(hyper, inputs)
         if self.batch_shape:  # fantasies share their covariance
             blocks = blocks.expand(*mean.shape[:-2], -1, -1, -1)
         if observation_noise is not False:
-            if observation_noise is True:
-                observation_noise = self.noise_variance().detach().mean(-2, keepdim=True)
-            noise = torch.as_tensor(observation_noise, device=mean.device)
-            noise = noise.expand_as(mean)[..., outputs]
+            noise = self._noise_at_new_points(observation_noise, mean)[..., outputs]
             blocks = to_dense(blocks) + noise.mT.reshape(blocks.shape[:-1]).diag_embed()
         transform = getattr(self, "outcome_transform", None)
         if type(transform) is Standardize:
             # `untransform_posterior` is slower, and makes each row depend on all the others.
             mean, factor = transform.untransform(mean, torch.ones_like(mean), X=X)
             assert factor is not None
-            blocks, transform = rescaled(blocks, factor[..., outputs]), None
+            blocks = rescaled(blocks, factor[..., outputs])
+            transform = None
         posterior: Posterior = GPyTorchPosterior(normal(mean[..., outputs], blocks))
         if transform is not None:
             if output_indices is not None:
@@ -226,8 +233,9 @@ class GaussianProcess(DataModel, FantasizeMixin):
         if list(idcs) != list(range(self.num_outputs)):
             self._check_modules_are_shared()
         model = super().subset_output(idcs)
-        rows: tuple[Any, ...] = (*(slice(None) for _ in self._by_output[:-1]), idcs)
-        model._by_output = (*self._by_output[:-1], len(idcs))
+        batch = self._by_output[:-1]
+        model._by_output = (*batch, len(idcs))
+        rows: tuple[Any, ...] = (slice(None),) * len(batch) + (idcs,)
         for name, parameter in self.named_parameters(recurse=False):
             if not name.startswith("shared_"):  # all others have one row for each output
                 setattr(model, name, Parameter(parameter.detach()[rows], parameter.requires_grad))
@@ -254,11 +262,15 @@ class GaussianProcess(DataModel, FantasizeMixin):
     def gpytorch_prior(self) -> modules.GPyTorchPrior:
         """The prior at the current hyperparameters, as GPyTorch modules."""
         hyper = {name: value.detach() for name, value in self.named_parameters()}
-        mean, kernel = self.mean_module, self.covar_module
-        return modules.GPyTorchPrior(
-            modules.constant_mean(hyper["constant"]) if mean is None else modules.frozen_copy(mean),
-            self._gpytorch_kernel(hyper) if kernel is None else modules.frozen_copy(kernel),
-        )
+        if self.mean_module is None:
+            mean = modules.constant_mean(hyper["constant"])
+        else:
+            mean = modules.frozen_copy(self.mean_module)
+        if self.covar_module is None:
+            kernel = self._gpytorch_kernel(hyper)
+        else:
+            kernel = modules.frozen_copy(self.covar_module)
+        return modules.GPyTorchPrior(mean, kernel)
 
     @abstractmethod
     def pathwise_update(self, prior_sample: PriorSample) -> tuple[Tensor, Tensor]:
@@ -295,10 +307,10 @@ class GaussianProcess(DataModel, FantasizeMixin):
             self._add_hyperparameter("log_noise", zeros + log_noise, prior)
 
     def _checked(self, name: str, module: Any, kind: type, outputs: int | None = None) -> Any:
-        shape = (*self._by_output[:-1], outputs or self.num_outputs)
-        return modules.checked_module(
-            name, module, kind, self._active(self._training_inputs()), shape
-        )
+        """The user's `module`, if it suits our inputs and so many `outputs`: by default, all."""
+        X = self._active(self._training_inputs())
+        batch_shape = (*self._by_output[:-1], outputs or self.num_outputs)
+        return modules.checked_module(name, module, kind, X, batch_shape)
 
     def _check_modules_are_shared(self) -> None:
         point = self._active(self._training_inputs()).flatten(0, -2)[:1]
@@ -310,15 +322,22 @@ class GaussianProcess(DataModel, FantasizeMixin):
                 )
 
     def _prior_mean(self, hyper: Hyperparameters, X: Tensor) -> Tensor:
-        """It is broadcastable to ``n x m``."""
+        """The prior mean at ``n x d`` inputs, broadcastable to ``n x m``."""
         if self.mean_module is None:
             return hyper["constant"].unsqueeze(-2)
         return modules.mean_values(self.mean_module, X.unsqueeze(-3)).mT
 
     def _inferred_noise(self, hyper: Hyperparameters) -> Tensor:
+        """The ``1 x m`` noise variances of a model without `train_Yvar`."""
         if self.noise_module is None:
             return hyper["log_noise"].exp().unsqueeze(-2)
         return self.noise_module.noise.squeeze(-1).expand(self._by_output).unsqueeze(-2)
+
+    def _noise_at_new_points(self, observation_noise: bool | Tensor, mean: Tensor) -> Tensor:
+        """The variances that `posterior` adds, in the shape of its `mean`."""
+        if observation_noise is True:
+            observation_noise = self.noise_variance().detach().mean(-2, keepdim=True)
+        return torch.as_tensor(observation_noise, device=mean.device).expand_as(mean)
 
     def _training_terms(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
         """The inputs, residuals and noise variances that the abstract methods take."""
@@ -331,6 +350,7 @@ class GaussianProcess(DataModel, FantasizeMixin):
         return X, Y - self._prior_mean(hyper, X), noise.clamp_min(noise_floor(Y))
 
     def _solution(self) -> tuple[Hyperparameters, Any]:
+        """The detached hyperparameters and the result of `_solve`, from the cache if possible."""
         if self._solved is not None:
             return self._solved
         self.eval()
@@ -384,11 +404,16 @@ class GaussianProcess(DataModel, FantasizeMixin):
     @abstractmethod
     def _log_likelihood(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
-    ) -> Tensor: ...
+    ) -> Tensor:
+        """The log density of the residuals, summed over the outputs."""
 
     @abstractmethod
     def _solve(self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor) -> Any:
-        """A `Solution`. Correlated outputs need another, and their own `_marginal` and `_joint`."""
+        """All that predictions need from the data, usually as a `Solution`.
+
+        A model of correlated outputs returns a type of its own, and overrides `_marginal` and
+        `_joint` to read it.
+        """
 
     @abstractmethod
     def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
@@ -405,7 +430,8 @@ class GaussianProcess(DataModel, FantasizeMixin):
     def _marginal(self, hyper: Hyperparameters, solution: Any, X: Tensor) -> tuple[Tensor, Tensor]:
         """The ``n x m`` means, less the prior mean, and variances."""
         A = self._features(X)
-        return solution.marginal(partial(self._kernel, hyper), A, self._prior_variance(hyper, A))
+        prior_variance = self._prior_variance(hyper, A)
+        return solution.marginal(partial(self._kernel, hyper), A, prior_variance)
 
     def _joint(
         self, hyper: Hyperparameters, solution: Any, X: Tensor, outputs: list[int] | slice

@@ -1,7 +1,8 @@
 """Posterior covariances, as the linear operators that BoTorch expects.
 
-They run output by output, and are given as their diagonal blocks: ``m x q x q`` for independent
-outputs, and ``1 x mq x mq`` for correlated ones.
+Their rows hold all points of the first output, then those of the second, and so on. A covariance
+is given as its diagonal blocks: ``m x q x q`` for independent outputs, and ``1 x mq x mq`` for
+correlated ones.
 """
 
 from typing import Any, TypeAlias
@@ -22,7 +23,10 @@ Blocks: TypeAlias = Tensor | LinearOperator
 
 
 def normal(mean: Tensor, blocks: Blocks) -> MultivariateNormal:
-    """A linear operator defers the Cholesky factor, and adds jitter to it where needed."""
+    """The normal distribution with a ``q x m`` mean and this covariance.
+
+    A linear operator defers the Cholesky factor, and adds jitter to it where needed.
+    """
     if blocks.shape[-3] == 1:
         covariance = to_linear_operator(blocks.squeeze(-3))
     else:
@@ -34,7 +38,8 @@ def normal(mean: Tensor, blocks: Blocks) -> MultivariateNormal:
 
 def independent(mean: Tensor, variance: Tensor) -> GPyTorchPosterior:
     """A posterior with these ``q x m`` moments, and no correlations."""
-    blocks = DiagLinearOperator(variance.expand_as(mean).mT.flatten(-2).unsqueeze(-2))
+    diagonal = variance.expand_as(mean).mT.flatten(-2)
+    blocks = DiagLinearOperator(diagonal.unsqueeze(-2))
     return GPyTorchPosterior(normal(mean, blocks))
 
 

@@ -52,8 +52,9 @@ class DataModel(GPyTorchModel, GP):
         _check_data(train_X, train_Y, train_Yvar)
         train_Y = train_Y.to(train_X)
         train_Yvar = None if train_Yvar is None else train_Yvar.to(train_X)
-        for name, data in {"X": train_X, "Y": train_Y, "Yvar": train_Yvar}.items():
-            self.register_buffer(f"train_{name}", data, persistent=False)
+        self.register_buffer("train_X", train_X, persistent=False)
+        self.register_buffer("train_Y", train_Y, persistent=False)
+        self.register_buffer("train_Yvar", train_Yvar, persistent=False)
         self.register_buffer("given_noise", None, persistent=False)
         with train_X.device:  # transforms make their tensors on the default device
             if isinstance(outcome_transform, _DefaultType):
@@ -87,13 +88,15 @@ class DataModel(GPyTorchModel, GP):
     @property
     def train_targets(self) -> Tensor:
         """The ``(m) x n`` training outputs, in transformed units."""
-        return self.transformed_data()[1].mT.squeeze(-2)
+        _, Y, _ = self.transformed_data()
+        return Y.mT.squeeze(-2)
 
     def transformed_data(self) -> tuple[Tensor, Tensor, Tensor | None]:
         """The training inputs, outputs and noise variances, after the transforms."""
-        X, Y, Yvar = self._training_inputs(), self.train_Y, self.train_Yvar
-        if hasattr(self, "outcome_transform"):
-            Y, Yvar = self.outcome_transform(Y, Yvar, X=X)
+        X = self._training_inputs()
+        if not hasattr(self, "outcome_transform"):
+            return X, self.train_Y, self.train_Yvar
+        Y, Yvar = self.outcome_transform(self.train_Y, self.train_Yvar, X=X)
         return X, Y, Yvar
 
     def condition_on_observations(
@@ -118,25 +121,19 @@ class DataModel(GPyTorchModel, GP):
             noise = _checked_noise(noise, Y)
             Y = Y.expand(torch.broadcast_shapes(Y.shape, noise.shape))
         model = self._copy()
-        model.train_X, model.train_Y = _append(self.train_X, X), _append(self.train_Y, Y)
+        model.train_X = _append(self.train_X, X)
+        model.train_Y = _append(self.train_Y, Y)
         if hasattr(self, "input_transform"):
             with torch.set_grad_enabled(model.train_X.requires_grad):
-                transform, X = self.input_transform, X.to(self.train_X)
-                new = transform(X)
-                if new.shape[-2] != X.shape[-2]:
-                    new = transform.preprocess_transform(X)
-                model._conditioned_X = _append(self._training_inputs(), new)
+                X = X.to(self.train_X)
+                transformed = self._transform_new_inputs(X)
+                model._conditioned_X = _append(self._training_inputs(), transformed)
         if self.train_Yvar is not None:
-            if noise is None:
-                noise = self.train_Yvar.mean(-2, keepdim=True)
-                noise = noise.expand(*noise.shape[:-2], *Y.shape[-2:])
-            elif hasattr(self, "outcome_transform"):
-                noise = self.outcome_transform.untransform(Y, noise, X=X)[1]
-            assert noise is not None
-            model.train_Yvar = _append(self.train_Yvar, noise)
+            model.train_Yvar = _append(self.train_Yvar, self._known_noise_of(X, Y, noise))
         elif noise is not None or self.given_noise is not None:
             old = _unknown(self.train_Y) if self.given_noise is None else self.given_noise
-            model.given_noise = _append(old, _unknown(Y) if noise is None else noise)
+            new = _unknown(Y) if noise is None else noise
+            model.given_noise = _append(old, new)
         return model
 
     def get_fantasy_model(
@@ -162,13 +159,12 @@ class DataModel(GPyTorchModel, GP):
             targets: In the form of `train_targets`.
             strict: Whether to refuse data of another shape.
         """
-        X, Y = self.train_X, self.train_Y
+        X = self.train_X
         if inputs is not None:
             X = inputs if isinstance(inputs, Tensor) else inputs[0]
             if self.num_outputs > 1 and X.ndim > self.train_X.ndim:
                 X = X.select(-3, 0)
-        if targets is not None:
-            Y = self._outcomes(X, targets)
+        Y = self.train_Y if targets is None else self._outcomes(X, targets)
         if strict and (X.shape, Y.shape) != (self.train_X.shape, self.train_Y.shape):
             raise ValueError("The new data has another shape. Pass `strict=False` to allow that.")
         self._replace_data(X, Y)
@@ -177,13 +173,15 @@ class DataModel(GPyTorchModel, GP):
         """A copy of the model with only the given outputs."""
         model = self._copy()
         for name in ("train_Y", "train_Yvar", "given_noise"):
-            if (data := getattr(self, name)) is not None:
+            data = getattr(self, name)
+            if data is not None:
                 setattr(model, name, data[..., idcs])
         if hasattr(self, "outcome_transform"):
             model.outcome_transform = self.outcome_transform.subset_output(idcs)
         return model
 
     def train(self, mode: bool = True) -> Self:
+        """Set the mode, and drop the cached solve. The transforms stay in evaluation mode."""
         if mode or self.training:
             self._clear_cache()  # type: ignore[operator]
         if mode and self._conditioned_X is not None:
@@ -193,17 +191,37 @@ class DataModel(GPyTorchModel, GP):
             child.train(mode and not name.endswith("_transform"))
         return self
 
+    def _transform_new_inputs(self, X: Tensor) -> Tensor:
+        """Transform them as points to predict, unless that makes several points of each."""
+        transformed = self.input_transform(X)
+        if transformed.shape[-2] == X.shape[-2]:
+            return transformed
+        return self.input_transform.preprocess_transform(X)
+
+    def _known_noise_of(self, X: Tensor, Y: Tensor, noise: Tensor | None) -> Tensor:
+        """The variances of new observations, in the units of `train_Yvar`."""
+        if noise is None:
+            assert self.train_Yvar is not None
+            mean = self.train_Yvar.mean(-2, keepdim=True)
+            return mean.expand(*mean.shape[:-2], *Y.shape[-2:])
+        if hasattr(self, "outcome_transform"):
+            _, noise = self.outcome_transform.untransform(Y, noise, X=X)
+            assert noise is not None
+        return noise
+
     def _active(self, X: Tensor) -> Tensor:
         """The columns of transformed inputs that the model depends on."""
         return X
 
     def _inputs(self, X: Tensor) -> Tensor:
+        """The active columns of points to predict, after the input transform."""
         X = self.transform_inputs(X.to(self.train_X.dtype))
         if X.shape[-1] != self._dim:
             raise ValueError(f"`X` must have {self._dim} columns, but got {X.shape[-1]}.")
         return self._active(X)
 
     def _training_inputs(self) -> Tensor:
+        """All columns of the training inputs, after the input transform."""
         if self._conditioned_X is not None:
             return self._conditioned_X.to(self.train_X)
         if hasattr(self, "input_transform"):
@@ -223,7 +241,8 @@ class DataModel(GPyTorchModel, GP):
             )
         _check_data(X, Y, None)
         self._check_columns(X, Y)
-        self.train_X, self.train_Y = X.to(self.train_X), Y.to(self.train_X)
+        self.train_X = X.to(self.train_X)
+        self.train_Y = Y.to(self.train_X)
         self._conditioned_X = None
         self._clear_cache()  # type: ignore[operator]
 
@@ -238,7 +257,8 @@ class DataModel(GPyTorchModel, GP):
         return Y
 
     def _check_columns(self, X: Tensor, Y: Tensor) -> None:
-        d, m = self.train_X.shape[-1], self.num_outputs
+        d = self.train_X.shape[-1]
+        m = self.num_outputs
         if X.ndim < 2 or X.shape[-1] != d or Y.shape[-2:] != (X.shape[-2], m):
             raise ValueError(
                 f"`X` and `Y` must have shapes n x {d} and n x {m}, but got {tuple(X.shape)} and "
@@ -254,13 +274,17 @@ class DataModel(GPyTorchModel, GP):
 
 
 def _standardize(Y: Tensor) -> Standardize:
-    resolution = _ROUNDING_ERRORS * torch.finfo(Y.dtype).eps * Y.abs().amax(-2).min().item()
+    smallest_size = Y.abs().amax(-2).min().item()
+    resolution = _ROUNDING_ERRORS * torch.finfo(Y.dtype).eps * smallest_size
     least = max(resolution, _LEAST_DEVIATION)
     return Standardize(Y.shape[-1], batch_shape=Y.shape[:-2], min_stdv=least)
 
 
 def _check_data(X: Tensor, Y: Tensor, Yvar: Tensor | None) -> None:
-    data = {"train_X": X, "train_Y": Y} | ({} if Yvar is None else {"train_Yvar": Yvar})
+    """`check_training_data`, for data that may have batch dimensions."""
+    data = {"train_X": X, "train_Y": Y}
+    if Yvar is not None:
+        data["train_Yvar"] = Yvar
     if isinstance(X, Tensor) and X.ndim > 2:
         for name, value in data.items():
             if not isinstance(value, Tensor) or value.shape[:-1] != X.shape[:-1]:
@@ -285,9 +309,11 @@ def _checked_noise(noise: Tensor, Y: Tensor) -> Tensor:
 
 
 def _unknown(Y: Tensor) -> Tensor:
+    """The `given_noise` of observations that came without any."""
     return Y.new_full(Y.shape[-2:], math.nan)
 
 
 def _append(old: Tensor, new: Tensor) -> Tensor:
+    """The rows of `old` and then those of `new`, with their batch dimensions broadcast."""
     batch = torch.broadcast_shapes(old.shape[:-2], new.shape[:-2])
     return torch.cat([t.to(old).expand(*batch, *t.shape[-2:]) for t in (old, new)], dim=-2)

@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+import gpytorch
 import torch
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
@@ -14,7 +15,6 @@ from botorch.optim.fit import fit_gpytorch_mll_scipy
 from botorch.utils.sampling import manual_seed
 from botorch.utils.transforms import is_fully_bayesian
 from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood, VariationalELBO
-from gpytorch.models import ExactGP
 from linear_operator.utils.errors import NanError
 
 from botorch_saea.models.gp.base import DEFAULT_MAX_ITERATIONS, GaussianProcess
@@ -73,16 +73,17 @@ def _needs_fitting(model: Model) -> bool:
             "Use `botorch.fit.fit_fully_bayesian_model_nuts`, or a model with point estimates "
             "such as `EnsembleMapSaasSingleTaskGP`."
         )
-    is_free = any(parameter.requires_grad for parameter in model.parameters())
-    return is_free and not isinstance(model, DeterministicModel)
+    has_free_parameters = any(parameter.requires_grad for parameter in model.parameters())
+    return has_free_parameters and not isinstance(model, DeterministicModel)
 
 
 def _marginal_likelihood(model: Model) -> MarginalLogLikelihood:
     """The objective with which BoTorch fits this kind of model."""
-    if isinstance(model, ExactGP):
+    if isinstance(model, gpytorch.models.ExactGP):
         return ExactMarginalLogLikelihood(model.likelihood, model)
     if isinstance(model, SingleTaskVariationalGP):
-        return VariationalELBO(model.likelihood, model.model, model.model.train_targets.shape[-1])
+        num_data = model.model.train_targets.shape[-1]
+        return VariationalELBO(model.likelihood, model.model, num_data)
     if isinstance(model, PairwiseGP):
         return PairwiseLaplaceMarginalLogLikelihood(model.likelihood, model)
     raise TypeError(

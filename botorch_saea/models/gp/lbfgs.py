@@ -42,7 +42,8 @@ def minimize_loss(
     Raises:
         ModelFittingError: If the loss cannot be computed at any values tried.
     """
-    low, high = (_for_each_entry(side, parameters) for side in zip(*bounds, strict=True))
+    low = _for_each_entry([low for low, _ in bounds], parameters)
+    high = _for_each_entry([high for _, high in bounds], parameters)
 
     def assign(x: Array) -> None:
         vector_to_parameters(parameters[0].new_tensor(x), parameters)
@@ -69,7 +70,8 @@ def minimize_array_loss(
     max_iterations: int,
 ) -> Array:
     """`minimize_loss` for a function of an array. It returns the best values found."""
-    best_loss, best = math.inf, start.clip(low, high)
+    best = start.clip(low, high)
+    best_loss = math.inf
     cause: Exception | str = "the likelihood is not finite"
 
     def guarded(x: Array) -> tuple[float, Array]:
@@ -78,11 +80,13 @@ def minimize_array_loss(
             value, gradient = loss_and_gradient(x)
             if math.isfinite(value) and np.isfinite(gradient).all():
                 if value < best_loss:
-                    best_loss, best = value, x.copy()
+                    best = x.copy()
+                    best_loss = value
                 return value, gradient
         except (NanError, NotPSDError, torch.linalg.LinAlgError, np.linalg.LinAlgError) as error:
             cause = error
-        return min(best_loss, _LOSS_BEFORE_ANY_SUCCESS) + _FAILURE_PENALTY, np.zeros_like(x)
+        failed_loss = min(best_loss, _LOSS_BEFORE_ANY_SUCCESS) + _FAILURE_PENALTY
+        return failed_loss, np.zeros_like(x)
 
     options = {
         "maxiter": max_iterations,
@@ -99,8 +103,9 @@ def minimize_array_loss(
 
 
 def _for_each_entry(values: Sequence[float | Tensor], parameters: Sequence[Tensor]) -> Array:
-    arrays = (
-        np.full(parameter.shape, to_array(value) if isinstance(value, Tensor) else value, float)
-        for value, parameter in zip(values, parameters, strict=True)
-    )
-    return np.concatenate([array.ravel() for array in arrays])
+    """A vector like that of the parameters, in which each parameter's entries hold its value."""
+    parts = []
+    for value, parameter in zip(values, parameters, strict=True):
+        fill = to_array(value) if isinstance(value, Tensor) else value
+        parts.append(np.full(parameter.shape, fill, dtype=float).ravel())
+    return np.concatenate(parts)

@@ -88,7 +88,8 @@ def checked_module(
         raise TypeError(
             f"`{name}` must be an instance of GPyTorch's {kind.__name__}, but got {module!r}."
         )
-    module, point = module.to(X), X.flatten(0, -2)[:1].detach()
+    module = module.to(X)
+    point = X.flatten(0, -2)[:1].detach()
     try:
         if isinstance(module, Kernel):
             kernel_matrix(module, point, point)
@@ -96,7 +97,8 @@ def checked_module(
     except (RuntimeError, IndexError) as error:
         raise ValueError(f"`{name}` must take {X.shape[-1]} columns: {error}") from error
     sizes = zip(reversed(shape), reversed(batch_shape), strict=False)
-    if len(shape) > len(batch_shape) or any(size not in (1, full) for size, full in sizes):
+    broadcasts = len(shape) <= len(batch_shape) and all(size in (1, full) for size, full in sizes)
+    if not broadcasts:
         raise ValueError(
             f"`{name}` must have the batch shape {batch_shape} or none, but has {shape}."
         )
@@ -118,7 +120,8 @@ def rbf_kernel(lengthscale: Tensor, outputscale: Tensor) -> Kernel:
     batch_shape = outputscale.shape
     base = RBFKernel(ard_num_dims=lengthscale.shape[-1], batch_shape=batch_shape)
     kernel = ScaleKernel(base, batch_shape=batch_shape).to(lengthscale)
-    base.lengthscale, kernel.outputscale = lengthscale.unsqueeze(-2), outputscale
+    base.lengthscale = lengthscale.unsqueeze(-2)
+    kernel.outputscale = outputscale
     return kernel.requires_grad_(False)
 
 

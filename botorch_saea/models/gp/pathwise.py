@@ -43,11 +43,13 @@ def _draw_prior_paths(
     map_generator: Callable[..., FeatureMap] = gen_kernel_features,
     weight_generator: Callable[[torch.Size], Tensor] | None = None,
 ) -> GeneralizedLinearPath:
-    prior, X = model.gpytorch_prior(), model.transformed_data()[0]
+    prior = model.gpytorch_prior()
+    X, _, _ = model.transformed_data()
     dim = X.shape[-1] if prior.columns is None else len(prior.columns)
     features = map_generator(kernel=prior.kernel, num_inputs=dim, num_outputs=num_features)
     shape = torch.Size([*sample_shape, *model.batch_shape, model.num_outputs, features.num_outputs])
-    weight = (weight_generator or partial(torch.randn, dtype=X.dtype))(shape).to(X)
+    draw_weights = weight_generator or partial(torch.randn, dtype=X.dtype)
+    weight = draw_weights(shape).to(X)
     return GeneralizedLinearPath(
         features,
         weight if prior.task_root is None else prior.task_root @ weight,
@@ -68,12 +70,14 @@ def _draw_posterior_paths(
         raise UnsupportedError(
             f"A {type(model).__name__} computes its own update. Leave `update_strategy` out."
         )
-    paths, prior = prior_sampler(model=model, sample_shape=sample_shape), model.gpytorch_prior()
+    paths = prior_sampler(model=model, sample_shape=sample_shape)
+    prior = model.gpytorch_prior()
+
+    def centred_sample(Z: Tensor) -> Tensor:
+        return paths.forward(Z) - mean_values(prior.mean, Z)  # `forward` skips the transforms
+
     with torch.no_grad():
-        # `forward` skips the transforms.
-        points, weight = model.pathwise_update(
-            lambda Z: paths.forward(Z) - mean_values(prior.mean, Z)
-        )
+        points, weight = model.pathwise_update(centred_sample)
     update = GeneralizedLinearPath(KernelEvaluationMap(prior.kernel, points.detach()), weight)
     # The transforms apply to the sum of the two parts.
     posterior = MatheronPath(paths, update, paths.input_transform, paths.output_transform)
@@ -84,7 +88,7 @@ def _draw_posterior_paths(
 def _train_inputs(model: GaussianProcess, transformed: bool = False) -> tuple[Tensor]:
     (X,) = model.train_inputs
     if transformed:
-        inputs = model.transformed_data()[0]
+        inputs, _, _ = model.transformed_data()
         X = inputs if model.num_outputs == 1 else inputs.unsqueeze(-3).expand(*X.shape[:-1], -1)
     return (X,)
 
@@ -99,5 +103,6 @@ def _to_inputs(model: GaussianProcess, columns: Tensor | None, X: Tensor) -> Ten
 
 def _to_outcomes(model: GaussianProcess, values: Tensor) -> Tensor:
     if hasattr(model, "outcome_transform"):
-        values = model.outcome_transform.untransform(values.mT)[0].mT
+        outcomes, _ = model.outcome_transform.untransform(values.mT)
+        values = outcomes.mT
     return values.squeeze(-2)

@@ -43,7 +43,7 @@ _FREQUENCIES = [[math.pi * half_periods] for half_periods in range(3, 7)]
 LEAST_DISTANCE = 1e-6
 
 
-class Scales(NamedTuple):
+class PooledScales(NamedTuple):
     """The hyperparameters, shaped to multiply ``n x columns`` features or ``n x n`` matrices."""
 
     inverse_lengthscale: Tensor  # 1 x d
@@ -53,48 +53,64 @@ class Scales(NamedTuple):
     g: Tensor | None  # 1 x 1, in a rough kernel
 
 
-def pooled_scales(hyper: Mapping[str, Tensor]) -> Scales:
-    inverse = (hyper["log_lengthscale"] + hyper["lengthscale_offsets"]).neg().exp()
+def pooled_scales(hyper: Mapping[str, Tensor]) -> PooledScales:
+    log_lengthscale = hyper["log_lengthscale"] + hyper["lengthscale_offsets"]
+    inverse_lengthscale = log_lengthscale.neg().exp()
     a, b, c = hyper["log_weights"].exp().unsqueeze(-1).tensor_split([1, 2], dim=-2)
-    relevance = (2 * hyper["relevance_offsets"]).exp() / inverse.shape[-1]
+    relevance = (2 * hyper["relevance_offsets"]).exp() / log_lengthscale.shape[-1]
     basis_weight = (c * relevance.unsqueeze(-2)).flatten(-2)
     g = hyper["log_roughness"].exp().unsqueeze(-1) if "log_roughness" in hyper else None
-    return Scales(inverse.unsqueeze(-2), basis_weight.unsqueeze(-2), a, b, g)
+    return PooledScales(inverse_lengthscale.unsqueeze(-2), basis_weight.unsqueeze(-2), a, b, g)
 
 
 def pooled_features(X: Tensor) -> Tensor:
     """The ``n x 7d`` features of ``n x d`` inputs: the centred inputs, then each ``φ_i``."""
-    A = X - CUBE_CENTRE
+    centred = X - CUBE_CENTRE
     angles = (X.new_tensor(_FREQUENCIES) * X.unsqueeze(-2)).flatten(-2)
-    return torch.cat([A, *basis_functions(A), math.sqrt(2) * angles.cos()], dim=-1)
+    line, parabola = basis_functions(centred)
+    cosines = math.sqrt(2) * angles.cos()
+    return torch.cat([centred, line, parabola, cosines], dim=-1)
 
 
-def pooled_terms(scales: Scales, A: Tensor, B: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+def pooled_terms(
+    scales: PooledScales, A: Tensor, B: Tensor
+) -> tuple[Tensor, Tensor, Tensor | None]:
     """``R``, ``P`` and a rough kernel's ``D``, for all pairs of rows of two sets of features."""
-    inverse, d = scales.inverse_lengthscale, scales.inverse_lengthscale.shape[-1]
-    sizes = d, A.shape[-1] - d
-    (A, left), (B, right) = A.split_with_sizes(sizes, -1), B.split_with_sizes(sizes, -1)
-    left = left * scales.basis_weight
-    # For a batch, `@` would copy `right` for each output. Otherwise it is the quicker.
-    P = torch.einsum("...ik,...jk->...ij", left, right) if right.ndim > 3 else left @ right.mT
-    exponent = rbf_exponent(A * inverse, B * inverse)
-    if scales.g is None:
-        return exponent.clamp_min_(LEAST_EXPONENT).exp_(), P, None
-    D = (-2 * exponent).clamp_(LEAST_DISTANCE**2, LEAST_EXPONENT**2).sqrt_()
-    return exponent.clamp_min_(LEAST_EXPONENT).exp_(), P, D
+    d = scales.inverse_lengthscale.shape[-1]
+    sizes = (d, A.shape[-1] - d)
+    inputs_A, basis_A = A.split_with_sizes(sizes, -1)
+    inputs_B, basis_B = B.split_with_sizes(sizes, -1)
+    weighted_A = basis_A * scales.basis_weight
+    if basis_B.ndim > 3:  # for a batch, `@` would copy `basis_B` for each output
+        P = torch.einsum("...ik,...jk->...ij", weighted_A, basis_B)
+    else:
+        P = weighted_A @ basis_B.mT
+    log_R = rbf_exponent(
+        inputs_A * scales.inverse_lengthscale, inputs_B * scales.inverse_lengthscale
+    )
+    D = None
+    if scales.g is not None:
+        D = (-2 * log_R).clamp_(LEAST_DISTANCE**2, LEAST_EXPONENT**2).sqrt_()
+    R = log_R.clamp_min_(LEAST_EXPONENT).exp_()
+    return R, P, D
 
 
-def pooled_covariance(scales: Scales, A: Tensor, B: Tensor) -> Tensor:
+def pooled_covariance(scales: PooledScales, A: Tensor, B: Tensor) -> Tensor:
+    """The kernel, for all pairs of rows of two sets of features."""
     R, P, D = pooled_terms(scales, A, B)
-    K = P.addcmul(R, scales.a.addcmul(scales.b, P))
-    return K if D is None or scales.g is None else K.addcmul(scales.g, D.neg().exp_())
+    K = P.addcmul(R, scales.a.addcmul(scales.b, P))  # P + R (a + b P), with fewer copies
+    if D is None or scales.g is None:
+        return K
+    E = D.neg().exp_()
+    return K.addcmul(scales.g, E)
 
 
-def pooled_variance(scales: Scales, A: Tensor) -> Tensor:
+def pooled_variance(scales: PooledScales, A: Tensor) -> Tensor:
     """``k(x, x)``, where ``R`` and ``E`` are one."""
-    basis = A[..., scales.inverse_lengthscale.shape[-1] :]
+    d = scales.inverse_lengthscale.shape[-1]
     stationary = scales.a if scales.g is None else scales.a + scales.g
-    return (stationary + (1 + scales.b) * (basis.square() @ scales.basis_weight.mT)).squeeze(-1)
+    P = A[..., d:].square() @ scales.basis_weight.mT
+    return (stationary + (1 + scales.b) * P).squeeze(-1)
 
 
 class PooledKernel(Kernel):
@@ -137,7 +153,7 @@ class PooledKernel(Kernel):
         for name, module in priors.pooled_priors(ard_num_dims, rough).items():
             self.register_prior(f"{name}_prior", module, partial(_get, name), partial(_set, name))
 
-    def scales(self) -> Scales:
+    def scales(self) -> PooledScales:
         return pooled_scales(dict(self.named_parameters(recurse=False)))
 
     def forward(
@@ -152,11 +168,15 @@ class PooledKernel(Kernel):
             raise ValueError(
                 "PooledKernel is no sum over inputs, so it has no `last_dim_is_batch`."
             )
-        scales, A, B = self.scales(), pooled_features(x1), pooled_features(x2)
+        scales = self.scales()
+        A = pooled_features(x1)
+        B = pooled_features(x2)
         if not diag:
             return pooled_covariance(scales, A, B)
         # Each pair of rows is a batch of its own.
-        scales = Scales._make(None if scale is None else scale.unsqueeze(-3) for scale in scales)
+        scales = PooledScales._make(
+            None if scale is None else scale.unsqueeze(-3) for scale in scales
+        )
         return pooled_covariance(scales, A.unsqueeze(-2), B.unsqueeze(-2))[..., 0, 0]
 
 
@@ -173,28 +193,37 @@ class PooledFeatureMap(FeatureMap):
 
     def __init__(self, kernel: PooledKernel, num_fourier_features: int) -> None:
         super().__init__()
-        self.kernel, self.input_transform, self.output_transform = kernel, None, None
-        with torch.no_grad():
-            inverse, basis_weight, a, _, g = kernel.scales()
-            stationary = rbf_kernel(1 / inverse.squeeze(-2), torch.ones_like(a[..., 0, 0]))
-        self.fourier = gen_kernel_features(stationary, inverse.shape[-1], num_fourier_features)
-        self.rough_fourier = None
-        if g is not None:
-            rough = MaternKernel(
-                0.5, ard_num_dims=inverse.shape[-1], batch_shape=kernel.batch_shape
-            )
-            rough.to(inverse).requires_grad_(False).lengthscale = 1 / inverse
-            self.rough_fourier = gen_kernel_features(rough, inverse.shape[-1], num_fourier_features)
-        shape = (*kernel.batch_shape, basis_weight.shape[-1], num_fourier_features)
-        self.register_buffer("directions", torch.randn(shape, dtype=a.dtype, device=a.device))
+        self.kernel = kernel
+        self.input_transform = None
+        self.output_transform = None
         self.batch_shape = kernel.batch_shape
-        self.num_outputs = basis_weight.shape[-1] + (2 if g is None else 3) * num_fourier_features
+        with torch.no_grad():
+            scales = kernel.scales()
+        lengthscale = 1 / scales.inverse_lengthscale
+        d = lengthscale.shape[-1]
+
+        smooth = rbf_kernel(lengthscale.squeeze(-2), torch.ones_like(scales.a[..., 0, 0]))
+        self.fourier = gen_kernel_features(smooth, d, num_fourier_features)
+        self.rough_fourier = None
+        if scales.g is not None:
+            rough = MaternKernel(0.5, ard_num_dims=d, batch_shape=kernel.batch_shape)
+            rough.to(lengthscale).requires_grad_(False)
+            rough.lengthscale = lengthscale
+            self.rough_fourier = gen_kernel_features(rough, d, num_fourier_features)
+
+        num_basis_functions = scales.basis_weight.shape[-1]
+        shape = (*kernel.batch_shape, num_basis_functions, num_fourier_features)
+        directions = torch.randn(shape, dtype=lengthscale.dtype, device=lengthscale.device)
+        self.register_buffer("directions", directions)  # the u_i
+        num_fourier_terms = 2 if scales.g is None else 3
+        self.num_outputs = num_basis_functions + num_fourier_terms * num_fourier_features
 
     def forward(self, x: Tensor) -> Tensor:
         if self.kernel.active_dims is not None:
             x = x.index_select(-1, self.kernel.active_dims)
         _, basis_weight, a, b, g = self.kernel.scales()
-        psi, rho = pooled_features(x)[..., x.shape[-1] :] * basis_weight.sqrt(), self.fourier(x)
+        psi = pooled_features(x)[..., x.shape[-1] :] * basis_weight.sqrt()
+        rho = self.fourier(x)
         features = [psi, a.sqrt() * rho, b.sqrt() * rho * (psi @ self.directions)]
         if self.rough_fourier is not None and g is not None:
             features.append(g.sqrt() * self.rough_fourier(x))

@@ -59,7 +59,8 @@ TREND = Hyperprior(low=-10, high=6)
 TREND_WEIGHT_CENTRES = (-0.5, -1.0, -2.0, -2.0, -2.0)
 TREND_SCALE_SPREADS = (1.0, 1.5, 1.5, 1.5, 2.0, 2.0)
 # A log relevance follows Student's t. With no lower bound, L-BFGS-B's first step has length one.
-TREND_RELEVANCE, TREND_DEGREES = Hyperprior(scale=0.6, high=5), 4
+TREND_RELEVANCE = Hyperprior(scale=0.6, high=5)
+TREND_DEGREES = 4
 # Most simulators are exact, and noise that is taken for granted would hide their detail.
 TREND_NOISE = Hyperprior(centre=-6.0, scale=2.5)
 
@@ -129,36 +130,45 @@ def trend_scale_centres(dim: int) -> tuple[float, ...]:
 
 def trend_log_prior(hyper: Mapping[str, Tensor]) -> Tensor:
     """The log density of a `TrendGP`'s hyperparameters, up to a constant."""
-    scales, relevance = hyper["log_scales"], hyper["log_relevance"]
+    scales = hyper["log_scales"]
+    relevance = hyper["log_relevance"]
     offsets = scales - scales.new_tensor(trend_scale_centres(relevance.shape[-1]))
     total = _student_log_prior(relevance, TREND_RELEVANCE, TREND_DEGREES)
     total = total - 0.5 * (offsets / scales.new_tensor(TREND_SCALE_SPREADS)).square().sum()
-    noises = (hyper[name] for name in ("log_noise", "log_doubt") if name in hyper)
-    return sum((normal_log_prior(noise, TREND_NOISE) for noise in noises), total)
+    for name in ("log_noise", "log_doubt"):
+        if name in hyper:
+            total = total + normal_log_prior(hyper[name], TREND_NOISE)
+    return total
 
 
 def _student_log_prior(value: Tensor, prior: Hyperprior, degrees: int) -> Tensor:
-    return -(degrees + 1) / 2 * (value / (prior.scale * math.sqrt(degrees))).square().log1p().sum()
+    """The summed log density of Student's t around zero, up to a constant."""
+    scaled = value / (prior.scale * math.sqrt(degrees))
+    return -(degrees + 1) / 2 * scaled.square().log1p().sum()
 
 
 def pooled_hyperparameters(dim: int, rough: bool) -> dict[str, tuple[Tensor, Hyperprior]]:
     """The pooled kernel's hyperparameters for one output: each one's start, and its prior."""
-    return {
+    hyperparameters = {
         "log_lengthscale": (torch.tensor([typical_log_lengthscale(dim)]), POOLED_LENGTHSCALE),
         "lengthscale_offsets": (torch.zeros(dim), LENGTHSCALE_OFFSET),
         "relevance_offsets": (torch.zeros(dim), RELEVANCE_OFFSET),
         "log_weights": (torch.tensor(TERM_WEIGHT_CENTRES), TERM_WEIGHT),
-    } | ({"log_roughness": (torch.tensor([ROUGHNESS.centre]), ROUGHNESS)} if rough else {})
+    }
+    if rough:
+        hyperparameters["log_roughness"] = (torch.tensor([ROUGHNESS.centre]), ROUGHNESS)
+    return hyperparameters
 
 
 def pooled_priors(dim: int, rough: bool) -> dict[str, Prior]:
     """The pooled kernel's priors, as GPyTorch modules."""
-    return {
-        name: StudentTPrior(OFFSET_DEGREES_OF_FREEDOM, prior.scale)
-        if name.endswith("offsets")
-        else NormalPrior(start, prior.scale)
-        for name, (start, prior) in pooled_hyperparameters(dim, rough).items()
-    }
+    modules: dict[str, Prior] = {}
+    for name, (start, prior) in pooled_hyperparameters(dim, rough).items():
+        if name.endswith("offsets"):
+            modules[name] = StudentTPrior(OFFSET_DEGREES_OF_FREEDOM, prior.scale)
+        else:
+            modules[name] = NormalPrior(start, prior.scale)
+    return modules
 
 
 class StudentTPrior(Prior, StudentT):

@@ -1,8 +1,9 @@
 """Recovering values that are mostly zero, and never negative, from correlated noise.
 
-The prior of each value is a mixture of an exact zero and of half-normal distributions at several
-scales. Expectation propagation (Minka, 2001) approximates the posterior, and the mixture's weights
-are learned along the way.
+The prior of each value is a mixture of an exact zero, the spike, and of half-normal distributions
+at several scales, the slabs. Expectation propagation (Minka, 2001) approximates the posterior. It
+replaces each value's prior by a normal "site". The "cavity" is the posterior without that site.
+The mixture's weights are learned along the way.
 """
 
 import math
@@ -13,7 +14,8 @@ from torch import Tensor
 
 _SWEEPS = 12
 _DAMPING = 0.6  # the share of an update that is taken, since all are made at once
-_NUM_SCALES, _SCALE_RATIO = 4, 4.0  # from the range of the readings downwards
+_NUM_SLABS = 4
+_SCALE_RATIO = 4.0  # between neighbouring slabs, from the range of the readings downwards
 _PRIOR_ZEROS = 0.4  # pseudo-counts of zero for each reading, lest tiny values replace them
 _MOST_VARIANCE = 0.98  # of the cavity's, which keeps each site's variance positive
 
@@ -27,48 +29,69 @@ class SparseValues(NamedTuple):
 
 def infer_sparse(readings: Tensor, covariance: Tensor) -> SparseValues:
     """The ``n`` values behind `readings`, whose errors are normal with this `covariance`."""
-    n, least = len(readings), covariance.diagonal().median()
-    widest = (readings.max() - readings.min()).square().clamp_min(least)
-    slabs = widest / _SCALE_RATIO ** (2 * readings.new_tensor(range(_NUM_SCALES)))
-    prior_counts = readings.new_tensor([_PRIOR_ZEROS * n, *[1] * _NUM_SCALES])
-    shares = readings.new_tensor([_PRIOR_ZEROS, *[(1 - _PRIOR_ZEROS) / _NUM_SCALES] * _NUM_SCALES])
+    n = len(readings)
+    typical_noise = covariance.diagonal().median()
+    widest = (readings.max() - readings.min()).square().clamp_min(typical_noise)
+    slab_variances = widest / _SCALE_RATIO ** (2 * readings.new_tensor(range(_NUM_SLABS)))
+    # The spike is the mixture's first component.
+    prior_counts = readings.new_tensor([_PRIOR_ZEROS * n] + [1] * _NUM_SLABS)
+    weights = readings.new_tensor([_PRIOR_ZEROS] + [(1 - _PRIOR_ZEROS) / _NUM_SLABS] * _NUM_SLABS)
     site_mean = (readings - readings.quantile(0.25)).clamp_min(0)
-    site_variance = site_mean.square() + 0.1 * least
+    site_variance = site_mean.square() + 0.1 * typical_noise
     for _ in range(_SWEEPS):
-        # What the other readings say of each value, by the formulas for leaving one out.
-        precision = torch.cholesky_inverse(torch.linalg.cholesky(covariance + site_variance.diag()))
-        total = 1 / precision.diagonal()
-        cavity_mean = site_mean + total * (precision @ (readings - site_mean))
-        cavity_variance = (total - site_variance).clamp_min(torch.finfo(total.dtype).eps * total)
-
-        mean, variance, membership = _with_prior(cavity_mean, cavity_variance, slabs, shares)
-        variance = variance.clamp(1e-9 * cavity_variance, _MOST_VARIANCE * cavity_variance)
-        site = torch.stack([site_mean, torch.ones_like(mean)]) / site_variance
-        update = torch.stack(
-            [mean / variance - cavity_mean / cavity_variance, 1 / variance - 1 / cavity_variance]
+        cavity_mean, cavity_variance = _cavities(readings, covariance, site_mean, site_variance)
+        mean, variance, responsibility = _tilted_moments(
+            cavity_mean, cavity_variance, slab_variances, weights
         )
-        site = site.lerp(update, _DAMPING)
-        site_mean, site_variance = site[0] / site[1], 1 / site[1]
-        shares = (membership.sum(0) + prior_counts) / (n + prior_counts.sum())
-    return SparseValues(mean, membership[:, 0])
+        variance = variance.clamp(1e-9 * cavity_variance, _MOST_VARIANCE * cavity_variance)
+        # The new site is that distribution divided by the cavity.
+        old_site = _natural(site_mean, site_variance)
+        new_site = _natural(mean, variance) - _natural(cavity_mean, cavity_variance)
+        weighted_mean, precision = old_site.lerp(new_site, _DAMPING)
+        site_mean = weighted_mean / precision
+        site_variance = 1 / precision
+        weights = (responsibility.sum(0) + prior_counts) / (n + prior_counts.sum())
+    return SparseValues(mean, zero=responsibility[:, 0])
 
 
-def _with_prior(
-    mean: Tensor, variance: Tensor, slabs: Tensor, shares: Tensor
+def _natural(mean: Tensor, variance: Tensor) -> Tensor:
+    """A normal distribution's natural parameters: its mean times its precision, and the latter."""
+    return torch.stack([mean / variance, 1 / variance])
+
+
+def _cavities(
+    readings: Tensor, covariance: Tensor, site_mean: Tensor, site_variance: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Each value's mean and variance without its own site, by the formulas for leaving one out."""
+    precision = torch.cholesky_inverse(torch.linalg.cholesky(covariance + site_variance.diag()))
+    total_variance = 1 / precision.diagonal()
+    mean = site_mean + total_variance * (precision @ (readings - site_mean))
+    least_variance = torch.finfo(total_variance.dtype).eps * total_variance
+    return mean, (total_variance - site_variance).clamp_min(least_variance)
+
+
+def _tilted_moments(
+    mean: Tensor, variance: Tensor, slab_variances: Tensor, weights: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The moments of a normal density times the prior, and each component's part in it."""
-    mean, variance = mean[:, None], variance[:, None]
-    total = torch.cat([variance, variance + slabs], dim=1)
-    std = (variance * slabs / (variance + slabs)).sqrt()
-    z = std * mean / variance  # each slab gives a normal of this many deviations, cut off at zero
-    log_kept = torch.special.log_ndtr(z)
-    log_evidence = shares.log() - 0.5 * (mean.square() / total + total.log())
-    log_evidence[:, 1:] += log_kept + math.log(2)
-    membership = log_evidence.softmax(dim=1)
+    """The mean and variance of a normal density times the prior, and each component's share."""
+    mean = mean[:, None]
+    variance = variance[:, None]
+    # Times a slab, the density is a normal one that is cut off at zero. Before the cut, it has the
+    # standard deviation `std`, and its mean lies `z` of those above zero.
+    std = (variance * slab_variances / (variance + slab_variances)).sqrt()
+    z = std * mean / variance
+
+    total_variance = torch.cat([variance, variance + slab_variances], dim=1)
+    log_evidence = weights.log() - 0.5 * (mean.square() / total_variance + total_variance.log())
+    log_evidence[:, 1:] += torch.special.log_ndtr(z) + math.log(2)
+    responsibility = log_evidence.softmax(dim=1)
+    of_spike = responsibility[:, 0]
+    of_slabs = responsibility[:, 1:]
 
     hazard = math.sqrt(2 / math.pi) / torch.special.erfcx(-z / math.sqrt(2))
-    first = std * (z + hazard).clamp_min(0)
-    spread = std.square() * (1 - hazard * (z + hazard)).clamp(0, 1)
-    centre = (membership[:, 1:] * first).sum(1)
-    scatter = (membership[:, 1:] * (spread + (first - centre[:, None]).square())).sum(1)
-    return centre, scatter + membership[:, 0] * centre.square(), membership
+    cut_mean = std * (z + hazard).clamp_min(0)
+    cut_variance = std.square() * (1 - hazard * (z + hazard)).clamp(0, 1)
+    mixture_mean = (of_slabs * cut_mean).sum(1)
+    squared_error = cut_variance + (cut_mean - mixture_mean[:, None]).square()
+    mixture_variance = (of_slabs * squared_error).sum(1) + of_spike * mixture_mean.square()
+    return mixture_mean, mixture_variance, responsibility

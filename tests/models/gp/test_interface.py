@@ -24,7 +24,7 @@ from botorch_saea.models import (
     SparsePseudoInputGP,
     fit_model,
 )
-from botorch_saea.models.gp.repeats import count_shared
+from botorch_saea.models.gp.solution import count_shared
 from tests.helpers import dense_posterior, shake, training_data, uniform, unit_bounds
 from tests.models.twins import GPS, twins
 
