@@ -31,6 +31,20 @@ def test_spgp_saea_varies_each_variable_of_the_knee_in_turn():
     assert torch.tensor(list(subspaces)).sum(0).tolist() == [1] * 12
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_spgp_saea_finds_the_bottom_of_a_bowl_with_one_objective(seed):
+    """The best of as many random points is about 0.1 from it."""
+
+    def bowl(X):
+        return -(X - torch.linspace(0.2, 0.8, 6)).square().sum(-1, keepdim=True)
+
+    optimizer = Optimizer(unit_bounds(6), "spgp-saea", seed=seed)
+    X = optimizer.initial_design(40)
+    for _ in range(6):
+        X = torch.cat([X, optimizer.suggest(X, bowl(X), 5)])
+    assert bowl(X).max() > -0.005
+
+
 def groups_found(function, dim, initial=5, fail=None, **arguments):
     found = []
 
