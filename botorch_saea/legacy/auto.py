@@ -39,6 +39,8 @@ _EXTRAS = {"Y_baseline", "ref_point"}  # what a selector can get beyond the `Sel
 class Auto(Method):
     """Recombines the best points, climbs a robust GP from there, and mutates the results.
 
+    This is the default method of release 0.2. A climb is a local search by gradient ascent.
+
     The initial design has d/2 + 10 points, and at most 30. A subclass may override `fit`,
     `surrogate`, `reference_point` or `guide`. With your own `fit` or `surrogate`, no model of a
     penalty takes its place unless `looks_for_penalty` is true.
@@ -84,8 +86,8 @@ class Auto(Method):
     @property
     def looks_for_penalty(self) -> bool:
         """Whether `Round.penalty_model` may stand in for `surrogate`. Not if that is the user's."""
-        own = type(self).surrogate is Auto.surrogate and type(self).fit is Auto.fit
-        return own and self.model is None
+        is_built_in = type(self).surrogate is Auto.surrogate and type(self).fit is Auto.fit
+        return is_built_in and self.model is None
 
     def initial_size(self, dim: int) -> int:
         return min(dim // 2 + 10, _LARGEST_DESIGN)
@@ -93,22 +95,14 @@ class Auto(Method):
     def propose(self, round: Round) -> Tensor:
         rows = round.training_rows()
         X, Y, Yvar = round.data(rows)
-        dim = max(int(round.domain.free.sum()), 1)
-        default_model: Callable[[], Any] = cache(partial(self.surrogate, round, X, Y, Yvar))
-
-        @cache
-        def rival() -> Any:
-            """The contest needs leave-one-out predictions, which a subclass's model may lack."""
-            if isinstance(own := default_model(), RankWarpedModel):
-                return own
-            return Auto.surrogate(self, round.branch("rival"), X, Y, Yvar)
-
-        penalized = round.penalty_model(rows, rival) if self.looks_for_penalty else None
-        model, ref_point = penalized or default_model(), self.reference_point(round)
+        model, is_of_penalty = _choose_model(self, round, rows)
+        ref_point = self.reference_point(round)
         # Where readings are known to be noisy, the model judges them better.
         exact = Yvar is None or not Yvar.any()
 
-        acquisition = MultiOutputConfidenceBound(penalized or self.guide(round, model), self.omega)
+        guide = model if is_of_penalty else self.guide(round, model)
+        acquisition = MultiOutputConfidenceBound(guide, self.omega)
+        dim = max(int(round.domain.free.sum()), 1)
         climbed = optimize_tchebycheff(
             acquisition,
             round.domain,
@@ -131,11 +125,8 @@ class Auto(Method):
             seed=round.rng,
         )
         feasible = torch.isin(rows, round.feasible)
-        extras: dict[str, Any] = {
-            "Y_baseline": Y[feasible] if exact else None,
-            "ref_point": ref_point,
-        }
-        extras = {name: extras[name] for name in _extras_for(self.selector)}
+        offered = {"Y_baseline": Y[feasible] if exact else None, "ref_point": ref_point}
+        extras: dict[str, Any] = {name: offered[name] for name in _extras_for(self.selector)}
         if self.selector is select_by_improvement:
             extras["coverage"] = _COVERAGE
         selector = partial(self.selector, **extras)
@@ -147,7 +138,8 @@ class Auto(Method):
         if self.model is None and Y.shape[1] > 1:
             fit = partial(ReconciledGP, fit=fit)
         stored = round.state.get("warp", [])
-        model = RankWarpedModel(X, Y, Yvar, fit, stored if len(stored) == Y.shape[1] else None)
+        strength = stored if len(stored) == Y.shape[1] else None
+        model = RankWarpedModel(X, Y, Yvar, fit, strength)
         round.state["warp"] = model.best_strength()
         return model
 
@@ -173,12 +165,28 @@ class Auto(Method):
         return round.ref_point.where(round.ref_point.isfinite(), tight_reference_point(round.Y))
 
 
+def _choose_model(method: Auto, round: Round, rows: Tensor) -> tuple[Model, bool]:
+    """The model of the objectives, and whether it is the model of a penalty."""
+    data = round.data(rows)
+    usual = cache(partial(method.surrogate, round, *data))
+
+    @cache
+    def rival() -> Model:
+        """Comparing models takes leave-one-out predictions, which a subclass's model may lack."""
+        if isinstance(usual(), RankWarpedModel):
+            return usual()
+        return Auto.surrogate(method, round.branch("rival"), *data)
+
+    of_penalty = round.penalty_model(rows, rival) if method.looks_for_penalty else None
+    if of_penalty is None:
+        return usual(), False
+    return of_penalty, True
+
+
 def _extras_for(selector: Selector) -> set[str]:
     """The extras that `selector` asks for. A lone, optional `ref_point` may mean something else."""
     defaults = {name: p.default for name, p in signature(selector).parameters.items()}
-    named = _EXTRAS & defaults.keys()
-    return {
-        name
-        for name in named
-        if defaults[name] is Parameter.empty or (defaults[name] is None and named == _EXTRAS)
-    }
+    accepted = _EXTRAS & defaults.keys()
+    required = {name for name in accepted if defaults[name] is Parameter.empty}
+    unset = {name for name in accepted if defaults[name] is None}
+    return required | unset if accepted == _EXTRAS else required

@@ -18,7 +18,7 @@ from botorch_saea.utils.validation import check_finite_matrix, check_integer, ch
 _SHARPNESS = 20  # of the soft minimum over objectives: gaps of 5% of the front's span count
 _AUGMENTATION = 0.005  # the weight that every objective keeps, so that none drifts
 _PENALTY = 3.0  # a violation of one standard deviation outweighs the front's whole span
-_BETA_1, _BETA_2 = 0.6, 0.9  # Adam's two decay rates, which are short because a climb is
+_DECAY_RATES = (0.6, 0.9)  # Adam's, which forget quickly because there are few steps
 _WIDTHS = 10  # the widest box over the narrowest; no one size suits smooth and rough problems
 _PARENT_COUNTS = 6  # the most parents of a start, over the fewest
 _RANDOM_STARTS = 10  # for each direction, where none are given
@@ -69,19 +69,18 @@ def optimize_tchebycheff(
     check_integer("num_parents", num_parents)
     check_nonnegative("radius", radius)
     rng = np.random.default_rng(seed)
-    search = UnitProblem(acq_function, bounds, fixed_features, violation)
-    domain = search.domain
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    domain = problem.domain
 
     if initial_values is None:
-        X = search.start(
-            initial_X, _RANDOM_STARTS * num_directions if initial_X is None else 1, rng
-        )
-        values, violations = search.evaluate(X)
+        least_size = _RANDOM_STARTS * num_directions if initial_X is None else 1
+        X = problem.start(initial_X, least_size, rng)
+        values, violations = problem.evaluate(X)
     elif initial_X is None or len(initial_X) == 0:
         raise ValueError("`initial_values` needs the points that they belong to, as `initial_X`.")
     else:
-        X, values = _observed_starts(search, initial_X, initial_values)
-        violations = search.violations(X)
+        X, values = _observed_starts(problem, initial_X, initial_values)
+        violations = problem.violations(X)
     feasible = least_violating(violations)
     scaling = ObjectiveScaling.around(values, ref_point, values[feasible])
     rays = random_rays(num_directions, values.shape[1], rng)
@@ -89,12 +88,13 @@ def optimize_tchebycheff(
     best_parents = X[feasible[reach.argmax(axis=0)]]
     X = _recombine(X[feasible], reach, num_parents, rng)
     width = radius * _WIDTHS ** -rng.random((num_directions, 1))
-    lower, upper = np.maximum(X - width, domain.lower), np.minimum(X + width, domain.upper)
+    lower = np.maximum(X - width, domain.lower)
+    upper = np.minimum(X + width, domain.upper)
 
     @torch.enable_grad()
     def gradient(unit: Array) -> Array:
         """For each row, the gradient of its scalarisation, less that of its penalty."""
-        points = search.to_tensor(unit).requires_grad_()
+        points = problem.to_tensor(unit).requires_grad_()
         values = acq_function(points.unsqueeze(-2)).reshape(len(points), -1)
         if not values.requires_grad:
             raise ValueError(
@@ -104,12 +104,14 @@ def optimize_tchebycheff(
         Y = to_array(values)
         share = softmax(-_SHARPNESS * scaling(Y) / rays, axis=1) / rays
         share = share / share.sum(axis=1, keepdims=True) + _AUGMENTATION
-        score = (values.new_tensor(share * (scaling.ceiling >= Y) / scaling.span) * values).sum()
+        below_ceiling = scaling.ceiling >= Y
+        weights = values.new_tensor(share * below_ceiling / scaling.span)
+        score = (weights * values).sum()
         if violation is not None:
             score = score - _PENALTY * violation(points).sum()
         return to_array(torch.autograd.grad(score, points)[0])
 
-    adam = Adam(_BETA_1, _BETA_2)
+    adam = Adam(*_DECAY_RATES)
     for step in range(num_steps):
         direction = adam.direction(gradient(X)) if radius else 0.0
         # The rates fall to zero, and add up to about twice the box's half-width.
@@ -117,17 +119,17 @@ def optimize_tchebycheff(
         X = domain.project((X + rate * width * direction).clip(lower, upper))
     X = domain.repair(X)
     X = np.where(domain.satisfies_constraints(X)[:, None], X, best_parents)
-    return search.population(X, *search.evaluate(X))
+    return problem.population(X, *problem.evaluate(X))
 
 
 def _observed_starts(
-    search: UnitProblem, initial_X: Tensor, initial_values: Tensor
+    problem: UnitProblem, initial_X: Tensor, initial_values: Tensor
 ) -> tuple[Array, Array]:
     """The points that can be made valid, in the unit cube, and their values."""
-    X = search.domain.repair(search.to_unit(initial_X))
-    k = search.evaluate(X[:1])[0].shape[1]
-    check_finite_matrix("initial_values", initial_values, len(X), k)
-    valid = search.domain.satisfies_constraints(X)
+    X = problem.domain.repair(problem.to_unit(initial_X))
+    values, _ = problem.evaluate(X[:1])
+    check_finite_matrix("initial_values", initial_values, len(X), values.shape[1])
+    valid = problem.domain.satisfies_constraints(X)
     if not valid.any():
         raise NoStartError("No point of `initial_X` can be moved within the constraints.")
     return X[valid], to_array(initial_values)[valid]
@@ -136,6 +138,8 @@ def _observed_starts(
 def _recombine(X: Array, reach: Array, most: int, rng: np.random.Generator) -> Array:
     """For each ray, the mean of the rows that reach furthest, with weights that fall by rank."""
     best = np.argsort(-reach, axis=0, kind="stable")[:most]
-    counts = np.ceil(most * _PARENT_COUNTS ** -rng.random(reach.shape[1])).clip(max=len(best))
-    weights = np.log((counts + 0.5) / np.arange(1, len(best) + 1)[:, None]).clip(0)
+    num_rays = reach.shape[1]
+    num_parents = np.ceil(most * _PARENT_COUNTS ** -rng.random(num_rays)).clip(max=len(best))
+    ranks = np.arange(1, len(best) + 1)[:, None]
+    weights = np.log((num_parents + 0.5) / ranks).clip(0)
     return np.einsum("kj,kjd->jd", weights / weights.sum(axis=0), X[best])

@@ -17,7 +17,8 @@ from botorch_saea.utils.types import Array, Seed, to_array
 from botorch_saea.utils.validation import check_finite_matrix
 
 # Enough to rank candidates, since all share the same rays and draws, and few enough to be quick.
-_NUM_RAYS, _NUM_DRAWS = 300, 12
+_NUM_RAYS = 300
+_NUM_DRAWS = 12
 _BLOCK = 128  # candidates that are scored at once
 
 
@@ -55,7 +56,8 @@ def select_by_improvement(
     if not 0 <= coverage <= 1:
         raise ValueError(f"`coverage` must be from 0 to 1, but got {coverage!r}.")
     rng = np.random.default_rng(seed)
-    n, m = len(X), quantile(model, X[:1], 0.0).shape[-1]  # `num_outputs` may be left at one
+    n = len(X)
+    m = quantile(model, X[:1], 0.0).shape[-1]  # `num_outputs` may be left at one
 
     def median(points: Tensor | None) -> Array:
         points = or_empty(points, X)
@@ -68,23 +70,25 @@ def select_by_improvement(
     normal = rng.standard_normal((_NUM_DRAWS // 2, 1, m))
     z = X.new_tensor(np.vstack([np.zeros((1, 1, m)), normal, -normal]))
     centre, *draws = to_array(quantile(model, X, z))
-    mean = np.vstack([centre, baseline, median(X_pending)])
+    medians = np.vstack([centre, baseline, median(X_pending)])  # the candidates' come first
     # The first feasible points often huddle in one corner, whose ranges would hide the rest.
     seen = np.vstack([baseline, median(X_infeasible)])
-    scaling = ObjectiveScaling.around(seen if len(seen) else mean, ref_point, baseline)
+    scaling = ObjectiveScaling.around(seen if len(seen) else medians, ref_point, baseline)
     rays = random_rays(_NUM_RAYS if m > 1 else 1, m, rng)
 
     def volume_of(Y: Array) -> Array:
         return ray_reach(scaling(Y), rays).clip(0) ** m
 
     volume = np.array([volume_of(draw) for draw in draws])
-    covered = volume_of(mean[n:]).max(axis=0, initial=0)  # then draws x 1 x rays
+    covered = volume_of(medians[n:]).max(axis=0, initial=0)  # after a pick, draws x 1 x rays
 
-    on_front = on_tradeoff_front(scaling(mean))[:n]
+    scaled = scaling(medians)
+    on_front = on_tradeoff_front(scaled)[:n]
     if ref_point is not None:
         given = torch.as_tensor(ref_point, dtype=torch.float64, device="cpu").isfinite().tolist()
         on_front &= (scaling(centre) > 0)[:, given].all(axis=1)
-    distance = cdist(scaling(mean), scaling(mean[:n][on_front]))
+    # For each candidate on the front, the gap to the nearest point that is known or chosen.
+    distance = cdist(scaled, scaled[:n][on_front])
     gap = distance[n:].min(axis=0, initial=distance.max(initial=0))
 
     def coverage_score(rows: Array) -> Array:
@@ -96,15 +100,18 @@ def select_by_improvement(
         return gain.clip(0).sum(axis=(0, 2)) + gain.max(axis=(0, 2)).clip(max=0)
 
     chosen: list[int] = []
-    coverage_bound, volume_bound = np.full((2, n), np.inf)
+    coverage_bound = np.full(n, np.inf)
+    volume_bound = np.full(n, np.inf)
     for turn in rng.random() + coverage * np.arange(min(q, n)):
-        if int(turn + coverage) > int(turn) and on_front.any():
+        is_for_coverage = int(turn + coverage) > int(turn)  # true for that share of the picks
+        if is_for_coverage and on_front.any():
             best = _lazy_argmax(coverage_score, coverage_bound)
         else:
             best = _lazy_argmax(volume_score, volume_bound)
         chosen.append(best)
         coverage_bound[best] = volume_bound[best] = -np.inf
-        covered, gap = np.maximum(covered, volume[:, [best]]), np.minimum(gap, distance[best])
+        covered = np.maximum(covered, volume[:, [best]])
+        gap = np.minimum(gap, distance[best])
         on_front[best] = False
     return X[chosen]
 
@@ -119,5 +126,6 @@ def _lazy_argmax(score: Callable[[Array], Array], bound: Array) -> int:
     while not fresh[bound.argmax()]:
         stale = np.flatnonzero(~fresh)
         rows = stale[np.argsort(-bound[stale], kind="stable")[:_BLOCK]]
-        bound[rows], fresh[rows] = score(rows), True
+        bound[rows] = score(rows)
+        fresh[rows] = True
     return int(bound.argmax())

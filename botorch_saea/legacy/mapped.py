@@ -23,6 +23,8 @@ class MappedPosterior(TransformedPosterior):
 
 
 class MappedModel(Model):
+    """A model whose posterior is that of another, after a map which `_maps` gives."""
+
     def posterior(
         self,
         X: Tensor,
@@ -30,9 +32,12 @@ class MappedModel(Model):
         observation_noise: bool | Tensor = False,
         posterior_transform: PosteriorTransform | None = None,
     ) -> Posterior:
-        inner, samples, moments = self._maps(X, output_indices, observation_noise)
+        inner, map_samples, map_moments = self._maps(X, output_indices, observation_noise)
         posterior = MappedPosterior(
-            inner, samples, lambda *normal: moments(*normal)[0], lambda *normal: moments(*normal)[1]
+            inner,
+            sample_transform=map_samples,
+            mean_transform=lambda mean, variance: map_moments(mean, variance)[0],
+            variance_transform=lambda mean, variance: map_moments(mean, variance)[1],
         )
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 

@@ -33,11 +33,12 @@ def add_mutants(
     """
     check_integer("num_mutants", num_mutants, 0)
     rng = np.random.default_rng(seed)
-    search = UnitProblem(acq_function, bounds, fixed_features, violation)
-    check_finite_matrix("X", X, columns=search.domain.dim)
+    problem = UnitProblem(acq_function, bounds, fixed_features, violation)
+    check_finite_matrix("X", X, columns=problem.domain.dim)
     if len(X) == 0:
         raise ValueError("`X` is empty. Mutants need at least one parent.")
-    domain, parents = search.domain, search.start(X, 1, rng)
+    domain = problem.domain
+    parents = problem.start(X, 1, rng)
     variables = [columns for columns in domain.variables if domain.free[columns].any()]
     mutants = np.resize(parents, (num_mutants if variables else 0, domain.dim))
     draws = rng.uniform(domain.lower, domain.upper, mutants.shape)
@@ -45,4 +46,4 @@ def add_mutants(
         columns = variables[rng.integers(len(variables))]
         mutant[columns] = draw[columns]
     points = np.vstack([parents, domain.valid(mutants)])
-    return search.population(points, *search.evaluate(points))
+    return problem.population(points, *problem.evaluate(points))

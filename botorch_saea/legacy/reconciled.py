@@ -56,7 +56,8 @@ class ReconciledGP(MappedModel):
         distance = self._distance(train_Y)
         if train_Yvar is not None:
             slope = (self.ideal - train_Y) / self.span.square() / distance
-            train_Yvar = torch.cat([train_Yvar, (slope.square() * train_Yvar).sum(-1, True)], -1)
+            distance_variance = (slope.square() * train_Yvar).sum(-1, keepdim=True)
+            train_Yvar = torch.cat([train_Yvar, distance_variance], -1)
         gp = fit(train_X, torch.cat([train_Y, distance], -1), train_Yvar)
         if not isinstance(gp, ExactGP):
             raise TypeError(
@@ -65,7 +66,9 @@ class ReconciledGP(MappedModel):
             )
         self.gp = gp
 
-        errors, own_error = (gp.train_Y - gp.leave_one_out()[0]).tensor_split([-1], dim=-1)
+        # The distance has two estimates: its own output, and the one that the objectives imply.
+        predicted, _ = gp.leave_one_out()
+        errors, own_error = (gp.train_Y - predicted).tensor_split([-1], dim=-1)
         near = distance <= distance.median()
         implied_error = (distance - self._distance(train_Y - errors))[near]
         difference = implied_error - own_error[near]

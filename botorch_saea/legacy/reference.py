@@ -55,22 +55,19 @@ class ObjectiveScaling:
         varies = np.minimum(extent, np.ptp(Y, axis=0)) > resolution
         span = _SPAN_RATIO * np.where(varies, extent, np.maximum(resolution, 1.0))
         top = np.sort(Y, axis=0)[-_TOP:]
+        best = top[-1]
         bounded = len(top) == _TOP and Y.shape[1] > 1
-        ceiling = np.where(bounded & varies, 2 * top[-1] - top[0], np.inf)
-        origin = top[-1] - span
+        ceiling = np.where(bounded & varies, 2 * best - top[0], np.inf)
+        origin = best - span
         if ref_point is not None:
-            wanted = to_array(torch.as_tensor(ref_point, dtype=torch.float64, device="cpu"))
-            if wanted.shape != origin.shape:
-                raise ValueError(
-                    f"`ref_point` must have {len(origin)} values, but got {wanted.tolist()}."
-                )
+            wanted = _checked_reference(ref_point, len(origin))
             given = np.isfinite(wanted)
-            wanted = wanted.clip(top[-1] - _LOOSEST * span, top[-1] + _TIGHTEST * span)
+            wanted = wanted.clip(best - _LOOSEST * span, best + _TIGHTEST * span)
             rows = Y if feasible is None or len(feasible) == 0 else feasible
             shortfall = ((wanted - rows) / span)[:, given].max(axis=1, initial=-np.inf)
             retreat = max(np.sort(shortfall)[:_LEAST_INSIDE][-1] + _MARGIN, 0)
             origin = np.where(given, wanted - retreat * span, origin)
-        return cls(origin, top[-1] - origin, ceiling)
+        return cls(origin, best - origin, ceiling)
 
     def __call__(self, Y: Array) -> Array:
         return (np.minimum(Y, self.ceiling) - self.origin) / self.span
@@ -92,7 +89,15 @@ def tight_reference_point(Y: Tensor) -> Tensor:
     if Y.numel() == 0:
         raise ValueError("`Y` is empty. A reference point needs at least one observation.")
     values = to_array(Y)
-    whole, top = ObjectiveScaling.around(values).span, values.max(axis=0)
-    middle = np.median(values[on_tradeoff_front(normalize(values))], axis=0)
-    span = ((1 + _SLACK / len(top)) * (top - middle)).clip(_LEAST_SHARE * whole, whole)
-    return Y.new_tensor(top - span)
+    best = values.max(axis=0)
+    front = values[on_tradeoff_front(normalize(values))]
+    span = (1 + _SLACK / len(best)) * (best - np.median(front, axis=0))
+    whole_span = ObjectiveScaling.around(values).span
+    return Y.new_tensor(best - span.clip(_LEAST_SHARE * whole_span, whole_span))
+
+
+def _checked_reference(ref_point: Tensor | Sequence[float], m: int) -> Array:
+    values = to_array(torch.as_tensor(ref_point, dtype=torch.float64, device="cpu"))
+    if values.shape != (m,):
+        raise ValueError(f"`ref_point` must have {m} values, but got {values.tolist()}.")
+    return values

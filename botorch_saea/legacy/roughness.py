@@ -6,6 +6,7 @@ Gradient steps cannot: until its lengthscale is nearly right, its effect looks l
 import math
 
 import torch
+from torch import Tensor
 
 from botorch_saea.models.gp.fit import fit_model
 from botorch_saea.models.pooled import PooledGP
@@ -28,22 +29,28 @@ def try_short_lengthscales(model: PooledGP) -> None:
         >>> model = fit_model(PooledGP(train_X, train_Y))
         >>> try_short_lengthscales(model)
     """
-    X = model.transformed_data()[0]
-    ranks = (model.train_Y - model.leave_one_out()[0]).argsort(0).argsort(0).to(X)
-    values, order = X.sort(0)
-    errors = ((ranks - ranks.mean(0)) / ranks.std(0))[order]  # n x d x m
-    distinct = (values.diff(dim=0) > 0).unsqueeze(-1)
-    score = (errors[1:] * errors[:-1] * distinct).sum(0).T / math.sqrt(len(X))
+    score = _autocorrelation_scores(model)
     score[model.log_lengthscale + model.lengthscale_offsets < _ALREADY_SHORT] = 0
-
     for output, variable in enumerate(score.argmax(1).tolist()):
         if score[output, variable] < _SIGNIFICANT:
             continue
-        trial = model.subset_output([output])
-        before = trial.log_posterior()
-        trial.lengthscale_offsets[0, variable] = _SHORT - trial.log_lengthscale[0, 0]
-        trial.log_weights[0, 0].clamp_(min=_LEAST_LOG_WEIGHT)
-        if fit_model(trial, _REFIT_STEPS).log_posterior() > before:
-            for old, new in zip(model.parameters(), trial.parameters(), strict=True):
+        candidate = model.subset_output([output])
+        before = candidate.log_posterior()
+        candidate.lengthscale_offsets[0, variable] = _SHORT - candidate.log_lengthscale[0, 0]
+        candidate.log_weights[0, 0].clamp_(min=_LEAST_LOG_WEIGHT)
+        if fit_model(candidate, _REFIT_STEPS).log_posterior() > before:
+            for old, new in zip(model.parameters(), candidate.parameters(), strict=True):
                 old[output] = new[0]
             model.train().eval()  # drops the cached solve
+
+
+def _autocorrelation_scores(model: PooledGP) -> Tensor:
+    """How alike the errors of neighbours in each variable are: ``m x d``, in standard errors."""
+    X, _, _ = model.transformed_data()
+    predicted, _ = model.leave_one_out()
+    ranks = (model.train_Y - predicted).argsort(0).argsort(0).to(X)
+    standardized = (ranks - ranks.mean(0)) / ranks.std(0)
+    values, order = X.sort(0)
+    errors = standardized[order]  # n x d x m, in the order of each variable
+    distinct = (values.diff(dim=0) > 0).unsqueeze(-1)
+    return (errors[1:] * errors[:-1] * distinct).sum(0).T / math.sqrt(len(X))

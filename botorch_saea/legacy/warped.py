@@ -11,6 +11,7 @@ from torch.nn import Module
 
 from botorch_saea.legacy.mapped import MappedModel, Maps
 from botorch_saea.utils.posterior import mean_and_std, quantile
+from botorch_saea.utils.types import to_array
 from botorch_saea.utils.validation import check_training_data
 
 _KNOTS = 9  # enough to follow a tail, and too few to follow the chance gaps between values
@@ -36,12 +37,15 @@ class RankWarp(Module):
 
     def __init__(self, Y: Tensor, strength: Tensor) -> None:
         super().__init__()
-        n, spread = len(Y), Y.std(0).where(Y.amax(0) > Y.amin(0), 1.0)
-        steps = Y.new_tensor(range(min(n, _KNOTS)))
-        scores = (2 * steps / steps[-1] - 1) * torch.special.ndtri(Y.new_tensor(1 - 0.5 / n))
+        n = len(Y)
+        spread = Y.std(0).where(Y.amax(0) > Y.amin(0), 1.0)
+        # The knots have evenly spaced normal scores, from the least value's to the greatest's.
+        knots = Y.new_tensor(range(min(n, _KNOTS)))
+        greatest_score = torch.special.ndtri(Y.new_tensor(1 - 0.5 / n))
+        scores = (2 * knots / knots[-1] - 1) * greatest_score
         levels = ((torch.special.ndtr(scores) * n - 0.5) / (n - 1)).clamp(0, 1)
-        step = _LEAST_STEP * spread + _KNOTS * torch.finfo(Y.dtype).eps * Y.abs().amax(0)
-        raw = Y.quantile(levels, dim=0) + step * steps[:, None]
+        least_step = _LEAST_STEP * spread + _KNOTS * torch.finfo(Y.dtype).eps * Y.abs().amax(0)
+        raw = Y.quantile(levels, dim=0) + least_step * knots[:, None]
         warped = torch.lerp((raw - Y.mean(0)) / spread, scores[:, None], strength)
         self.register_buffer("raw", raw.T.contiguous())
         self.register_buffer("warped", warped.T.contiguous())
@@ -86,7 +90,8 @@ class RankWarpedModel(MappedModel):
     ) -> None:
         super().__init__()
         check_training_data(train_X, train_Y, train_Yvar)
-        train_Y, (n, m) = train_Y.to(train_X), train_Y.shape
+        train_Y = train_Y.to(train_X)
+        n, m = train_Y.shape
         if n < 2:
             raise ValueError("`train_Y` has one row. Ranks need at least two observations.")
         self.register_buffer("train_Y", train_Y, persistent=False)
@@ -98,8 +103,9 @@ class RankWarpedModel(MappedModel):
         if train_Yvar is not None:
             # Readings that tie for the least value lie where the warp is nearly vertical. With
             # that slope they would count as pure noise, so they take that of standardising.
-            least = train_Y == train_Y.amin(0)
-            slope = slope.minimum(1 / train_Y.std(0)).where(least & (least.sum(0) > 1), slope)
+            is_least = train_Y == train_Y.amin(0)
+            is_tied = is_least & (is_least.sum(0) > 1)
+            slope = slope.minimum(1 / train_Y.std(0)).where(is_tied, slope)
             train_Yvar = (train_Yvar.to(train_X) * slope.square()).clamp_max(_MOST_NOISE)
         self.model = fit(train_X, Z, train_Yvar)
         self._is_ensemble = is_ensemble(self.model)
@@ -140,7 +146,7 @@ class RankWarpedModel(MappedModel):
 
         The inner model must have `leave_one_out_errors`.
         """
-        Z = self.warp(self.train_Y)[0]
+        Z, _ = self.warp(self.train_Y)
         return self.warp.inverse(Z - self.model.leave_one_out_errors(Z))  # type: ignore[operator]
 
     left_out = leave_one_out_median  # its name in release 0.2
@@ -156,12 +162,9 @@ class RankWarpedModel(MappedModel):
             return list(self._strength)
         losses = []
         for strength in _STRENGTHS:
-            Z = RankWarp(self.train_Y, self.train_Y.new_tensor(strength))(self.train_Y)[0]
-            ordered = Z.T.contiguous().sort().values.cpu().numpy()
-            ranks = np.linspace(0, 1, len(Z))
-            both = torch.stack([Z.T, (Z - errors_of(Z)).T], dim=1).cpu().numpy()
-            ranked = np.array([np.interp(v, o, ranks) for v, o in zip(both, ordered, strict=True)])
-            losses.append(np.abs(ranked[:, 0] - ranked[:, 1]).mean(axis=1))
+            warp = RankWarp(self.train_Y, self.train_Y.new_tensor(strength))
+            Z, _ = warp(self.train_Y)
+            losses.append(_mean_rank_errors(Z, Z - errors_of(Z)))
         return [_STRENGTHS[i] for i in np.argmin(losses, axis=0)]
 
     def _moments(
@@ -173,6 +176,17 @@ class RankWarpedModel(MappedModel):
         weights = mean.new_tensor(_WEIGHTS / _WEIGHTS.sum())
         centre = values @ weights
         return centre, (values - centre.unsqueeze(-1)).square() @ weights
+
+
+def _mean_rank_errors(Z: Tensor, predicted: Tensor) -> list[float]:
+    """For each column, how far the predictions' ranks are from those of `Z`, on a scale of one."""
+    ranks = np.linspace(0, 1, len(Z))
+    errors = []
+    for values, predictions in zip(to_array(Z.T), to_array(predicted.T), strict=True):
+        ordered = np.sort(values)
+        offsets = np.interp(values, ordered, ranks) - np.interp(predictions, ordered, ranks)
+        errors.append(np.abs(offsets).mean())
+    return errors
 
 
 def _interpolate(values: Tensor, source: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
