@@ -1,5 +1,6 @@
 """BoTorch models, and their fitting."""
 
+from botorch_saea.models.array import ArrayGP
 from botorch_saea.models.gp.fit import fit_model
 from botorch_saea.models.gp.pathwise import register_pathwise_sampling
 from botorch_saea.models.gp.penalty import Penalty
@@ -18,6 +19,7 @@ from botorch_saea.moved import moved_attributes
 register_pathwise_sampling()
 
 __all__ = [
+    "ArrayGP",
     "GroupedGP",
     "LowRankMultiTaskGP",
     "MultiquadricRBF",

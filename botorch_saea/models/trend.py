@@ -4,11 +4,10 @@ The notation is that of `botorch_saea.models.gp.base` and `botorch_saea.models.g
 """
 
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import torch
-from botorch.exceptions import UnsupportedError
 from botorch.models.transforms.input import InputTransform
 from botorch.utils.types import DEFAULT
 from torch import Tensor
@@ -19,12 +18,12 @@ from botorch_saea.models.gp import trend_algebra as algebra
 from botorch_saea.models.gp.base import DEFAULT_MAX_ITERATIONS, Hyperparameters
 from botorch_saea.models.gp.data import OutcomeTransformArgument
 from botorch_saea.models.gp.exact import ExactGP
-from botorch_saea.models.gp.kernels import CUBE_CENTRE, basis_functions, rbf_exponent
 from botorch_saea.models.gp.lbfgs import minimize_array_loss
+from botorch_saea.models.gp.trend_kernel import TrendKernelGP
 from botorch_saea.utils.types import Array, to_array
 
 
-class TrendGP(ExactGP):
+class TrendGP(TrendKernelGP, ExactGP):
     """An exact GP for each output: a Matérn 5/2 kernel, and a line and a parabola in each variable.
 
     Two more terms, the sums of all lines and of all parabolas, learn what the variables do alike
@@ -47,9 +46,6 @@ class TrendGP(ExactGP):
         >>> mean, variance = model.mean_and_variance(test_X)
     """
 
-    constant: Tensor
-    log_scales: Tensor
-    log_relevance: Tensor
     doubt: Tensor | None
     _on_arrays: algebra.Posterior | None = None
 
@@ -63,12 +59,7 @@ class TrendGP(ExactGP):
         doubt: Tensor | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
-        scales = train_X.new_tensor(priors.trend_scale_centres(self._dim))
-        relevance = train_X.new_zeros(*self._by_output, self._dim)
-        self._add_hyperparameter("log_scales", scales.expand(*self._by_output, -1), priors.TREND)
-        self._add_hyperparameter("log_relevance", relevance, priors.TREND_RELEVANCE)
-        self._add_mean_and_noise(priors.TREND_NOISE.centre, None, None)
-        self.constant.requires_grad_(False)  # the kernel's constant term integrates the mean out
+        self._add_kernel_and_noise()
         self.register_buffer("doubt", _checked_doubt(doubt, train_X), persistent=False)
         if doubt is not None:
             start = train_X.new_full(self._by_output, priors.TREND_NOISE.centre)
@@ -129,35 +120,6 @@ class TrendGP(ExactGP):
         if self.doubt is not None and X.shape[-2] != self.train_X.shape[-2]:
             raise ValueError("The `doubt` is for another number of points. Build a new model.")
         super()._replace_data(X, Y)
-
-    def _features(self, X: Tensor) -> Tensor:
-        A = X.unsqueeze(-3) - CUBE_CENTRE
-        line, parabola = basis_functions(A)
-        sums = torch.stack([line.sum(-1), parabola.sum(-1)], dim=-1)
-        return torch.cat([A, line, parabola, sums], dim=-1)
-
-    def _kernel(self, hyper: Hyperparameters, A: Tensor, B: Tensor) -> Tensor:
-        inverse, a, weights = self._scales(hyper)
-        (A, left), (B, right) = (T.tensor_split([self._dim], dim=-1) for T in (A, B))
-        square = (-2 * rbf_exponent(A * inverse, B * inverse)).clamp(*algebra.SQUARE_RANGE)
-        r = square.sqrt()
-        return a * (1 + r + square / 3) * r.neg().exp() + (left * weights) @ right.mT + 1
-
-    def _prior_variance(self, hyper: Hyperparameters, A: Tensor) -> Tensor:
-        _, a, weights = self._scales(hyper)
-        return (a + A[..., self._dim :].square() @ weights.mT + 1).squeeze(-1)
-
-    def _scales(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
-        """`trend_algebra.scales`, shaped to multiply features."""
-        t, a, b, c, shared = hyper["log_scales"].exp().unsqueeze(-2).split([1, 1, 1, 1, 2], dim=-1)
-        s = hyper["log_relevance"].exp().unsqueeze(-2)
-        return 5**0.5 * s / t, a, torch.cat([b * s * s, c * s * s, shared], dim=-1) / self._dim
-
-    def _log_prior(self, hyper: Hyperparameters) -> Tensor:
-        return priors.trend_log_prior(hyper)
-
-    def _gpytorch_kernel(self, hyper: Hyperparameters) -> NoReturn:
-        raise UnsupportedError("A TrendGP has no pathwise samples. Use a PooledGP for them.")
 
     def _fitted_names(self) -> list[str]:
         names = ("log_scales", "log_relevance", "log_noise", "log_doubt")
