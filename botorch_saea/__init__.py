@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from wrapt import register_post_import_hook
 
 from botorch_saea.evaluation.command import Command
+from botorch_saea.formulas.derived import PlainFunction
 from botorch_saea.methods.registry import register_method
 from botorch_saea.models import register_model
 from botorch_saea.moved import keep_old_paths
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         annotate,
         attach_model,
         attach_table,
+        complete_trial,
         generation_node,
         generation_strategy,
         pending_table,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
         report,
         revise,
         sensitivity,
+        trial_arrays,
     )
     from botorch_saea.ax.minimize.run import minimize
 
@@ -39,11 +42,13 @@ __all__ = [
     "ExecutorMetric",
     "ExecutorRunner",
     "Optimizer",
+    "PlainFunction",
     "Result",
     "SearchSpace",
     "annotate",
     "attach_model",
     "attach_table",
+    "complete_trial",
     "generation_node",
     "generation_strategy",
     "minimize",
@@ -55,6 +60,7 @@ __all__ = [
     "report",
     "revise",
     "sensitivity",
+    "trial_arrays",
 ]
 
 

@@ -84,6 +84,7 @@ LAYERS = [
     {"engine"},
     {"models", "acquisition", "optim", "selection"},
     {"space"},
+    {"formulas"},
     {"utils"},
     {"moved"},
 ]

@@ -16,9 +16,7 @@ from botorch_saea.utils.types import Array, to_array
 
 _ROUNDING = 1e-6  # of a reading; an exact solver repeats itself no better in single precision
 _SAME_POINT = 1e-9  # in the unit cube; Ax transforms a table and a point by separate code
-_LEAST_REPLICATES = (
-    5  # readings beyond each design's first; with fewer, a GP infers the noise
-)
+_LEAST_REPLICATES = 5  # readings beyond each design's first; with fewer, a GP infers the noise
 _LEAST_VARIANCE = 1e-6  # of the pooled one, for replicates that agree
 _MOST_PRIOR_DEGREES = 1e3  # as good as one variance for all designs
 

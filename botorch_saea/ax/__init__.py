@@ -9,6 +9,7 @@ from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.minimize.result import Result
 from botorch_saea.ax.minimize.run import minimize
 from botorch_saea.ax.report.page import report
+from botorch_saea.ax.responses.trials import complete_trial, trial_arrays
 from botorch_saea.ax.revision.revise import revise
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
@@ -31,6 +32,7 @@ __all__ = [
     "annotate",
     "attach_model",
     "attach_table",
+    "complete_trial",
     "generation_node",
     "generation_strategy",
     "minimize",
@@ -40,6 +42,7 @@ __all__ = [
     "report",
     "revise",
     "sensitivity",
+    "trial_arrays",
 ]
 
 __getattr__ = moved_attributes(__name__)

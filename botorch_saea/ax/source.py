@@ -11,6 +11,7 @@ from botorch_saea.ax.answers.adapter import AnswerAdapter
 from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of, restore_problem
 from botorch_saea.ax.translate.readings import ReadingTable
+from botorch_saea.ax.translate.responses import update_derived_data
 from botorch_saea.ax.translate.study import Study, experiment_from_study
 from botorch_saea.ax.workarounds import parts_of
 
@@ -57,6 +58,7 @@ class Run:
 
     @cached_property
     def readings(self) -> ReadingTable:
+        update_derived_data(self.experiment)
         return ReadingTable(self.experiment, None, self.nonlinear_constraints)
 
     @cached_property

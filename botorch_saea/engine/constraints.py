@@ -28,6 +28,7 @@ class Constraints:
         X: The ``k x d`` points.
         readings: Their ``k x c`` values, without outliers. They hold at or below zero.
         C: The same, compressed away from the limit, and with unit spread.
+        is_complete: Marks the points that are complete rows of the history.
         excess: How far each complete row of the history breaks them.
         tolerance: How much violation passes as feasible in this round.
         infeasibility: The excess beyond that.
@@ -36,6 +37,7 @@ class Constraints:
     X: Array
     readings: Array
     C: Array
+    is_complete: Array
     excess: Array
     tolerance: float
     infeasibility: Array
@@ -55,7 +57,8 @@ class Constraints:
         tolerance = _tolerance(excess, state)
         outside = _is_outside(X[complete], domain)
         last = _OUTSIDE * (outside | history.training_only[history.complete])
-        return cls(X, readings, C, excess + last, tolerance, (excess - tolerance).clip(0) + last)
+        infeasibility = (excess - tolerance).clip(0) + last
+        return cls(X, readings, C, complete, excess + last, tolerance, infeasibility)
 
     def training_rows(self, rng: np.random.Generator) -> Array:
         """The rows for a model: those nearest to a limit, and random ones."""

@@ -2,14 +2,16 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from botorch_saea.engine.composite import Composite
 from botorch_saea.utils.types import Array
 
 MIN_OBSERVATIONS = 2  # objectives cannot be standardised with fewer
 
-_MARKS = ("pending", "failed", "doubtful", "estimated")
+_MARKS = ("pending", "failed", "doubtful", "estimated", "out_of_reach")
 _DIGEST_DECIMALS = 6  # coarser than the ten that storage keeps
 
 
@@ -32,6 +34,9 @@ class History:
         doubtful: Marks the points that ended without a result, for a reason that may or may not
             be their place. An abandoned trial is one.
         estimated: Marks the points whose objectives are partly a model's estimates.
+        out_of_reach: Marks the points that cannot be proposed today, such as those with another
+            value of a parameter that is now held fixed.
+        composite: The formulas of the columns of `Y` and `C`, and the responses that they read.
     """
 
     X: Array
@@ -44,11 +49,17 @@ class History:
     failed: Array
     doubtful: Array
     estimated: Array
+    out_of_reach: Array
+    composite: Composite | None = None
 
     @classmethod
-    def of(cls, X: Array, Y: Array, Yvar: Array, C: Array, thresholds: Array) -> "History":
-        """Points without a mark, each from a request of its own."""
-        marks = {name: np.zeros(len(X), dtype=bool) for name in _MARKS}
+    def of(
+        cls, X: Array, Y: Array, Yvar: Array | None, C: Array, thresholds: Array | None
+    ) -> "History":
+        """Points without a mark, each from a request of its own. None stands for all NaN."""
+        Yvar = np.full_like(Y, np.nan) if Yvar is None else Yvar
+        thresholds = np.full(Y.shape[1], np.nan) if thresholds is None else thresholds
+        marks: dict[str, Any] = {name: np.zeros(len(X), dtype=bool) for name in _MARKS}
         return cls(X, Y, Yvar, C, thresholds, np.arange(len(X)), **marks)
 
     @property
@@ -67,10 +78,11 @@ class History:
 
         Estimates would hide the real front, so they count only while there is none.
         """
-        return self.estimated & (self.failed | (self.measured.sum() >= MIN_OBSERVATIONS))
+        has_front = self.measured.sum() >= MIN_OBSERVATIONS
+        return (self.estimated & (self.failed | has_front)) | self.out_of_reach
 
     def with_pending(self, X: Array) -> "History":
-        def pad(name: str, value: float) -> Array:
+        def pad(name: str, value: float) -> Any:
             old = getattr(self, name)
             return np.concatenate([old, np.full((len(X), *old.shape[1:]), value, old.dtype)])
 

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from botorch_saea.engine.candidates import Candidates
 from botorch_saea.engine.cleaning import Objectives, spread
+from botorch_saea.engine.composite_model import CompositeModel
 from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
 from botorch_saea.engine.failure_model import FailureModel, fit_failures
@@ -116,10 +117,58 @@ class Round:
 
     def constraint_data(self) -> tuple[Tensor, Tensor]:
         """``k x d`` points, and their ``k x c`` outcome constraints, which hold up to zero."""
-        rows = self._constraints.training_rows(self.rng)
-        readings = self._constraints.readings[rows]
-        X, C = self._constraints.X[rows], readings / spread(readings)
-        return torch.from_numpy(X), torch.from_numpy(C)
+        rows = self._constraint_rows
+        C = self._constraints.readings[rows] / self._constraint_scale
+        return torch.from_numpy(self._constraints.X[rows]), torch.from_numpy(C)
+
+    def outcomes(self, rows: Tensor) -> Tensor:
+        """The objectives at some rows, and then the constraints as in `constraint_data`."""
+        readings = self._constraints.readings[self._constraints.is_complete]
+        C = torch.from_numpy(readings / self._constraint_scale)
+        return torch.cat([self.Y, C], dim=1)[rows]
+
+    def with_objectives(self, columns: Sequence[int]) -> "Round":
+        """This round with only some columns of `Y`. Its rows keep their ranks."""
+        other = copy(self)
+        other._order = self._order
+        for name in ("Y", "Y_raw", "Y_tried", "Yvar", "Y_mean", "Y_scale", "ref_point"):
+            values = getattr(self, name)
+            setattr(other, name, None if values is None else values[..., list(columns)])
+        return other
+
+    def composite_model(
+        self, steps: Callable[["Round"], int], num_samples: int
+    ) -> CompositeModel | None:
+        """A model of the `outcomes` that are formulas, through the responses. None if none is.
+
+        Args:
+            steps: The iterations of a response's fit, given the `branch` that keeps its state.
+            num_samples: How many samples the model gives. It must be even.
+        """
+        composite = self._history.composite
+        if composite is None or not composite.inputs:
+            return None
+
+        def plan_fit(response: str) -> tuple[dict[str, Any], int]:
+            branch = self.branch("responses").branch(response)
+            return branch.state, steps(branch)
+
+        complete = self._history.complete
+        best_first = np.r_[np.flatnonzero(complete)[self._order], np.flatnonzero(~complete)]
+        scale = torch.cat([self.Y_scale, torch.from_numpy(self._constraint_scale)])
+        origin = torch.cat([self.Y_mean, scale.new_zeros(len(self._constraint_scale))])
+        X = self._history.X
+        return CompositeModel(
+            composite, X, best_first, plan_fit, num_samples, self.rng, origin, scale
+        )
+
+    @cached_property
+    def _constraint_rows(self) -> Array:
+        return self._constraints.training_rows(self.rng)
+
+    @cached_property
+    def _constraint_scale(self) -> Array:
+        return spread(self._constraints.readings[self._constraint_rows])
 
     @cached_property
     def _failures(self) -> FailureModel | None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-MOST_ARRAY_VALUES = 100_000  # in all the arrays of one trial
+from botorch_saea.formulas.limits import MOST_ARRAY_VALUES
+
 # Enough for a path or a message. A whole log or mesh would swell every snapshot.
 LONGEST_TEXT = 1000
 

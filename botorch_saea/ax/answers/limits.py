@@ -9,7 +9,7 @@ from ax.adapter.transforms.derelativize import derelativize_bound
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import AxError
 
-from botorch_saea.ax.translate.outcomes import sign_of
+from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.utils.types import Array
 

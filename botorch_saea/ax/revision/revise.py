@@ -19,6 +19,7 @@ from botorch_saea.ax.strategy.node import (
     our_nodes,
     set_constraints,
 )
+from botorch_saea.ax.translate.definitions import define_derived
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.ax.workarounds import (
@@ -29,6 +30,7 @@ from botorch_saea.ax.workarounds import (
     strategy_of,
 )
 from botorch_saea.engine.method import check_size
+from botorch_saea.formulas.derived import Definition
 
 _SAMPLES = 100  # enough to find a point on the steps that meets the constraints
 
@@ -42,8 +44,9 @@ def revise(
     release: Sequence[str] | None = None,
     parameter_constraints: Sequence[str] | None = None,
     nonlinear_constraints: Sequence[str] | None = None,
+    derived: Mapping[str, Definition] | None = None,
 ) -> None:
-    """Change the search space in place: all that is asked for, or nothing.
+    """Change the search space or the derived metrics in place: all that is asked for, or nothing.
 
     Every old trial keeps its readings and teaches the search, and running trials can still be
     completed. The call also lifts the lock that ``run_trials`` puts on ``configure_optimization``.
@@ -58,6 +61,8 @@ def revise(
         release: The names of frozen parameters to search again.
         parameter_constraints: Linear constraints, which replace all the old ones.
         nonlinear_constraints: The same for those of `generation_strategy`.
+        derived: Derived metrics to add, or to replace by name. They are computed for the old
+            trials, with no new simulation.
 
     Raises:
         ValueError: If a change cannot be made, or would leave no point to try.
@@ -97,6 +102,7 @@ def revise(
         force_space(experiment, space)
         change_arms(experiment, strategy, lambda _, arm: draft.old_point(space, arm.parameters))
         revisions.note(experiment)
+        define_derived(experiment, derived)
         properties_of(experiment).pop(Keys.IMMUTABLE_SEARCH_SPACE_AND_OPT_CONF, None)
         if not isinstance(client, Experiment):
             save_experiment(client, experiment)

@@ -12,7 +12,7 @@ from ax.core.metric import MetricFetchE, MetricFetchResult
 from ax.utils.common.result import Err, Ok
 
 from botorch_saea.ax.storage.run_metadata import RESULT, short_reason
-from botorch_saea.ax.translate.outcomes import sign_of
+from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.evaluation.call import Outcome
 
 

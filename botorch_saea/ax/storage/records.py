@@ -25,7 +25,7 @@ from botorch_saea.engine.checkpoint import Checkpoint
 from botorch_saea.utils.packing import unpack
 from botorch_saea.utils.versions import check_format
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 METADATA_KEY = "botorch_saea"
 CONSTRAINTS_KEY = "nonlinear_constraints"
 

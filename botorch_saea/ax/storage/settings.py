@@ -1,16 +1,21 @@
 """What a strategy stores about itself, as plain data."""
 
 import json
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from ax.core.experiment import Experiment
 
+from botorch_saea.ax.storage.derived import pack_derived, unpack_derived
 from botorch_saea.ax.storage.records import FORMAT_VERSION
+from botorch_saea.ax.translate.definitions import define_derived
 from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.engine.design import design_size
+from botorch_saea.formulas.derived import Definition, DerivedMetrics
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import make_method, method_names
 from botorch_saea.models.registry import model_name
@@ -35,6 +40,7 @@ class SAEASettings:
             objectives and constraints. See `botorch_saea.ax.storage.problem`.
         space: The same for the search space, until it is put back. See
             `botorch_saea.ax.storage.space`.
+        derived: The derived metrics, packed, until an experiment has taken them.
     """
 
     method: str
@@ -46,6 +52,7 @@ class SAEASettings:
     format_version: int = FORMAT_VERSION
     problem: list[Any] | None = field(default=None, compare=False)
     space: list[str] = field(default_factory=list, compare=False)
+    derived: str = field(default="", compare=False)
 
     @classmethod
     def build(
@@ -55,6 +62,7 @@ class SAEASettings:
         seed: int | None,
         initialization_budget: int | None,
         total_budget: int | None,
+        derived: Mapping[str, Definition] | None = None,
     ) -> "SAEASettings":
         """Check the arguments, and that they can be stored."""
         check_integer("seed", seed, 0, optional=True)
@@ -69,7 +77,11 @@ class SAEASettings:
             None if n is None else int(n) for n in (seed, initialization_budget, total_budget)
         )
         stored = json.dumps({name: _as_json(name, value) for name, value in options.items()})
-        return cls(method, stored, seed, initial, total, module)
+        definitions = DerivedMetrics(derived).definitions
+        packed = pack_derived(definitions) if definitions else ""
+        settings = cls(method, stored, seed, initial, total, module, derived=packed)
+        settings.definitions.update(definitions)
+        return settings
 
     @classmethod
     def load(cls, **fields: Any) -> "SAEASettings":
@@ -84,7 +96,9 @@ class SAEASettings:
             options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
             fields["options"] = json.dumps(options)
         fields["format_version"] = FORMAT_VERSION
-        settings = cls(**fields)  # format 1 lacks `problem`, and formats 1 and 2 lack `space`
+        settings = cls(
+            **fields
+        )  # `problem` came with format 2, `space` with 3 and `derived` with 4
         if settings.options and "model" in (options := settings.method_options):
             make_method(settings.method, options)  # refuses a model that is not registered
         return settings
@@ -98,7 +112,25 @@ class SAEASettings:
 
     def with_constraints(self, texts: list[str]) -> "SAEASettings":
         options = self.method_options | ({_CONSTRAINTS: texts} if texts else {})
-        return replace(self, options=json.dumps(options))
+        return replace(self, options=json.dumps(options), derived="")
+
+    def give_derived(self, experiment: Experiment) -> None:
+        """Define the derived metrics, once: the experiment may change them afterwards."""
+        if self.derived and not self.has_given_derived(experiment):
+            define_derived(experiment, self.definitions)
+            self._given_to.append(weakref.ref(experiment))
+
+    def has_given_derived(self, experiment: Experiment) -> bool:
+        return any(other() is experiment for other in self._given_to)
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        """The derived metrics. Only settings that were never stored have their functions."""
+        return unpack_derived(self.derived)
+
+    @cached_property
+    def _given_to(self) -> list[weakref.ref[Experiment]]:
+        return []
 
     @property
     def method_options(self) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.generation import ArmSource, DesignArms, MethodArms
 from botorch_saea.ax.translate.outcomes import FINISHED
 from botorch_saea.ax.translate.readings import ReadingTable
+from botorch_saea.ax.translate.responses import update_derived_data
 
 DESIGN_KEY = "SAEADesign"  # in Ax's table of generators
 
@@ -160,6 +161,7 @@ class MethodAdapter(_OnDemandAdapter, AnswerAdapter):
         return True
 
     def _set_up(self) -> None:
+        update_derived_data(self._source)
         constraints = self._settings.nonlinear_constraints
         AnswerAdapter.__init__(self, ReadingTable(self._source, self._data, constraints))
 

@@ -36,6 +36,7 @@ class SAEADesignDone(TransitionCriterion):
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
         settings = curr_node.generator_specs[0].generator_kwargs["settings"]
         restore_space(experiment, settings.space)
+        settings.give_derived(experiment)
         parameters = experiment.search_space.tunable_parameters.values()
         size = settings.design_size(sum(p.backfill_value is None for p in parameters))
         finished = _count_arms(experiment, FINISHED)

@@ -18,6 +18,7 @@ from ax.core.search_space import SearchSpace
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError
 
 from botorch_saea.ax.storage.conflicts import avoid_conflicts
+from botorch_saea.ax.storage.derived import require_functions
 from botorch_saea.ax.storage.problem import describe, restore
 from botorch_saea.ax.storage.records import (
     CONSTRAINTS_KEY,
@@ -32,8 +33,10 @@ from botorch_saea.ax.storage.records import (
 )
 from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.storage.space import Revisions, restore_space
+from botorch_saea.ax.translate.composite import with_composite
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results, objectives
+from botorch_saea.ax.translate.responses import has_responses, update_derived_data
 from botorch_saea.ax.workarounds import within_bounds
 from botorch_saea.engine.checkpoint import ROOM_IN_SQL, Checkpoint
 from botorch_saea.engine.design import design_points
@@ -66,7 +69,11 @@ class ArmSource(ABC):
     def read(self, experiment: Experiment, data: Data | None) -> None:
         """Take note of the experiment's trials and results."""
         restore_space(experiment, self._settings.space)
-        self._experiment, self._results, self._asked = experiment, Results(experiment, data), None
+        require_functions(experiment)
+        update_derived_data(experiment)
+        self._experiment = experiment
+        self._results = Results(experiment, data)
+        self._asked = None
         self._recorded_constraints = recorded_constraints(experiment)
 
     def generate(
@@ -174,6 +181,10 @@ class MethodArms(ArmSource):
     def _prepare(self, encoding: Encoding, config: Any) -> None:
         super()._prepare(encoding, config)
         self._history = self._results.history(config, encoding)
+        if has_responses(self._experiment):
+            self._history = with_composite(
+                self._history, self._experiment, config, self._results, encoding
+            )
         goals = [sorted((name, w > 0) for name, w in terms) for terms in objectives(config)]
         limits = sorted((sorted(c.metric_names), c.op.name) for c in config.outcome_constraints)
         if (posed := _digest(encoding.layout_summary, goals, limits)) != self._posed:

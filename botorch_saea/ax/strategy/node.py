@@ -20,6 +20,7 @@ from ax.storage.json_store.encoder import object_to_json
 from ax.storage.json_store.encoders import generation_node_to_dict, generator_spec_to_dict
 
 from botorch_saea.ax.storage.conflicts import avoid_conflicts, find_conflict
+from botorch_saea.ax.storage.derived import derived_of, pack_derived
 from botorch_saea.ax.storage.problem import describe, intended, restore
 from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
 from botorch_saea.ax.storage.settings import SAEASettings
@@ -81,11 +82,15 @@ class SAEANode(GenerationNode):
         sharing = [] if strategy is None else _nodes_like(self, strategy)
         settings = self.settings.stored()
         if sharing and sharing[0] is not self:
-            settings = replace(settings, options="", problem=None, space=[])
+            settings = replace(settings, options="", problem=None, space=[], derived="")
         elif (experiment := _experiment_of(strategy)) is not None:
             restore_space(experiment, self.settings.space)
             problem = [len(experiment.trials), describe(intended(experiment, settings.problem))]
             settings = replace(settings, problem=problem, space=describe_space(experiment))
+            if self.settings.has_given_derived(experiment):
+                # JSON may have been given the experiment before that. A database is up to date.
+                current = pack_derived(derived_of(experiment).definitions)
+                settings = replace(settings, derived=current if experiment.db_id is None else "")
 
         first, *others = self.generator_specs
         spec = generator_spec_to_dict(first)
@@ -116,6 +121,7 @@ class SAEANode(GenerationNode):
                 criterion.nonlinear_constraints = self.settings.nonlinear_constraints
 
     def gen(self, *, experiment: Experiment, **arguments: Any) -> GeneratorRun | None:
+        self.settings.give_derived(experiment)
         # After a load, the strategy has its own copy of each run, out of the adapter's reach.
         if self._generation_strategy is not None and not arguments.get("skip_fit"):
             drop_old_checkpoints(generated_by(self._generation_strategy), experiment)
@@ -123,10 +129,12 @@ class SAEANode(GenerationNode):
 
 
 def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None) -> None:
-    """Undo what a load has changed of the search space, the objectives and the constraints."""
+    """Undo what a load has changed of the problem, and give it the strategy's derived metrics."""
     nodes = our_nodes(strategy)
     restore_space(experiment, nodes[0].settings.space if nodes else [])
     restore(experiment, nodes[0].settings.problem if nodes else None)
+    for node in nodes:
+        node.settings.give_derived(experiment)
 
 
 def nonlinear_constraints_of(

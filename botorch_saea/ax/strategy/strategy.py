@@ -1,6 +1,6 @@
 """The entry points for Ax."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ax.adapter.registry import GeneratorRegistryBase
@@ -14,6 +14,7 @@ from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.adapters import DESIGN_KEY
 from botorch_saea.ax.strategy.criteria import SAEADesignDone, SAEAPointsLeft
 from botorch_saea.ax.strategy.node import SAEANode
+from botorch_saea.formulas.derived import Definition
 
 
 class SAEAGenerators(GeneratorRegistryBase):
@@ -30,6 +31,7 @@ def generation_strategy(
     initialization_budget: int | None = None,
     total_budget: int | None = None,
     nonlinear_constraints: Sequence[str] | None = None,
+    derived: Mapping[str, Definition] | None = None,
     **options: Any,
 ) -> GenerationStrategy:
     """An Ax strategy that runs a Latin hypercube, and then the method.
@@ -44,6 +46,8 @@ def generation_strategy(
         total_budget: How many trials you plan in all. It guides the method, and stops nothing.
         nonlinear_constraints: Inequalities in the parameters, such as ``"x0 * x1 <= 0.3"``, that
             every trial of this strategy meets.
+        derived: Metrics that are formulas of the parameters, of the readings and of each other,
+            such as ``{"drift": "max(abs(sway))"}``. Complete trials with our `complete_trial`.
         options: The method's options. Ax stores them, so they must be JSON data. Only
             ``model`` may also be a model class or a function that `register_model` knows.
 
@@ -51,7 +55,9 @@ def generation_strategy(
         >>> client.set_generation_strategy(generation_strategy(total_budget=300))
     """
     options["nonlinear_constraints"] = nonlinear_constraints
-    settings = SAEASettings.build(method, options, seed, initialization_budget, total_budget)
+    settings = SAEASettings.build(
+        method, options, seed, initialization_budget, total_budget, derived
+    )
     last = _node(SAEAGenerators.METHOD, method, settings, ())
     first = _node(SAEAGenerators.DESIGN, "LatinHypercube", settings, [SAEADesignDone(last.name)])
     return GenerationStrategy(name=f"{first.name}+{last.name}", nodes=[first, last])
@@ -63,6 +69,7 @@ def generation_node(
     seed: int | None = None,
     total_budget: int | None = None,
     nonlinear_constraints: Sequence[str] | None = None,
+    derived: Mapping[str, Definition] | None = None,
     name: str | None = None,
     transition_criteria: Sequence[TransitionCriterion] = (),
     **options: Any,
@@ -77,7 +84,7 @@ def generation_node(
         transition_criteria: When to move on to another node.
     """
     options["nonlinear_constraints"] = nonlinear_constraints
-    settings = SAEASettings.build(method, options, seed, None, total_budget)
+    settings = SAEASettings.build(method, options, seed, None, total_budget, derived)
     return _node(SAEAGenerators.METHOD, name or method, settings, transition_criteria)
 
 

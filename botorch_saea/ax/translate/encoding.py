@@ -1,11 +1,12 @@
 """An Ax search space, as the numeric columns of a `SearchSpace`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+import torch
 from ax.core.experiment import Experiment
 from ax.core.parameter import (
     DerivedParameter,
@@ -16,18 +17,22 @@ from ax.core.parameter import (
 )
 from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
+from torch import Tensor
 
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.formulas import Formulas
+from botorch_saea.ax.translate.limits import KnownLimit, known_limits
 from botorch_saea.ax.translate.membership import broken_constraints, linear_form
 from botorch_saea.ax.translate.variable import choices_of, has_scale, is_real, variable_of
+from botorch_saea.formulas.designs import Designs, as_column
+from botorch_saea.formulas.expressions import Inequality
+from botorch_saea.formulas.parser import excerpt
+from botorch_saea.formulas.patterns import Linear, as_at_most
 from botorch_saea.space.callables import BatchConstraint
-from botorch_saea.space.conditions import Inequality
-from botorch_saea.space.expression import excerpt
-from botorch_saea.space.patterns import Linear, as_at_most
+from botorch_saea.space.named import Naming, designs_at, known_limit
 from botorch_saea.space.search_space import SearchSpace
 from botorch_saea.space.variable import Variable, slots_of, space_of
-from botorch_saea.utils.types import Array
+from botorch_saea.utils.types import Array, to_array
 
 Parameters = Mapping[str, Any]
 
@@ -154,6 +159,27 @@ def _make_space(layout: _Layout) -> SearchSpace:
     )
 
 
+@dataclass(frozen=True)
+class _Limited:
+    """A space with limits on known metrics. It is a key too.
+
+    Attributes:
+        parameters: Describes all that `naming` depends on.
+    """
+
+    space: SearchSpace
+    limits: tuple[KnownLimit, ...]
+    parameters: str
+    naming: Naming = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _make_limited_space(key: _Limited) -> SearchSpace:
+    return key.space.with_constraints(
+        [known_limit(excerpt(k.text), k.excess, k.derived, key.naming) for k in key.limits]
+    )
+
+
 class Encoding:
     """Translates between Ax's parameterizations and points of the unit cube."""
 
@@ -163,12 +189,11 @@ class Encoding:
         fixed: Parameters | None = None,
         nonlinear_constraints: Sequence[str] = (),
         removed: Mapping[str, Sequence[Any]] | None = None,
+        limits: tuple[KnownLimit, ...] = (),
     ) -> None:
-        self._search_space, self._texts, removed = (
-            search_space,
-            nonlinear_constraints,
-            removed or {},
-        )
+        self._search_space = search_space
+        self._texts = nonlinear_constraints
+        removed = removed or {}
         self._parameters = parameters = search_space.parameters
         formulas = Formulas.of(nonlinear_constraints, parameters)
         formulas.check_labels(
@@ -197,6 +222,9 @@ class Encoding:
             ),
         )
         self._space = _make_space(self._layout)
+        if limits:
+            key = _Limited(self._space, limits, repr(parameters), self._designs)
+            self._space = _make_limited_space(key)
         self.domain = self._space.domain
 
     @classmethod
@@ -207,9 +235,10 @@ class Encoding:
         space: AxSearchSpace | None = None,
         fixed: Parameters | None = None,
     ) -> "Encoding":
-        """With the choices that the experiment has lost. `space` stands in for its own."""
+        """With the experiment's lost choices and known limits. `space` stands in for its own."""
         removed = Revisions.of(experiment).removed
-        return cls(space or experiment.search_space, fixed, nonlinear_constraints, removed)
+        limits = known_limits(experiment)
+        return cls(space or experiment.search_space, fixed, nonlinear_constraints, removed, limits)
 
     @property
     def layout_summary(self) -> list[Any]:
@@ -249,7 +278,39 @@ class Encoding:
         return [{**added, **point} for point in points]
 
     def decode(self, unit: Array) -> list[dict[str, Any]]:
-        X = self._space.from_unit(unit)
+        return self._points(self._space.from_unit(unit))
+
+    def designs_at(self, unit: Tensor) -> Designs:
+        """The parameters of ``n x d`` points for formulas, with gradients."""
+        return designs_at(self._space, self._designs, unit)
+
+    def _designs(self, X: Tensor) -> Designs:
+        """The same for valid points in the units of the columns."""
+        layout = self._layout
+        array = to_array(X)
+        active = layout.active(array)
+        shifts = (X - X.detach()).unbind(1)  # zeros that carry the gradients
+
+        def column(name: str) -> Any:
+            p = self._parameters[name]
+            if isinstance(p, DerivedParameter):
+                weights = p.parameter_names_to_weights.items()
+                values: Any = p.intercept + sum(weight * column(other) for other, weight in weights)
+                return values.trunc() if p.parameter_type is ParameterType.INT else values
+            if name in layout.slots:
+                variable, place = layout.slots[name]
+                values = _decoded(variable, array[:, place], shifts[place.start])
+            else:
+                values = as_column([dict(layout.constants)[name]] * len(X))
+            if name not in active:
+                return values
+            if isinstance(values, Tensor):
+                return values * torch.from_numpy(active[name])
+            return np.where(active[name], values, None)
+
+        return Designs(list(self._parameters), len(X), column, lambda: self._points(array))
+
+    def _points(self, X: Array) -> list[dict[str, Any]]:
         active = self._layout.active(X)
         points = []
         for i, row in enumerate(X):
@@ -264,6 +325,21 @@ class Encoding:
                 {n: point[n] for n in self._parameters if n not in active or active[n][i]}
             )
         return points
+
+
+def _decoded(variable: Variable, columns: Array, shift: Tensor) -> Any:
+    """A variable's values. Numbers follow a `shift` of their column, at the local slope."""
+    values = variable.decode_all(columns)
+    if values.dtype == object:
+        return values
+    slope = np.ones(len(values))
+    if variable.one_hot or variable.high == variable.low:
+        slope = 0 * slope
+    elif variable.labels is not None:
+        slope = np.gradient(np.array(variable.labels, float))[columns[:, 0].round().astype(int)]
+    elif variable.scale == "logit":
+        slope = values * (1 - values)
+    return torch.from_numpy(values.copy()) + torch.from_numpy(slope) * shift
 
 
 def _cast(p: Parameter, value: Any) -> Any:

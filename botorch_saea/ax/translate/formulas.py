@@ -16,9 +16,9 @@ from ax.core.parameter import (
 from ax.exceptions.core import UserInputError
 
 from botorch_saea.ax.translate.variable import choices_of, has_scale, is_real
-from botorch_saea.space.conditions import CONSTANTS, Comparison, Formula, Inequality, Label
-from botorch_saea.space.expression import excerpt, parse_inequality
-from botorch_saea.space.patterns import Linear, Sum, as_equality
+from botorch_saea.formulas.expressions import CONSTANTS, Comparison, Formula, Inequality, Label
+from botorch_saea.formulas.parser import excerpt, parse_inequality
+from botorch_saea.formulas.patterns import Linear, Sum, as_equality
 from botorch_saea.utils.types import Array
 
 _parse = lru_cache(maxsize=256)(parse_inequality)  # every request brings the same texts

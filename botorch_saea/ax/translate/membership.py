@@ -15,9 +15,9 @@ from ax.core.search_space import SearchSpace
 
 from botorch_saea.ax.translate.formulas import Formulas
 from botorch_saea.ax.translate.variable import choices_of
-from botorch_saea.space.conditions import Inequality
-from botorch_saea.space.expression import excerpt
-from botorch_saea.space.patterns import Linear
+from botorch_saea.formulas.expressions import Inequality
+from botorch_saea.formulas.parser import excerpt
+from botorch_saea.formulas.patterns import Linear
 from botorch_saea.utils.digits import SINGLE_PRECISION, last_places
 from botorch_saea.utils.types import Array
 

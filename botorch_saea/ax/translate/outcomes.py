@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from ax.adapter.transforms.derelativize import derelativize_bound
@@ -13,12 +14,12 @@ from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig, PreferenceOptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.trial_status import TrialStatus
-from ax.core.types import ComparisonOp
 from ax.exceptions.core import DataRequiredError, UnsupportedError
 
 from botorch_saea.ax.storage.records import batch_of
 from botorch_saea.ax.storage.run_metadata import RESULT, SET_ASIDE, was_lost
 from botorch_saea.ax.translate.encoding import Encoding
+from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.workarounds import sums_of
 from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
@@ -53,9 +54,12 @@ def used_metrics(config: OptimizationConfig) -> list[str]:
     return list(dict.fromkeys(metric for weights in sums for metric, _ in weights))
 
 
-def sign_of(constraint: OutcomeConstraint) -> int:
-    """The factor that makes a constraint an upper bound."""
-    return 1 if constraint.op is ComparisonOp.LEQ else -1
+def search_objectives(config: OptimizationConfig) -> list[Weights]:
+    """`objectives`, but a single metric keeps only the sign of its weight, as it does in SQL."""
+    goals = objectives(config)
+    if len(goals) == len(goals[0]) == 1:
+        return [[(metric, np.sign(weight)) for metric, weight in goals[0]]]
+    return goals
 
 
 def status(trial: BaseTrial) -> TrialStatus | None:
@@ -104,9 +108,7 @@ class Results:
                 self._metric(metric)[row] = mean, sem, True
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
-        goals = objectives(config)
-        if len(goals) == len(goals[0]) == 1:  # SQL keeps only the sign, which is all that matters
-            goals = [[(metric, np.sign(weight)) for metric, weight in goals[0]]]
+        goals = search_objectives(config)
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack([self._variance(weights) for weights in goals])
         C = np.empty((len(Y), len(config.outcome_constraints)))
@@ -127,7 +129,15 @@ class Results:
         history = History.of(
             X[known], Y[known], Yvar[known], C[known], self.thresholds(config, goals)
         )
-        return replace(history, **{name: rows[known] for name, rows in marks.items()})
+        known_marks: dict[str, Any] = {name: rows[known] for name, rows in marks.items()}
+        return replace(history, **known_marks)
+
+    def rows_in_history(self, encoding: Encoding) -> dict[tuple[int, str], int]:
+        """Each finished arm's row of the `history`, by its trial's index and its name."""
+        X = encoding.encode([arm.parameters for arm in self._arms])
+        has_place = np.all(np.isfinite(X), axis=1)
+        rows = has_place.cumsum() - 1
+        return {key: int(rows[row]) for key, row in self._finished.items() if has_place[row]}
 
     def thresholds(self, config: OptimizationConfig, goals: list[Weights]) -> Array:
         """The least useful value of each of the `objectives`, or NaN."""

@@ -1,6 +1,7 @@
 """Objectives into which the simulator may have folded a penalty, as `Penalty` describes."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, Self
 
 import torch
@@ -12,71 +13,72 @@ from gpytorch.distributions import MultitaskMultivariateNormal
 from torch import Tensor
 
 from botorch_saea.engine import Round
+from botorch_saea.methods.portfolio.model_selection import leave_one_out, select
 from botorch_saea.methods.portfolio.settings import SurrogateSettings
-from botorch_saea.methods.portfolio.state import fit_state, portfolio_state
+from botorch_saea.methods.portfolio.state import fit_state
 from botorch_saea.methods.portfolio.warping import STANDARDISED_GP, fit_steps, fit_warped, roughness
 from botorch_saea.models import Penalty, TrendGP, WarpedModel
 from botorch_saea.utils import rank_error
+
+PENALTY_CHOICE = "contest"  # the key under which earlier releases have stored it
 
 _LARGEST_EXPONENT = 30.0
 _TINY = 1e-300
 
 
 def fit_objectives(
-    round: Round, rows: Tensor, doubt: Tensor | None, settings: SurrogateSettings
+    round: Round, rows: Tensor, noise_pattern: Tensor | None, settings: SurrogateSettings
 ) -> WarpedModel:
-    """The plain model or that of an added or multiplied penalty: the best at ranking rows."""
+    """The plain model, or that of an added or a multiplied penalty if it predicts better."""
 
+    @cache
     def fit(kind: str) -> WarpedModel:
-        if kind == "objectives":
-            X, Y = round.X[rows], round.Y[rows]
-            return fit_warped(round.branch(kind), settings, X, Y, doubt=doubt)
-        return _fit_penalized(round.branch(kind), rows, kind == "multiplied", settings)
+        branch = round.branch(kind)
+        if kind != "objectives":
+            return _fit_penalized(branch, rows, kind == "multiplied", settings)
+        X = round.X[rows]
+        return fit_warped(branch, settings, X, round.Y[rows], noise_pattern=noise_pattern)
 
-    Y, kinds = round.Y_raw[rows], ["objectives"]
-    if Penalty.is_plausible(Y, was_plausible="contest" in portfolio_state(round)):
-        kinds += ["added", "multiplied"] if (Y.sign() * Y[0].sign() > 0).all() else ["added"]
-    kind, compared_at = portfolio_state(round).get("contest", (None, 0))
-    if len(kinds) == 1 or (
-        kind in kinds and len(round.X) < settings.selection_growth * compared_at
-    ):
-        return fit(kind if kind in kinds else kinds[0])
-    models = {kind: fit(kind) for kind in kinds}
-    kind = min(kinds, key=lambda kind: rank_error(_leave_one_out(models[kind]), round.Y[rows]))
-    portfolio_state(round)["contest"] = [kind, len(round.X)]
-    return models[kind]
+    def error(kind: str) -> float:
+        return rank_error(leave_one_out(fit(kind)), round.Y[rows])
+
+    Y = round.Y_raw[rows]
+    kinds = ["objectives"]
+    if Penalty.is_plausible(Y, was_plausible=PENALTY_CHOICE in round.state):
+        keeps_signs = (Y.sign() * Y[0].sign() > 0).all()
+        kinds += ["added", "multiplied"] if keeps_signs else ["added"]
+    return fit(select(round, PENALTY_CHOICE, kinds, error, settings))
 
 
 def _fit_penalized(
     round: Round, rows: Tensor, multiplied: bool, settings: SurrogateSettings
 ) -> WarpedModel:
+    """Take turns at inferring the penalty under a GP, and at fitting that GP to what is left."""
+    state = fit_state(round)
     signs = round.Y_raw[rows[0]].sign() if multiplied else None
-    X, Y = round.X[rows], _to_log(round.Y_raw[rows], signs)
-    steps = fit_steps(round, settings, [X.shape[1], Y.shape[1]])
-    m, is_known = Y.shape[1], len(fit_state(round).get("parts", [])) == Y.shape[1]
-    for turn in range(1 if is_known else settings.penalty_passes):
-        if is_known or turn:  # infer the penalty under the last GP
-            mean, std, weights = Y.new_tensor(fit_state(round)["parts"]).T
+    X = round.X[rows]
+    Y = _to_log(round.Y_raw[rows], signs)
+    m = Y.shape[1]
+    steps = fit_steps(round, settings, [X.shape[1], m])
+    has_earlier_fit = len(state.get("parts", [])) == m
+    for turn in range(1 if has_earlier_fit else settings.penalty_passes):
+        if has_earlier_fit or turn > 0:
+            mean, std, weights = Y.new_tensor(state["parts"]).T
             last = round.fit(STANDARDISED_GP, X, X.new_zeros(len(X), m + 1), steps=0)
-            penalty = Penalty.infer(Y - mean, last.precision()[:-1], std, weights)  # type: ignore[operator]
+            assert isinstance(last, TrendGP)
+            penalty = Penalty.infer(Y - mean, last.precision()[:-1], std, weights)
         else:
             penalty = Penalty.guess(Y)
         parts, weights = penalty.split(Y)
-        mean, std = (
-            parts.mean(0),
-            parts.std(0).clamp_min(1e-12 * torch.cat([Y.std(0), Y.new_ones(1)])),
-        )
+        least_std = 1e-12 * torch.cat([Y.std(0), Y.new_ones(1)])
+        mean = parts.mean(0)
+        std = parts.std(0).clamp_min(least_std)
         gp = round.fit(STANDARDISED_GP, X, (parts - mean) / std, steps=steps)
-        fit_state(round)["parts"] = torch.column_stack([mean[:-1], std[:-1], weights]).tolist()
+        state["parts"] = torch.column_stack([mean[:-1], std[:-1], weights]).tolist()
     assert isinstance(gp, TrendGP)
     model = _Penalized(gp, weights / std[:-1], mean[-1], std[-1], settings.penalty_margin)
     units = _Units(round.Y_mean, round.Y_scale, signs, mean[:-1], std[:-1])
     return WarpedModel(model, units, roughness(gp)[:-1])
-
-
-@torch.no_grad()
-def _leave_one_out(model: WarpedModel) -> Tensor:
-    return model.warp.untransform(model.model.leave_one_out()[0])[0]  # type: ignore[operator]
 
 
 class _Penalized(Model):
@@ -89,7 +91,11 @@ class _Penalized(Model):
         self, gp: TrendGP, weights: Tensor, mean: Tensor, std: Tensor, margin: float
     ) -> None:
         super().__init__()
-        self.gp, self._weights, self._mean, self._std, self._margin = gp, weights, mean, std, margin
+        self.gp = gp
+        self._weights = weights
+        self._mean = mean
+        self._std = std
+        self._margin = margin
         self._roughness = roughness(gp)[-1]
 
     @property
@@ -124,7 +130,8 @@ class _Penalized(Model):
         if isinstance(observation_noise, Tensor):
             observation_noise = torch.nn.functional.pad(observation_noise, (0, 1))
         parts: Any = self.gp.posterior(X, outputs, observation_noise)
-        mean, covariance = self.mean_and_variance(X)[0], parts.distribution.lazy_covariance_matrix
+        mean = self.mean_and_variance(X)[0]
+        covariance = parts.distribution.lazy_covariance_matrix
         normal = MultitaskMultivariateNormal(mean[..., outputs], covariance, interleaved=False)
         posterior = GPyTorchPosterior(normal)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)

@@ -20,6 +20,10 @@ class SurrogateSettings:
     penalty_passes: int = 4  # of its first inference; later rounds go on from the last
     selection_growth: float = 1.25  # of the data, before the models are compared again
     risk_softness: float = 0.3  # how far, in probits, the risk of failure is from its estimate
+    formula_samples: int = 16  # of the responses, to which a formula is applied
+    formula_weights: tuple[float, ...] = (1.0, 0.75, 0.5, 0.25, 0.0)  # against the direct model
+    least_objective_std: float = 0.02  # on the warped scale; an exact value would have no slope
+    least_constraint_std: float = 0.005
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ class PortfolioState(TypedDict, total=False):
         multiplied: Their model with a multiplied penalty.
         contest: The key of the one that was selected, and the number of results at that time.
         constraints: The model of the outcome constraints.
+        formula_weights: For each outcome's number, the weight that was selected for its formula,
+            and the number of results at that time.
         distance: The model of the distance from the ideal point.
         authors: For each recent candidate, its proposer's name and then its fingerprint.
     """
@@ -43,6 +45,7 @@ class PortfolioState(TypedDict, total=False):
     multiplied: FitState
     contest: list[Any]
     constraints: FitState
+    formula_weights: dict[str, list[Any]]
     distance: FitState
     authors: list[list[Any]]
 

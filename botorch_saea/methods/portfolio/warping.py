@@ -22,7 +22,7 @@ def fit_warped(
     Yvar: Tensor | None = None,
     model: ModelChoice | None = None,
     are_constraints: bool = False,
-    doubt: Tensor | None = None,
+    noise_pattern: Tensor | None = None,
 ) -> WarpedModel:
     """Fit to ``n x m`` outputs, each under the `Warp` that gives its values the greatest density.
 
@@ -36,10 +36,27 @@ def fit_warped(
     warp = Warp(centres[chosen].diagonal(), widths[chosen].diagonal())
     Z, Zvar = warp(Y, Yvar)
     steps = fit_steps(round, settings, [*X.shape[1:], *Y.shape[1:], Yvar is None])
-    fitted = round.fit(model or partial(STANDARDISED_GP, doubt=doubt), X, Z, Zvar, steps=steps)
+    fitted = round.fit(
+        model or partial(STANDARDISED_GP, doubt=noise_pattern), X, Z, Zvar, steps=steps
+    )
     precision = fitted.precision() if isinstance(fitted, TrendGP) else None
     fit_state(round)["warps"] = _most_likely(Y, centres, widths, precision)
     return WarpedModel(fitted, warp, roughness(fitted) if model is None and Yvar is None else None)
+
+
+def likeliest_warp(Y: Tensor, num_objectives: int, settings: SurrogateSettings) -> Warp:
+    """The warp that makes objectives, and the constraints after them, look most normal."""
+    chosen_centres = []
+    chosen_widths = []
+    for block, are_constraints in (Y[:, :num_objectives], False), (Y[:, num_objectives:], True):
+        if block.shape[1]:
+            centres, widths = _candidates(block, settings, are_constraints)
+            chosen = _most_likely(block, centres, widths, None)
+            chosen_centres.append(centres[chosen].diagonal())
+            chosen_widths.append(widths[chosen].diagonal())
+    warp = Warp(torch.cat(chosen_centres), torch.cat(chosen_widths))
+    warp(Y)
+    return warp.eval()
 
 
 def fit_steps(round: Round, settings: SurrogateSettings, shape: list[int]) -> int:

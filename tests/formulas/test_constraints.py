@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from botorch_saea.space.expression import MAX_DEPTH, MAX_LENGTH, parse_inequality
-from botorch_saea.space.patterns import as_at_most, as_equality
+from botorch_saea.formulas.parser import MAX_DEPTH, MAX_LENGTH, parse_inequality
+from botorch_saea.formulas.patterns import as_at_most, as_equality
 
 VALUES = {"a": np.array([0.3, 2.0, -1.5]), "b": np.array([1.7, 0.1, 0.0])}
 MEANINGS = {name: {name: 1.0} for name in VALUES}

@@ -1,4 +1,4 @@
-"""The conditions that no random point meets, but that a search can meet exactly."""
+"""Recognising linear formulas and counts, which a search can treat exactly."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from botorch_saea.space.conditions import Comparison, Condition, Count, Formula
+from botorch_saea.formulas.expressions import (
+    Comparison,
+    Condition,
+    Count,
+    Formula,
+    Reduction,
+    names_in,
+)
 
 Sum = dict[str | None, float]  # the weight of each name, and the constant under None
 
@@ -33,6 +40,12 @@ def as_equality(condition: Condition, meanings: Mapping[str, Sum]) -> Linear | N
     terms = _as_sum((*condition.left, *condition.right, np.subtract), meanings) or {}
     weights = tuple((name, w) for name, w in terms.items() if name is not None and w != 0)
     return Linear(weights, -terms.get(None, 0.0), True) if weights else None
+
+
+def is_linear(formula: Formula) -> bool:
+    """Whether a formula of single numbers is a weighted sum of them, plus a constant."""
+    steps = tuple(step for step in formula if step != Reduction("max"))
+    return _as_sum(steps, {name: {name: 1.0} for name in names_in(formula)}) is not None
 
 
 def as_at_most(condition: Condition) -> AtMost | None:

@@ -1,4 +1,4 @@
-"""Constraints written as text, such as ``"x0 * x1 <= 0.3"``.
+"""Constraints and formulas as text, such as ``"x0 * x1 <= 0.3"`` and ``"max(abs(sway))"``.
 
 The text may come from a stored experiment, so it never reaches Python's compiler or SymPy.
 Python's own parser would not do either: it refuses the name ``lambda``, and renames ``µ``.
@@ -13,9 +13,14 @@ The grammar, in which a name is an identifier, or any text between backticks::
     side       = sum | text in quotes
     sum        = product {("+" | "-") product}
     product    = factor {("*" | "/") factor}
-    factor     = ("+" | "-") factor | atom [("**" | "^") factor]
+    factor     = ("+" | "-") factor | atom {index} [("**" | "^") factor]
     atom       = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
-               | "count" "(" condition {"," condition} ")"
+               | "count" "(" condition {"," condition} ")" | "[" number {"," number} "]"
+    index      = "[" key {"," key} "]"
+    key        = integer | [integer] ":" [integer] [":" integer]
+
+A constraint is a condition, and a formula is a sum. Square brackets and reductions are for arrays,
+so a constraint on the parameters has none.
 
 The words ``and``, ``or`` and ``not`` are names wherever only a name could stand.
 """
@@ -28,14 +33,18 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from botorch_saea.space.conditions import (
+from botorch_saea.formulas.expressions import (
+    REDUCTIONS,
     Comparison,
     Condition,
     Count,
     Formula,
+    Index,
     Inequality,
     Junction,
     Label,
+    Reduction,
+    Vector,
 )
 
 MAX_LENGTH = 10_000  # room for a term in each of 500 parameters
@@ -68,18 +77,18 @@ _TOKEN = re.compile(
 )
 
 
-def parse_inequality(text: str) -> Inequality:
+def parse_inequality(text: str, on_arrays: bool = False) -> Inequality:
     """Parse `text`, or raise a `ValueError` that says where and why it is no constraint."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(
-            f"The constraint {excerpt(text)} has {len(text)} characters, and the limit is "
-            f"{MAX_LENGTH}. Shorten it."
-        )
-    return _Parser(text).inequality()
+    return _Parser(text, "constraint", on_arrays).inequality()
+
+
+def parse_formulas(text: str) -> list[Formula]:
+    """Parse one formula, or several between commas. The errors are as for a constraint."""
+    return _Parser(text, "formula", on_arrays=True).formulas()
 
 
 def excerpt(text: str) -> str:
-    """The start of a constraint, quoted for a message."""
+    """The start of a text, quoted for a message."""
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
@@ -95,8 +104,10 @@ def _tokens(text: str) -> list[_Token]:
     tokens.append(_Token("end", "", len(text)))
     opened: list[int] = []
     for i, token in enumerate(tokens[:-1]):
-        before, after = tokens[i - 1], tokens[i + 1]
-        joins = token.text in ("and", "or") and (before.kind in _OPERANDS or before.text == ")")
+        before = tokens[i - 1]
+        after = tokens[i + 1]
+        follows_operand = before.kind in _OPERANDS or before.text in (")", "]")
+        joins = token.text in ("and", "or") and follows_operand
         negates = token.text == "not" and (after.kind in _OPERANDS or after.text == "(")
         if joins or negates:
             tokens[i] = token._replace(kind="word")
@@ -122,11 +133,26 @@ def _required(condition: Condition) -> list[Condition]:
 
 
 class _Parser:
-    """Recursive descent, with one method for each rule of the grammar."""
+    """Recursive descent, with one method for each rule of the grammar.
 
-    def __init__(self, text: str) -> None:
-        self._text, self._tokens = text, _tokens(text)
-        self._position = self._depth = 0
+    Args:
+        text: What to parse.
+        noun: What errors call it.
+        on_arrays: Whether its names may stand for arrays.
+    """
+
+    def __init__(self, text: str, noun: str, on_arrays: bool) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(
+                f"The {noun} {excerpt(text)} has {len(text)} characters, and the limit is "
+                f"{MAX_LENGTH}. Shorten it."
+            )
+        self._text = text
+        self._noun = noun
+        self._on_arrays = on_arrays
+        self._tokens = _tokens(text)
+        self._position = 0
+        self._depth = 0
         self._steps: list[Any] = []
 
     def inequality(self) -> Inequality:
@@ -134,6 +160,12 @@ class _Parser:
         if self._next.kind != "end":
             self._refuse_next()
         return Inequality(self._text, tuple(_required(condition)))
+
+    def formulas(self) -> list[Formula]:
+        formulas = self._list(self._formula, ",")
+        if self._next.kind != "end":
+            self._refuse_next()
+        return formulas
 
     def _condition(self) -> Condition:
         return _join(self._list(self._all, "or"), needs_all=False)
@@ -161,7 +193,8 @@ class _Parser:
 
     def _comparison(self) -> Condition:
         comparisons: list[Condition] = []
-        is_first, left = self._position == 0, self._side()
+        is_first = self._position == 0
+        left = self._side()
         while len(comparisons) < 2 and (sign := self._accept(*_SIGNS)):
             right = self._side()
             if sign not in ("==", "!=") and Label in (type(left[0]), type(right[0])):
@@ -182,10 +215,15 @@ class _Parser:
         if kind == "label":
             self._position += 1
             return (Label(_unquote(text)),)
-        outer, self._steps = self._steps, []
+        return self._formula()
+
+    def _formula(self) -> Formula:
+        outer_steps = self._steps
+        self._steps = []
         self._sum()
-        side, self._steps = tuple(self._steps), outer
-        return side
+        formula = tuple(self._steps)
+        self._steps = outer_steps
+        return formula
 
     def _sum(self) -> None:
         self._chain(self._product, "+", "-")
@@ -206,6 +244,9 @@ class _Parser:
                 self._steps.append(np.negative if sign == "-" else np.positive)
             else:
                 self._atom()
+                while self._on_arrays and self._accept("["):
+                    self._steps.append(Index(tuple(self._list(self._key, ","))))
+                    self._close("]")
                 if self._accept("**", "^"):
                     self._factor()
                     self._steps.append(np.power)
@@ -215,30 +256,71 @@ class _Parser:
         if self._accept("("):
             self._sum()
             self._close()
+        elif self._on_arrays and self._accept("["):
+            self._steps.append(Vector(tuple(self._list(self._signed_number, ","))))
+            self._close("]")
         elif kind == "name" and self._tokens[self._position + 1].text == "(":
             self._call(text)
-        elif kind == "number" and math.isinf(float(text)):
-            self._fail("the number is too large. Stay below 1e308")
-        elif kind in ("number", "name", "quoted"):
-            name = _unquote(text) if kind == "quoted" else text
-            self._steps.append(float(text) if kind == "number" else name)
+        elif kind == "number":
+            self._steps.append(self._signed_number())
+        elif kind in ("name", "quoted"):
+            self._steps.append(_unquote(text) if kind == "quoted" else text)
             self._position += 1
         else:
-            self._fail("a number, a parameter's name or an opening bracket must come here")
+            self._fail("a number, a name or an opening bracket must come here")
 
     def _call(self, name: str) -> None:
-        if name not in (known := [*_FUNCTIONS, "count"]):
+        reductions = list(REDUCTIONS) if self._on_arrays else []
+        known = dict.fromkeys([*_FUNCTIONS, *reductions, "count"])
+        if name not in known:
             self._fail(f"{excerpt(name)} is not a function. Choose from {', '.join(known)}")
         self._position += 2
         if name == "count":
             count = Count(tuple(self._list(self._condition, ",")))
             self._steps.append(count)
+            self._close()
+            return
+        num_arguments = len(self._list(self._sum, ","))
+        takes_several = name in ("min", "max")
+        if num_arguments > 1 and not takes_several:
+            self._fail(f"{name} takes one argument")
+        if num_arguments > 1:
+            self._steps += [_FUNCTIONS[name]] * (num_arguments - 1)
+        elif name in reductions:
+            self._steps.append(Reduction(name))
+        elif takes_several:
+            self._fail(f"{name} takes more than one argument")
         else:
-            function, size = _FUNCTIONS[name], len(self._list(self._sum, ","))
-            if (size == 1) != (function.nin == 1):
-                self._fail(f"{name} takes {'one' if size > 1 else 'more than one'} argument")
-            self._steps += [function] * max(size - 1, 1)
+            self._steps.append(_FUNCTIONS[name])
         self._close()
+
+    def _key(self) -> int | tuple[int | None, ...]:
+        parts = self._list(self._optional_integer, ":")
+        if len(parts) == 1 and parts[0] is not None:
+            return parts[0]
+        if len(parts) not in (2, 3):
+            self._fail("a position or a slice, such as 2 or 1:5, must come here")
+        if len(parts) == 3 and parts[2] is not None and parts[2] < 1:
+            self._fail("the step of a slice must be positive")
+        return tuple(parts)
+
+    def _optional_integer(self) -> int | None:
+        if self._next.text in (":", ",", "]"):
+            return None
+        number = self._signed_number()
+        if not number.is_integer():
+            self._fail("a position must be a whole number")
+        return int(number)
+
+    def _signed_number(self) -> float:
+        sign = self._accept("+", "-") or ""
+        if self._next.kind != "number":
+            self._fail("a number must come here")
+        number = float(sign + self._next.text)
+        if math.isinf(number):
+            self._fail("the number is too large. Stay below 1e308")
+        self._position += 1
+        return number
 
     @contextmanager
     def _nested(self) -> Iterator[None]:
@@ -248,8 +330,8 @@ class _Parser:
         yield
         self._depth -= 1
 
-    def _close(self) -> None:
-        if not self._accept(")"):
+    def _close(self, bracket: str = ")") -> None:
+        if not self._accept(bracket):
             self._fail("an operator or a closing bracket must come here")
 
     @property
@@ -258,12 +340,18 @@ class _Parser:
 
     def _accept(self, *symbols: str) -> str | None:
         """Pass the next token and return it, if it is one of `symbols`."""
-        if (text := self._next.text) not in symbols:
+        text = self._next.text
+        if text not in symbols:
             return None
         self._position += 1
         return text
 
     def _refuse_next(self) -> NoReturn:
+        if self._noun == "formula":
+            self._fail(
+                f"{excerpt(self._next.text)} cannot stand here. Use the operators + - * / **, put "
+                "an unusual name between backticks, and put a comparison inside count(...)"
+            )
         if self._next.text == "=":
             self._fail("an equality has two signs. Write ==")
         self._fail(
@@ -274,7 +362,7 @@ class _Parser:
 
     def _fail(self, reason: str) -> NoReturn:
         raise ValueError(
-            f"Cannot read the constraint {excerpt(self._text)} at character "
+            f"Cannot read the {self._noun} {excerpt(self._text)} at character "
             f"{self._next.start + 1}: {reason}."
         )
 

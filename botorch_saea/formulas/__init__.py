@@ -1,0 +1,1 @@
+"""The one parser and evaluator of formulas, for constraints and derived metrics alike."""
