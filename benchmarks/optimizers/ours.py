@@ -2,7 +2,8 @@
 
 ``"saea-me"`` runs on tensors and ``"ax:saea-me"`` through Ax. ``"saea-me+all-variables"`` is
 one of the `VARIANTS`, and ``"saea-me+blind"`` is told of no constraint or threshold.
-``"saea-me+thresholds"`` is given a real problem's `THRESHOLDS`.
+``"saea-me+thresholds"`` is given a real problem's `THRESHOLDS`, and ``"auto+formulas"`` its
+responses and formulas.
 """
 
 from dataclasses import replace
@@ -51,6 +52,8 @@ def optimize(job: Job, evaluate: Evaluator) -> None:
         evaluate.problem = replace(evaluate.problem, reference=thresholds, focused=True)
     if name.startswith("ax:"):
         in_ax(name.removeprefix("ax:"), job, evaluate)
+    elif variant == "formulas":
+        with_formulas(name, job, evaluate)
     elif variant in ("", "blind"):
         on_tensors(name, job, evaluate, blind=bool(variant))
     else:
@@ -69,6 +72,29 @@ def on_tensors(method: str | Method, job: Job, evaluate: Evaluator, blind: bool 
         limits = {} if blind else {"constraint_values": G, "ref_point": ref_point}
         new = optimizer.suggest(X, -F, min(job.batch, job.total - len(X)), **limits)
         X, values = torch.cat([X, new]), np.vstack([values, evaluate(encoding.to_cube(new))])
+
+
+def with_formulas(method: str | Method, job: Job, evaluate: Evaluator) -> None:
+    opened = evaluate.problem.opened
+    encoding = Encoding(evaluate.problem)
+    optimizer = Optimizer(
+        encoding.space,
+        method,
+        seed=job.seed,
+        total_budget=job.total,
+        derived=opened.derived,
+        objective=opened.objective,
+        constraints=opened.constraints,
+    )
+    X = optimizer.initial_design(job.initial or None)
+    evaluate(encoding.to_cube(X))
+    while len(X) < job.total:
+        results = evaluate.responses
+        names = {name for result in results for name in result}
+        responses = {name: [result.get(name, np.nan) for result in results] for name in names}
+        new = optimizer.suggest(X, q=min(job.batch, job.total - len(X)), responses=responses)
+        evaluate(encoding.to_cube(new))
+        X = torch.cat([X, new])
 
 
 def in_ax(method: str, job: Job, evaluate: Evaluator) -> None:

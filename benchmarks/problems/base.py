@@ -1,7 +1,7 @@
 """What every benchmark problem looks like, and how a run on it is scored."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -31,6 +31,26 @@ def scaled_hypervolume(points: np.ndarray, ideal: ArrayLike, reference: ArrayLik
 
 
 @dataclass(frozen=True)
+class Opened:
+    """A problem as its engineer knows it: what the simulator computes, and the formulas on that.
+
+    The last three attributes are arguments of `botorch_saea.Optimizer`. A formula's ``x`` has a
+    continuous variable in the unit interval, and a discrete one as the number of its value.
+
+    Attributes:
+        simulate: Maps one point to its row of `Problem.function` and to its responses.
+    """
+
+    simulate: Callable[[np.ndarray], tuple[np.ndarray, dict[str, ArrayLike]]]
+    derived: Mapping[str, str | Callable]
+    objective: str
+    constraints: Sequence[str] = ()
+
+    def function(self, X: np.ndarray) -> np.ndarray:
+        return np.array([self.simulate(x)[0] for x in X], dtype=float)
+
+
+@dataclass(frozen=True)
 class Problem:
     """A problem on the unit cube, with minimised objectives.
 
@@ -46,6 +66,7 @@ class Problem:
         choices: The same, for columns whose values have no order.
         ideal: A rough best value of each objective. With `reference`, it only sets the
             scale on which the hypervolume is computed.
+        opened: Its responses and formulas, where those are written out.
     """
 
     dim: int
@@ -59,6 +80,7 @@ class Problem:
     levels: Mapping[int, int] = field(default_factory=dict)
     choices: Mapping[int, int] = field(default_factory=dict)
     ideal: tuple[float, ...] | None = None
+    opened: Opened | None = None
 
     @cached_property
     def front(self) -> np.ndarray:
@@ -89,18 +111,27 @@ class Problem:
 
 
 class Evaluator:
-    """Evaluates a problem as an optimiser sees it, and records the noise-free values."""
+    """Evaluates a problem as an optimiser sees it, and records the noise-free values.
+
+    An opened problem's responses are recorded too, for an optimiser that is given its formulas.
+    """
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem = problem
         self.points = np.empty((0, problem.dim))
         self.values = np.empty((0, problem.num_objectives + problem.num_constraints))
+        self.responses: list[dict[str, ArrayLike]] = []
         self.seconds = 0.0
         self.rng = np.random.default_rng([seed, 1])
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
         start = time.process_time()
-        values = self.problem.function(np.atleast_2d(X))
+        if self.problem.opened is None:
+            values = self.problem.function(np.atleast_2d(X))
+        else:
+            rows, responses = zip(*map(self.problem.opened.simulate, np.atleast_2d(X)), strict=True)
+            values = np.array(rows, dtype=float)
+            self.responses += responses
         self.seconds += time.process_time() - start
         self.points = np.vstack([self.points, X])
         self.values = np.vstack([self.values, values])

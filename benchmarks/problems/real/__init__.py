@@ -43,6 +43,22 @@ HELD_OUT = [
 
 PROBLEMS = TUNING + HELD_OUT
 
+# These also give their responses and formulas, as `Problem.opened`.
+OPENED = [
+    "frame-36x2",
+    "wind_farm-32x2",
+    "optical_filter-39x5",
+    "power_grid-33x3",
+    "beamline-100x3",
+    "water_network-200x2",
+    "lens-20x5",
+    "bridge-33x6",
+    "stormwater-24x2",
+    "chemotherapy-24x2",
+    "qubit_gate-25x2",
+    "yagi-21x3",
+]
+
 # What a user who wants only one part of the front might ask for. Each cuts through the front
 # that the peers find, and is far narrower than the reference point.
 THRESHOLDS = {

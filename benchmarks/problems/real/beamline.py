@@ -9,8 +9,8 @@ most 2% of a bunch of 500 particles is lost on the pipe.
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import scale, scale_tensor
 
 NUM_QUADRUPOLES, NUM_PARTICLES = 50, 500
 ENERGY = 150e6  # eV
@@ -40,7 +40,7 @@ def make() -> Problem:
     polarity = np.resize([1, -1], NUM_QUADRUPOLES)
     beam = tensor(ENERGY), cheetah.Species("electron", dtype=torch.float64)
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         strength, kick = scale(x[:NUM_QUADRUPOLES], STRENGTH), scale(x[NUM_QUADRUPOLES:], KICK)
         # One vectorised element gives the maps of all the magnets of its kind.
         quadrupoles, horizontal, vertical = (
@@ -62,12 +62,20 @@ def make() -> Problem:
         spot = np.sqrt(positions[-1].var(axis=1).sum())
         orbit = np.sqrt((positions.mean(axis=2) ** 2).sum(axis=1).mean())
         power = np.mean((strength / STRENGTH[1]) ** 2)
-        return np.array([1e3 * spot, 1e3 * orbit, 100 * power, lost - MAX_LOSS])
+        responses = {"spot": 1e3 * spot, "orbit": 1e3 * positions.mean(axis=2), "lost": lost}
+        return np.array([1e3 * spot, 1e3 * orbit, 100 * power, lost - MAX_LOSS]), responses
 
+    derived = {
+        "strength": lambda v: scale_tensor(v["x"][..., :NUM_QUADRUPOLES], STRENGTH),
+        "power": f"100 * mean((strength / {STRENGTH[1]})**2)",
+        "offset": f"norm(orbit) / sqrt({NUM_QUADRUPOLES})",
+    }
+    opened = Opened(simulate, derived, "-spot, -offset, -power", [f"lost <= {MAX_LOSS}"])
     return Problem(
         2 * NUM_QUADRUPOLES,
         3,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
         num_constraints=1,

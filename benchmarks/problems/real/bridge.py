@@ -13,9 +13,10 @@ allowed stress, or its allowed share of Euler's buckling load, adds 5% to every 
 from itertools import pairwise
 
 import numpy as np
+import torch
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import scale, scale_tensor
 
 PANELS, PANEL_LENGTH = 6, 6.0
 MODULUS, DENSITY, GRAVITY = 210e9, 7850.0, 9.81
@@ -60,7 +61,7 @@ def make() -> Problem:
     low, high = low.repeat(counts), high.repeat(counts)
     deck = np.column_stack([PANEL_LENGTH * np.arange(PANELS + 1), np.zeros(PANELS + 1)])
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         area, heights, shifts, ratios = np.split(scale(x, (low, high)), counts.cumsum()[1:-1])
         joints = np.vstack([deck, deck[1:-1] + np.column_stack([shifts, heights])])
         length = np.linalg.norm(joints[BARS[:, 1]] - joints[BARS[:, 0]], axis=1)
@@ -80,14 +81,47 @@ def make() -> Problem:
             heights.max(),
             np.abs(forces).max() / 1e6,
         ]
-        return np.array(objectives) * (
-            1 + PENALTY * np.maximum(np.max(usage, axis=(1, 2)) - 1, 0).sum()
-        )
+        factor = 1 + PENALTY * np.maximum(np.max(usage, axis=(1, 2)) - 1, 0).sum()
+        return np.array(objectives) * factor, {"loads": [dead, left, right], "sag": 1e3 * sag}
 
+    def bar_lengths(v):
+        deck_joints = torch.from_numpy(deck).expand(*v["heights"].shape[:-1], -1, -1)
+        offsets = torch.stack([v["settings"][..., 26:31], v["heights"]], dim=-1)
+        joints = torch.cat([deck_joints, deck_joints[..., 1:-1, :] + offsets], dim=-2)
+        return (joints[..., BARS[:, 1], :] - joints[..., BARS[:, 0], :]).norm(dim=-1)
+
+    def diameters(v):
+        ratios = v["settings"][..., -2:].repeat_interleave(torch.from_numpy(counts[:2]), dim=-1)
+        return (v["area"] * ratios / np.pi).sqrt()
+
+    def case_forces(v):
+        dead, left, right = v["loads"].unbind(-2)
+        return torch.stack([dead, dead + left, dead + right, dead + left + right], dim=-2)
+
+    derived = {
+        "settings": lambda v: scale_tensor(v["x"], (low, high)),
+        "area": "settings[:21]",
+        "heights": "settings[21:26]",
+        "length": bar_lengths,
+        "diameter": diameters,
+        "euler": f"pi**2 * {MODULUS} * area * diameter**2 / 8 / length**2",
+        "forces": case_forces,
+        "yielding": f"max(abs(forces) / area) / {ALLOWED_STRESS}",
+        "buckling": f"{BUCKLING_SAFETY} * max(forces / euler)",
+        "factor": f"1 + {PENALTY} * (max(yielding - 1, 0) + max(buckling - 1, 0))",
+        "mass": f"{DENSITY} * sum(area * length) / 1e3",
+        "fatigue": "max((abs(loads[1]) + abs(loads[2])) / area) / 1e6",
+        "surface": "pi * sum(diameter * length)",
+        "height": "max(heights)",
+        "force": "max(abs(forces)) / 1e6",
+    }
+    names = ["mass", "sag", "fatigue", "surface", "height", "force"]
+    opened = Opened(simulate, derived, ", ".join(f"-factor * {name}" for name in names))
     return Problem(
         len(low),
         6,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
     )

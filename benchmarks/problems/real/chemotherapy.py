@@ -13,8 +13,7 @@ neutrophils above 10⁹ a litre, and one limits the days with a low count.
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row
+from benchmarks.problems.base import Opened, Problem
 
 WEEKS, BOOST_DAY, SAMPLES_A_DAY = 12, 2, 4
 MAX_DOSES = np.array([70.0, 1.0])  # mg/m² of the drug, and syringes of the growth factor
@@ -78,17 +77,23 @@ def make() -> Problem:
         counts = patient["baseline"] * np.vstack(blood).reshape(-1, SAMPLES_A_DAY).min(axis=1)
         return body["sensitive"] + body["resistant"], counts
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         doses = MAX_DOSES * x.reshape(WEEKS, -1)
         tumours, counts = map(np.array, zip(*(treat(p, doses) for p in PATIENTS), strict=True))
         objectives = [np.log10(tumours).mean(), (doses @ PRICES).sum()]
         low_days = (counts < LOW_COUNT).sum(axis=1).max()
-        return np.array([*objectives, MIN_COUNT - counts.min(), low_days - MAX_LOW_DAYS])
+        responses = {"tumour": objectives[0], "counts": counts, "low_days": low_days}
+        return np.array([*objectives, MIN_COUNT - counts.min(), low_days - MAX_LOW_DAYS]), responses
 
+    drug_price, factor_price = MAX_DOSES * PRICES
+    derived = {"cost": f"{drug_price} * sum(x[::2]) + {factor_price} * sum(x[1::2])"}
+    limits = [f"counts >= {MIN_COUNT}", f"low_days <= {MAX_LOW_DAYS}"]
+    opened = Opened(simulate, derived, "-tumour, -cost", limits)
     return Problem(
         WEEKS * len(MAX_DOSES),
         2,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
         num_constraints=2,

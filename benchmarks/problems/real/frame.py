@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, penalty, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import PENALTY_SLOPE, penalty, scale, scale_tensor
 
 COLUMN_LINES = (0.0, 6.0, 15.0)  # m
 FLOORS = (0.0, 4.5, 8.0, 11.5, 15.0)  # m
@@ -58,7 +58,7 @@ def make() -> Problem:
     free = [6 * model.nodes[n].ID + i for nodes in grid[1:] for n in nodes for i in (0, 1, 5)]
     roof = 6 * model.nodes[grid[-1][0]].ID
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         depth, wall = scale(x[: len(members)], DEPTH), scale(x[len(members) :], WALL)
         width, inner_depth, inner_width = depth / 2, depth - 2 * wall, depth / 2 - 2 * wall
         area = width * depth - inner_width * inner_depth
@@ -79,6 +79,23 @@ def make() -> Problem:
         axial = np.abs(forces[:, 0]) / squash + np.maximum(forces[:, 0], 0) / euler  # Rankine
         usage = axial + moment * depth / (2 * strong * STRENGTH)
         factor = penalty(usage.max(), (depth / wall).max() / MAX_SLENDERNESS)
-        return factor * np.array([DENSITY * area @ length / 1e3, 1e3 * abs(displacement[roof])])
+        sway = 1e3 * abs(displacement[roof])
+        objectives = factor * np.array([DENSITY * area @ length / 1e3, sway])
+        return objectives, {"usage": usage, "sway": sway}
 
-    return Problem(2 * len(members), 2, each_row(simulate), reference=REFERENCE, ideal=IDEAL)
+    def mass(v):
+        depth, wall = v["depth"], v["wall"]
+        area = depth**2 / 2 - (depth - 2 * wall) * (depth / 2 - 2 * wall)
+        return DENSITY * area @ area.new_tensor(length) / 1e3
+
+    derived = {
+        "depth": lambda v: scale_tensor(v["x"][..., : len(members)], DEPTH),
+        "wall": lambda v: scale_tensor(v["x"][..., len(members) :], WALL),
+        "mass": mass,
+        "slenderness": f"max(depth / wall) / {MAX_SLENDERNESS}",
+        "factor": f"1 + {PENALTY_SLOPE} * (max(max(usage) - 1, 0) + max(slenderness - 1, 0))",
+    }
+    opened = Opened(simulate, derived, "-factor * mass, -factor * sway")
+    return Problem(
+        2 * len(members), 2, opened.function, opened=opened, reference=REFERENCE, ideal=IDEAL
+    )

@@ -14,8 +14,8 @@ import warnings
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import scale, scale_tensor
 
 FOCAL_LENGTH, F_NUMBER, FIELD = 50.0, 2.8, 18.0
 WAVELENGTHS = (0.4861, 0.5876, 0.6563)
@@ -80,7 +80,7 @@ def make() -> Problem:
     is_glass = np.array([glass is not None for _, _, glass in SURFACES])
     last_index = lens.surfaces.n(WAVELENGTHS[1])[LAST - 1].item()
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         curvatures, gaps, (defocus,) = np.split(scale(x, (low, high)), [len(curved), -1])
         for index, curvature in zip(curved, curvatures, strict=True):
             lens.updater.set_radius(1 / curvature if curvature else np.inf, index)
@@ -99,22 +99,36 @@ def make() -> Problem:
             image = lens.trace_generic(*rays)
         spots = (image.x + 1j * image.y).reshape(field.shape)
         if not np.isfinite(spots).all():
-            return np.full(5, np.nan)
+            return np.full(5, np.nan), {}
         centroids = 1j * spots[..., 3:].imag.mean(axis=(1, 2), keepdims=True)
         blur = 1e3 * np.sqrt(np.mean(np.abs(spots[..., 3:] - centroids) ** 2, axis=(1, 2)))
-        distortion = 100 * abs(spots[1, 1, 0].imag / (FOCAL_LENGTH * np.tan(np.radians(FIELD))) - 1)
+        distortion = 100 * (spots[1, 1, 0].imag / (FOCAL_LENGTH * np.tan(np.radians(FIELD))) - 1)
         y, z = lens.surfaces.y[1 : LAST + 1], lens.surfaces.z[1 : LAST + 1]
         edges, reach = np.diff(z, axis=0).min(axis=1), np.abs(y).max(axis=1)
         # An element is ground from a blank as wide as its wider face, and as thick as its thickest.
         blanks = np.pi * np.maximum(reach[:-1], reach[1:]) ** 2 * np.diff(z, axis=0).max(axis=1)
         missing = np.maximum(np.r_[MIN_EDGE - edges, MIN_BACK_FOCUS - back_focus], 0).sum()
-        objectives = np.r_[blur, distortion, gaps.sum() + back_focus, blanks[is_glass].sum() / 1e3]
-        return objectives * (1 + missing)
+        glass = blanks[is_glass].sum() / 1e3
+        objectives = np.r_[blur, abs(distortion), gaps.sum() + back_focus, glass]
+        errors = 1e3 * (spots[..., 3:] - centroids)
+        responses = {"ray_errors": np.stack([errors.real, errors.imag], axis=1), "edges": edges}
+        responses |= {"distortion": distortion, "back_focus": back_focus, "glass": glass}
+        return objectives * (1 + missing), responses
 
+    derived = {
+        "settings": lambda v: scale_tensor(v["x"], (low, high)),
+        "length": f"sum(settings[{len(curved)}:-1]) + back_focus",
+        "centre_blur": "sqrt(2) * rms(ray_errors[0])",
+        "edge_blur": "sqrt(2) * rms(ray_errors[1])",
+        "factor": f"1 + sum(max({MIN_EDGE} - edges, 0)) + max({MIN_BACK_FOCUS} - back_focus, 0)",
+    }
+    terms = ["centre_blur", "edge_blur", "abs(distortion)", "length", "glass"]
+    opened = Opened(simulate, derived, ", ".join(f"-factor * {term}" for term in terms))
     return Problem(
         len(low),
         5,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
     )

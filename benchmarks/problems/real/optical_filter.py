@@ -8,8 +8,8 @@ blocked bands, and not through it in the two passed bands between them.
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, level, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import level, scale
 
 NUM_PAIRS = 13
 THICKNESS = (10.0, 200.0)  # nm
@@ -37,7 +37,7 @@ def make() -> Problem:
     indices = a + b / (wavelengths / 1e3) ** 2 + 1j * extinction * np.exp((400 - wavelengths) / 60)
     layers = 2 * NUM_PAIRS
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         materials = np.full(layers, len(OXIDES))
         materials[1::2] = level(x[layers:], len(OXIDES))
         thickness = [np.inf, *scale(x[:layers], THICKNESS), np.inf]
@@ -45,11 +45,23 @@ def make() -> Problem:
             coh_tmm("s", [1.0, *n, GLASS], thickness, 0.0, wavelength)["T"]
             for n, wavelength in zip(indices[materials].T, wavelengths, strict=True)
         ]
-        transmitted = np.reshape(spectrum, (len(BANDS), -1)).mean(axis=1)
-        return np.where(PASSED, 1 - transmitted, transmitted)
+        by_band = np.reshape(spectrum, (len(BANDS), -1))
+        transmitted = by_band.mean(axis=1)
+        return np.where(PASSED, 1 - transmitted, transmitted), {"spectrum": by_band}
 
+    derived = {
+        f"band{i}": f"1 - mean(spectrum[{i}])" if is_passed else f"mean(spectrum[{i}])"
+        for i, is_passed in enumerate(PASSED)
+    }
+    opened = Opened(simulate, derived, ", ".join(f"-{name}" for name in derived))
     dim = layers + NUM_PAIRS
     choices = dict.fromkeys(range(layers, dim), len(OXIDES))
     return Problem(
-        dim, len(BANDS), each_row(simulate), reference=REFERENCE, ideal=IDEAL, choices=choices
+        dim,
+        len(BANDS),
+        opened.function,
+        opened=opened,
+        reference=REFERENCE,
+        ideal=IDEAL,
+        choices=choices,
     )

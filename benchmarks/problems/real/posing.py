@@ -3,6 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
 
 PENALTY_SLOPE = 10.0  # a limit exceeded by a tenth doubles the objectives
 
@@ -16,6 +19,19 @@ def scale(x: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """Map the unit interval onto `bounds`."""
     low, high = bounds
     return low + x * (high - low)
+
+
+def scale_tensor(x: Tensor, bounds: tuple[ArrayLike, ArrayLike]) -> Tensor:
+    """`scale`, for a formula."""
+    low, high = (x.new_tensor(side) for side in bounds)
+    return low + x * (high - low)
+
+
+def catalogue(number: Tensor, values: np.ndarray) -> Tensor:
+    """A table's entries, with a slope towards the next. That spares finite differences."""
+    table = number.new_tensor(values)
+    below = number.detach().long().clamp(max=len(table) - 2)
+    return torch.lerp(table[below], table[below + 1], number - below)
 
 
 def level(x: np.ndarray, count: int) -> np.ndarray:

@@ -10,9 +10,10 @@ converge.
 """
 
 import numpy as np
+import torch
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, level, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import level, scale
 
 VOLTAGE = (0.98, 1.08)  # the set point, per unit
 TAP, TAP_POSITIONS = (0.9, 1.1), 17
@@ -52,7 +53,7 @@ def make() -> Problem:
     rating = np.maximum(RATING_MARGIN * solve()[2], MIN_RATING)
     bus[gen_bus[1:], idx_bus.BUS_TYPE] = idx_bus.PQ
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         power, reactive, voltage, taps, steps = np.split(x, edges[:-1])
         gen[1:, idx_gen.PG] = power * capacity[1:]  # the first generator balances the grid
         gen[1:, idx_gen.QG] = reactive * gen[1:, idx_gen.QMAX]
@@ -61,10 +62,10 @@ def make() -> Problem:
         branch[transformers, idx_brch.TAP] = scale(taps, TAP)
         bus[banks, idx_bus.BS] = BANK_STEP * level(steps, BANK_POSITIONS)
         if (solution := solve()) is None:
-            return np.full(6, np.nan)
+            return np.full(6, np.nan), {}
         voltage, injected, flow = solution
         output = (injected + bus[:, idx_bus.PD])[gen_bus]
-        return np.array(
+        values = np.array(
             [
                 np.polyval(prices.T, output).sum() / 1e3,
                 injected.sum(),
@@ -74,13 +75,29 @@ def make() -> Problem:
                 abs(2 * output[0] / capacity[0] - 1) - 1,
             ]
         )
+        responses = {"voltage": voltage, "loading": flow / rating}
+        return values, responses | {"balance": output[0], "losses": injected.sum()}
 
+    def fuel(v):
+        dispatched = v["x"][..., : edges[0]] * torch.from_numpy(capacity[1:])
+        output = torch.cat([v["balance"].unsqueeze(-1), dispatched], dim=-1)
+        square, linear, constant = torch.from_numpy(prices).T
+        return (square * output**2 + linear * output + constant).sum(-1) / 1e3
+
+    derived = {"fuel": fuel, "deviation": "100 * rms(voltage - 1)"}
+    limits = [
+        f"abs(voltage - 1) <= {MAX_DEVIATION}",
+        "loading <= 1",
+        f"abs(2 * balance / {capacity[0]} - 1) <= 1",
+    ]
+    opened = Opened(simulate, derived, "-fuel, -losses, -deviation", limits)
     levels = dict.fromkeys(range(edges[2], edges[3]), TAP_POSITIONS)
     levels |= dict.fromkeys(range(edges[3], edges[4]), BANK_POSITIONS)
     return Problem(
         int(edges[4]),
         3,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
         num_constraints=3,

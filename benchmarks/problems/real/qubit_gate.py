@@ -10,8 +10,8 @@ over five drifts, and the duration (ns).
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import scale, scale_tensor
 
 SLICES, LEVELS = 12, 3
 ANHARMONICITY, MAX_RABI = -0.25, 0.08  # GHz
@@ -22,6 +22,15 @@ REFERENCE = (-0.5, 30.0)
 IDEAL = (-3.2, 6.0)
 
 
+def _error(v):
+    """A model's sample of a gate may be larger than a real one can be, so it is scaled back."""
+    parts = v["overlaps"]  # real and imaginary x drifts x 2 x 2
+    size = parts.square().sum((-4, -2, -1))
+    trace = (parts[..., 0, 0] + parts[..., 1, 1]).square().sum(-2)
+    infidelity = 1 - (size + trace) / 6 / (size / 2).clamp_min(1)
+    return infidelity.mean(-1).clamp_min(1e-5).log10()
+
+
 def make() -> Problem:
     import qutip
 
@@ -30,19 +39,24 @@ def make() -> Problem:
     at_rest = ANHARMONICITY / 2 * number * (number - 1)
     target = qutip.sigmax().full()
 
-    def infidelity(drives: list, step: float, detuning: float, strength: float) -> float:
+    def overlap(drives: list, step: float, detuning: float, strength: float) -> np.ndarray:
         gate, idle = qutip.qeye(LEVELS), at_rest + detuning * number
         for drive in drives:
             gate = (-2j * np.pi * step * (idle + strength * drive)).expm() @ gate
-        overlap = target @ gate.full()[:2, :2]
-        # The mean over all states of the qubit, in a form that allows for leakage.
-        return 1 - (np.sum(np.abs(overlap) ** 2) + abs(overlap.trace()) ** 2) / 6
+        return target @ gate.full()[:2, :2]
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         amplitudes = scale(x[:-1], (-MAX_RABI, MAX_RABI)).reshape(SLICES, 2).tolist()
         drives = [i * in_phase + q * quadrature for i, q in amplitudes]
         duration = float(scale(x[-1], DURATION))
-        errors = [infidelity(drives, duration / SLICES, *drift) for drift in DRIFTS]
-        return np.array([np.log10(np.mean(errors)), duration])
+        overlaps = [overlap(drives, duration / SLICES, *drift) for drift in DRIFTS]
+        # The mean over all states of the qubit, in a form that allows for leakage.
+        errors = [1 - (np.sum(np.abs(o) ** 2) + abs(o.trace()) ** 2) / 6 for o in overlaps]
+        responses = {"overlaps": [np.real(overlaps), np.imag(overlaps)]}
+        return np.array([np.log10(np.mean(errors)), duration]), responses
 
-    return Problem(2 * SLICES + 1, 2, each_row(simulate), reference=REFERENCE, ideal=IDEAL)
+    derived = {"error": _error, "duration": lambda v: scale_tensor(v["x"][..., -1], DURATION)}
+    opened = Opened(simulate, derived, "-error, -duration")
+    return Problem(
+        2 * SLICES + 1, 2, opened.function, opened=opened, reference=REFERENCE, ideal=IDEAL
+    )

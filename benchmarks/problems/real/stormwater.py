@@ -14,9 +14,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import torch
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, level, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import level, scale, scale_tensor
 
 HECTARES = np.array([9.0, 14.0, 6.0, 11.0, 16.0, 8.0])
 PAVED = np.array([0.45, 0.6, 0.8, 0.5, 0.65, 0.85])
@@ -76,6 +77,15 @@ def _input_file(
     return _OPTIONS + "\n".join(lines) + "\n"
 
 
+def _cost(v):
+    districts = v["x"].unflatten(-1, (len(BELOW), -1))
+    areas, _, permeable = scale_tensor(districts[..., :-1], (LOW, HIGH)).unbind(-1)
+    basins = areas @ torch.from_numpy(HECTARES * LAND_PRICES)
+    sewers = torch.from_numpy(PRICES)[districts[..., -1].long()] @ torch.from_numpy(LENGTHS)
+    paving = 1e4 * PAVING_PRICE * permeable @ torch.from_numpy(HECTARES * PAVED)
+    return (basins + sewers + paving) / 1e6
+
+
 def make() -> Problem:
     from swmm.toolkit import solver
     from swmm.toolkit.shared_enum import NodeResult, ObjectType
@@ -104,20 +114,24 @@ def make() -> Problem:
                 solver.swmm_end()
                 solver.swmm_close()
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         districts = x.reshape(len(BELOW), -1)
         areas, outlets, permeable = scale(districts[:, :-1], (LOW, HIGH)).T
         areas, sizes = areas * HECTARES, level(districts[:, -1], len(DIAMETERS))
         peak, spill, left = drain(_input_file(areas, outlets, permeable, DIAMETERS[sizes]))
         paving = 1e4 * PAVING_PRICE * (HECTARES * PAVED) @ permeable
         cost = areas @ LAND_PRICES + LENGTHS @ PRICES[sizes] + paving
-        return np.array([cost / 1e6, peak, spill - MAX_SPILL, left - MAX_LEFT])
+        values = np.array([cost / 1e6, peak, spill - MAX_SPILL, left - MAX_LEFT])
+        return values, {"peak": peak, "spill": spill, "left": left}
 
+    limits = [f"spill <= {MAX_SPILL}", f"left <= {MAX_LEFT}"]
+    opened = Opened(simulate, {"cost": _cost}, "-cost, -peak", limits)
     dim = 4 * len(BELOW)
     return Problem(
         dim,
         2,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
         num_constraints=2,

@@ -15,9 +15,10 @@ import os
 import tempfile
 
 import numpy as np
+import torch
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, level, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import catalogue, level, scale, scale_tensor
 
 ROWS, COLUMNS = 10, 11
 DIAMETERS = np.array([80.0, 100.0, 150.0, 200.0, 250.0, 300.0, 400.0, 500.0])  # mm
@@ -75,7 +76,7 @@ def make() -> Problem:
         solver.ENsetnodevalue(junctions[fire], EN.BASEDEMAND, demand[fire])
         return read(junctions, EN.PRESSURE)
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         sizes = level(x[:-1], len(DIAMETERS))
         for pipe, diameter in zip(pipes, DIAMETERS[sizes], strict=True):
             solver.ENsetlinkvalue(pipe, EN.DIAMETER, diameter)
@@ -85,13 +86,29 @@ def make() -> Problem:
         supply = -read(sources, EN.DEMAND)
         spare_power = supply @ (head, RESERVOIR_HEAD) - demand @ (elevation + SERVICE_PRESSURE)
         cost = lengths @ PRICES[sizes] + PUMPING_PRICE * supply[0] * head
-        in_fires = [FIRE_PRESSURE - pressures(fire, FIRE_FLOW).min() for fire in FIRES]
-        return np.array([cost / 1e6, -demand @ surplus / spare_power, -surplus.min(), *in_fires])
+        north, south = (pressures(fire, FIRE_FLOW) for fire in FIRES)
+        lacking = [-surplus.min(), FIRE_PRESSURE - north.min(), FIRE_PRESSURE - south.min()]
+        responses = {"surplus": surplus, "north": north, "south": south, "pumped": supply[0]}
+        return np.array([cost / 1e6, -demand @ surplus / spare_power, *lacking]), responses
 
+    def resilience(v):
+        supplied = v["pumped"] * v["head"] + (demand.sum() - v["pumped"]) * RESERVOIR_HEAD
+        spare_power = supplied - demand @ (elevation + SERVICE_PRESSURE)
+        return v["surplus"] @ torch.from_numpy(demand) / spare_power
+
+    derived = {
+        "head": lambda v: scale_tensor(v["x"][..., -1], STATION_HEADS),
+        "pipes": lambda v: catalogue(v["x"][..., :-1], PRICES) @ torch.from_numpy(lengths),
+        "cost": f"(pipes + {PUMPING_PRICE} * pumped * head) / 1e6",
+        "resilience": resilience,
+    }
+    limits = ["surplus >= 0", f"north >= {FIRE_PRESSURE}", f"south >= {FIRE_PRESSURE}"]
+    opened = Opened(simulate, derived, "-cost, resilience", limits)
     return Problem(
         len(pipes) + 1,
         2,
-        each_row(simulate),
+        opened.function,
+        opened=opened,
         reference=REFERENCE,
         ideal=IDEAL,
         num_constraints=1 + len(FIRES),

@@ -7,11 +7,11 @@ turbines two diameters apart, and the noise at two houses beside the site below 
 """
 
 import numpy as np
+import torch
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row
+from benchmarks.problems.base import Opened, Problem
 
 NUM_TURBINES = 16
 SITE = np.array([3600.0, 2600.0])  # m
@@ -23,6 +23,39 @@ DIAMETER, HUB_HEIGHT = 126.0, 90.0  # m
 SOUND_POWER, AIR_ABSORPTION, MAX_NOISE = 105.0, 0.003, 45.0  # dB(A), dB/m and dB(A)
 REFERENCE = (20.0, 12.0)
 IDEAL = (6.0, 4.0)
+
+
+def _distances(A: torch.Tensor, B: torch.Tensor, height: float = 1e-9) -> torch.Tensor:
+    """Between all rows of `A` and `B`. A height keeps the slope finite where two points meet."""
+    return ((A.unsqueeze(-2) - B.unsqueeze(-3)).square().sum(-1) + height**2).sqrt()
+
+
+def _cable(v):
+    """The shortest network, by Prim's algorithm."""
+    substation = torch.from_numpy(SUBSTATION).expand(*v["layout"].shape[:-2], 1, 2)
+    nodes = torch.cat([substation, v["layout"]], dim=-2)
+    gaps = _distances(nodes, nodes) + 1
+    to_network = gaps[..., 0, :]
+    joined = torch.arange(NUM_TURBINES + 1) == 0
+    total = 0
+    for _ in range(NUM_TURBINES):
+        length, node = to_network.masked_fill(joined, torch.inf).min(-1, keepdim=True)
+        total = total + length[..., 0]
+        joined = joined | (torch.arange(NUM_TURBINES + 1) == node)
+        to_network = to_network.minimum(gaps.take_along_dim(node[..., None], -2)[..., 0, :])
+    return total / 1e3
+
+
+def _spacings(v):
+    """From each turbine to its nearest neighbour."""
+    itself = torch.eye(NUM_TURBINES, dtype=torch.bool)
+    return _distances(v["layout"], v["layout"]).masked_fill(itself, torch.inf).amin(-1)
+
+
+def _noise(v):
+    distance = _distances(torch.from_numpy(HOUSES), v["layout"], HUB_HEIGHT)
+    levels = SOUND_POWER - 10 * (2 * np.pi * distance**2).log10() - AIR_ABSORPTION * distance
+    return 10 * (10 ** (levels / 10)).sum(-1).log10()
 
 
 def make() -> Problem:
@@ -45,7 +78,7 @@ def make() -> Problem:
     free_power = NUM_TURBINES * ROSE @ model.get_farm_power()
     model.set(layout_x=DIAMETER * np.arange(NUM_TURBINES), layout_y=np.zeros(NUM_TURBINES))
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         layout = x.reshape(NUM_TURBINES, 2) * SITE
         # Moving the turbines and their grid takes a fraction of the time of `model.set`.
         core = model.core
@@ -60,8 +93,23 @@ def make() -> Problem:
         levels = SOUND_POWER - 10 * np.log10(2 * np.pi * distance**2) - AIR_ABSORPTION * distance
         noise = 10 * np.log10((10 ** (levels / 10)).sum(axis=1))
         crowding = 2 - pdist(layout).min() / DIAMETER
-        return np.array([wake_loss, cable / 1e3, crowding, *(noise - MAX_NOISE)])
+        values = np.array([wake_loss, cable / 1e3, crowding, *(noise - MAX_NOISE)])
+        return values, {"wake_loss": wake_loss}
 
+    derived = {
+        "layout": lambda v: v["x"].unflatten(-1, (NUM_TURBINES, 2)) * torch.from_numpy(SITE),
+        "cable": _cable,
+        "spacings": _spacings,
+        "noise": _noise,
+    }
+    limits = [f"spacings >= {2 * DIAMETER}", f"noise <= {MAX_NOISE}"]
+    opened = Opened(simulate, derived, "-wake_loss, -cable", limits)
     return Problem(
-        2 * NUM_TURBINES, 2, each_row(simulate), reference=REFERENCE, ideal=IDEAL, num_constraints=3
+        2 * NUM_TURBINES,
+        2,
+        opened.function,
+        opened=opened,
+        reference=REFERENCE,
+        ideal=IDEAL,
+        num_constraints=3,
     )

@@ -10,8 +10,8 @@ are the worse of their values at the two edges of the band.
 
 import numpy as np
 
-from benchmarks.problems.base import Problem
-from benchmarks.problems.real.posing import each_row, scale
+from benchmarks.problems.base import Opened, Problem
+from benchmarks.problems.real.posing import scale, scale_tensor
 
 DIRECTORS, SEGMENTS = 9, 7
 BAND, WAVELENGTH = (430.0, 440.0), 0.6892  # MHz, and metres at its middle
@@ -45,15 +45,31 @@ def radiate(
 def make() -> Problem:
     elements = DIRECTORS + 2
 
-    def simulate(x: np.ndarray) -> np.ndarray:
+    def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         lengths = WAVELENGTH * scale(x[:elements], LENGTHS)
         positions = WAVELENGTH * np.r_[0, scale(x[elements:], GAPS).cumsum()]
+        results = [radiate(lengths, positions, 1, frequency) for frequency in BAND]
         edges = []
-        for frequency in BAND:
-            impedance, gains = radiate(lengths, positions, 1, frequency)
+        for impedance, gains in results:
             reflected = abs((impedance - LINE_IMPEDANCE) / (impedance + LINE_IMPEDANCE)) ** 2
             forward = gains[0] + 10 * np.log10(1 - reflected)
             edges.append([-forward, gains[REAR // AZIMUTH_STEP :].max() - gains[0]])
-        return np.array([*np.max(edges, axis=0), positions[-1]])
+        responses = {
+            "impedance": [[impedance.real, impedance.imag] for impedance, _ in results],
+            "forward": np.array([gains[0] for _, gains in results]),
+            "rear": [gains[REAR // AZIMUTH_STEP :] for _, gains in results],
+        }
+        return np.array([*np.max(edges, axis=0), positions[-1]]), responses
 
-    return Problem(2 * elements - 1, 3, each_row(simulate), reference=REFERENCE, ideal=IDEAL)
+    derived = {
+        "resistance": "max(impedance[:, 0], 0.1)",
+        "accepted": f"4 * {LINE_IMPEDANCE} * resistance"
+        f" / ((resistance + {LINE_IMPEDANCE})**2 + impedance[:, 1]**2)",
+        "gain": "min(forward + 10 * log10(accepted))",
+        "lobe": lambda v: (v["rear"].amax(-1) - v["forward"]).amax(-1),
+        "boom": lambda v: WAVELENGTH * scale_tensor(v["x"][..., elements:], GAPS).sum(-1),
+    }
+    opened = Opened(simulate, derived, "gain, -lobe, -boom")
+    return Problem(
+        2 * elements - 1, 3, opened.function, opened=opened, reference=REFERENCE, ideal=IDEAL
+    )
