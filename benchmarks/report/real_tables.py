@@ -24,6 +24,7 @@ LABELS = {
     "gp-sampler": "GPSampler",
     "ddmtolab-k-rvea": "K-RVEA",
     "ax-default": "Ax's default",
+    "belfegor": "Belfegor",
 }
 
 

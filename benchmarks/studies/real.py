@@ -9,7 +9,7 @@ from benchmarks.studies.published import PUBLISHED
 BUDGETS = SHORT, FULL = 100, 300
 BATCH, LARGE_BATCH = 5, 20
 FAST_PEERS = ["sobol", "nsga2", "tpe", "ddmtolab-saea-dbll"]
-SLOW_PEERS = ["gp-sampler", "ddmtolab-k-rvea", "ax-default"]
+SLOW_PEERS = ["gp-sampler", "ddmtolab-k-rvea", "ax-default", "belfegor"]
 PEERS = FAST_PEERS + SLOW_PEERS
 METHODS = ["auto", *PUBLISHED]
 
@@ -28,7 +28,8 @@ WITH_THRESHOLDS = [name for name in SUBSET if name in real.THRESHOLDS]
 
 # The population, evaluations and batch of the long runs of NSGA-II, by the simulator's speed.
 _LONG_RUNS = {"coco": (100, 40_000, 100)} | dict.fromkeys(
-    ["water_network", "frame", "controller", "beamline"], (100, 10_000, 100)
+    ["water_network", "frame", "controller", "beamline", "job_shop", "rover", "cargo"],
+    (100, 10_000, 100),
 )
 _SLOW_LONG_RUN = (40, 1600, 20)
 
@@ -55,7 +56,7 @@ def _peers() -> list[Job]:
     return [
         *_grid(real.HELD_OUT, FAST_PEERS, 2),
         *_grid(real.HELD_OUT, ["gp-sampler"], 1),
-        *_grid(real.HELD_OUT, ["ax-default"], 1, SHORT),
+        *_grid(real.HELD_OUT, ["ax-default", "belfegor"], 1, SHORT),
     ]
 
 

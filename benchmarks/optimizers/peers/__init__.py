@@ -4,6 +4,7 @@ from functools import partial
 
 from benchmarks.optimizers.peers.with_ax import ax_default
 from benchmarks.optimizers.peers.with_ddmtolab import ddmtolab
+from benchmarks.optimizers.peers.with_egobox import belfegor
 from benchmarks.optimizers.peers.with_optuna import gp_sampler, tpe
 from benchmarks.optimizers.peers.with_pymoo import nsga2
 from benchmarks.optimizers.peers.with_scipy import sobol
@@ -14,6 +15,7 @@ PEERS = {
     "tpe": tpe,
     "gp-sampler": gp_sampler,
     "ax-default": ax_default,
+    "belfegor": belfegor,
     "ddmtolab-saea-dbll": partial(ddmtolab, "SAEA_DBLL"),
     "ddmtolab-mcea-d": partial(ddmtolab, "MCEA_D"),
     "ddmtolab-k-rvea": partial(ddmtolab, "K_RVEA"),

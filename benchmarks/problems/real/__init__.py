@@ -41,7 +41,10 @@ HELD_OUT = [
     "steam_cycle-26x2",
 ]
 
-PROBLEMS = TUNING + HELD_OUT
+# Their objectives move in steps, so that a smooth model predicts them badly. They need no simulator.
+STEPWISE = ["job_shop-96x3", "rover-60x2", "cargo-78x2"]
+
+PROBLEMS = TUNING + HELD_OUT + STEPWISE
 
 # These also give their responses and formulas, as `Problem.opened`.
 OPENED = [
