@@ -41,7 +41,7 @@ HELD_OUT = [
     "steam_cycle-26x2",
 ]
 
-# Their objectives move in steps, so that a smooth model predicts them badly. They need no simulator.
+# Their objectives move in steps, so a smooth model predicts them badly. They need no simulator.
 STEPWISE = ["job_shop-96x3", "rover-60x2", "cargo-78x2"]
 
 PROBLEMS = TUNING + HELD_OUT + STEPWISE

@@ -4,9 +4,9 @@ Fifteen jobs each visit six machines, in an order of their own. The first 90 var
 operations' keys: whenever a machine is free, it takes the waiting operation with the lowest key.
 The last six are the machines' speeds, from 80% to 130%.
 
-The objectives are the makespan (h), the jobs' total tardiness (h), and the energy (kWh). A machine's
-power grows with the cube of its speed, and it draws some while it waits for its last operation.
-A key changes nothing until it passes another, so all three objectives move in steps.
+The objectives are the makespan (h), the jobs' total tardiness (h), and the energy (kWh). A
+machine's power grows with the cube of its speed, and it draws some while it waits for its last
+operation. A key changes nothing until it passes another, so all objectives move in steps.
 """
 
 import numpy as np
