@@ -88,7 +88,28 @@ LAYERS = [
     {"utils"},
     {"moved"},
 ]
-DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+AX_LAYERS = [
+    {"registration"},
+    {"minimize"},
+    {"report"},
+    {"answers"},
+    {"tables", "revision"},
+    {"runner"},
+    {"responses"},
+    {"source", "editing"},
+    {"strategy"},
+    {"prediction"},
+    {"translate"},
+    {"storage"},
+    {"parameters", "workarounds"},
+]
+
+
+def depths(layers):
+    return {part: depth for depth, parts in enumerate(layers) for part in parts}
+
+
+DEPTH = depths(LAYERS)
 
 
 def imported_modules(tree):
@@ -117,4 +138,20 @@ def test_imports_run_one_way():
                 allowed = DEPTH[other] > DEPTH["methods" if part == "legacy" else part]
             if not allowed:
                 upward.append(f"{path} imports {top}.{other}")
+    assert upward == []
+
+
+def test_imports_run_one_way_within_ax():
+    depth = depths(AX_LAYERS)
+    upward = []
+    for file, tree in TREES.items():
+        path = file.relative_to(PACKAGE).with_suffix("")
+        if path.parts[0] != "ax" or path.parts[1] == "__init__":
+            continue
+        part = path.parts[1]
+        for module in imported_modules(tree):
+            if module[:2] != ["botorch_saea", "ax"] or module[2] == part:
+                continue
+            if depth[module[2]] <= depth[part]:
+                upward.append(f"{path} imports ax.{module[2]}")
     assert upward == []

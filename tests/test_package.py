@@ -45,7 +45,7 @@ PRIVATE_NAMES = {
         ("_fitted_adapter", GenerationStrategy.adapter.fget),
         ("_generation_strategy", GenerationStrategy),
     ],
-    "ax/answers/adapter.py": [
+    "ax/prediction/adapter.py": [
         ("_array_to_tensor", get_pareto_frontier_and_configs),
         ("_transform_inputs_for_cv", cross_validation),
         ("_cross_validate", Adapter),
@@ -55,7 +55,7 @@ PRIVATE_NAMES = {
         ("_training_in_design_idx", Adapter),
     ],
     "ax/answers/stopping.py": [("_should_stop_optimization", BaseGlobalStoppingStrategy)],
-    "ax/answers/surrogate.py": [
+    "ax/prediction/surrogate.py": [
         ("_last_search_space_digest", BoTorchGenerator),
         ("_model", Surrogate),
         ("_outcomes", Surrogate),

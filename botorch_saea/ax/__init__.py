@@ -8,12 +8,12 @@ from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.minimize.result import Result
 from botorch_saea.ax.minimize.run import minimize
+from botorch_saea.ax.registration import register_with_ax
 from botorch_saea.ax.report.page import report
 from botorch_saea.ax.responses.trials import complete_trial, trial_arrays
 from botorch_saea.ax.revision.revise import revise
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
-from botorch_saea.ax.storage.registration import register_with_ax
 from botorch_saea.ax.strategy.attachment import attach_model
 from botorch_saea.ax.strategy.strategy import generation_node, generation_strategy
 from botorch_saea.ax.tables.pending import pending_table

@@ -7,7 +7,7 @@ from ax.api.client import Client
 from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from botorch_saea.ax.answers.adapter import AnswerAdapter
+from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.strategy.node import nonlinear_constraints_of, restore_problem
 from botorch_saea.ax.translate.readings import ReadingTable

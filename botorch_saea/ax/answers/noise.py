@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from botorch_saea.answers.noise import scatters
-from botorch_saea.ax.answers.adapter import AnswerAdapter
 from botorch_saea.ax.answers.parameters import positions, searched
+from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.source import Run
 from botorch_saea.ax.translate.readings import ReadingTable
 

@@ -12,8 +12,9 @@ from torch import Tensor
 
 from botorch_saea.answers.drivers import LEAST_EXPLAINED, Drivers, find_drivers
 from botorch_saea.ax.answers.parameters import positions, searched, spread_over
+from botorch_saea.ax.parameters import switches
 from botorch_saea.ax.source import Run, RunSource
-from botorch_saea.ax.translate.encoding import Encoding, switches
+from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.utils.types import Array
 
 _LEVELS = 240  # values of each parameter; many numbers of choices divide it

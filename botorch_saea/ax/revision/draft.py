@@ -11,10 +11,9 @@ from ax.core.parameter import DerivedParameter, FixedParameter, Parameter
 from ax.core.parameter_constraint import ParameterConstraint
 from ax.core.search_space import SearchSpace
 
+from botorch_saea.ax.parameters import choices_of, complete_point
 from botorch_saea.ax.revision.parameters import listed, typed, with_bounds
 from botorch_saea.ax.storage.space import Revisions
-from botorch_saea.ax.translate.encoding import complete_point
-from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.ax.workarounds import set_backfill, set_frozen
 
 ParameterConfig = RangeParameterConfig | ChoiceParameterConfig | DerivedParameterConfig

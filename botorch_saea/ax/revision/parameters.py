@@ -15,7 +15,7 @@ from ax.core.parameter import (
     RangeParameter,
 )
 
-from botorch_saea.ax.translate.variable import choices_of, has_scale
+from botorch_saea.ax.parameters import choices_of, has_scale
 
 
 def typed(p: Parameter, value: Any) -> Any:

@@ -20,7 +20,6 @@ from ax.core.optimization_config import OptimizationConfig
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import UnsupportedError
 
-from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.storage.records import records_of
 from botorch_saea.ax.workarounds import Sums, force_config, objective_of, put_first, sums_of
 from botorch_saea.utils.packing import pack, unpack
@@ -28,6 +27,9 @@ from botorch_saea.utils.packing import pack, unpack
 # Ax evaluates an expression as Python. This finds what a sum of metrics has no need of: other
 # characters, and any call but a metric's name such as `cost(total)`, which Ax escapes.
 _NOT_A_SUM = re.compile(r"[^\w\s.:/|~@()+*^<>=,-]|\w\s*\((?!\w+\))|\)\s*\(")
+
+# The classes of metrics that can be built again from a name alone. Registration adds our own.
+NAME_ONLY_METRICS: set[type[Metric]] = {MapMetric, Metric}
 
 Saved = Sequence[Any] | None  # the number of trials at a save, and the description then
 
@@ -79,7 +81,7 @@ def restore(experiment: Experiment, saved: Saved) -> None:
         names, metrics = constraint.metric_names, experiment.metrics
         kind = next(type(metrics[name]) for name in names if name in metrics)
         for name in (name for name in names if name not in metrics):
-            if kind not in (ExecutorMetric, MapMetric, Metric):
+            if kind not in NAME_ONLY_METRICS:
                 raise UnsupportedError(
                     f"Ax did not store the metric {name!r} of {constraint.expression!r}. "
                     "Pass it to `client.configure_metrics` again."

@@ -12,8 +12,8 @@ from typing import Any
 
 from ax.core.experiment import Experiment
 
+from botorch_saea.ax.parameters import choices_of
 from botorch_saea.ax.storage.records import FORMAT_VERSION, METADATA_KEY
-from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.ax.workarounds import properties_of, set_backfill
 from botorch_saea.utils.packing import pack, unpack
 from botorch_saea.utils.versions import check_format

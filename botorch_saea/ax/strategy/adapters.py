@@ -19,10 +19,10 @@ from ax.core.search_space import SearchSpace
 from ax.generators.base import Generator
 from ax.generators.torch.botorch_modular.acquisition import Acquisition
 
-from botorch_saea.ax.answers.adapter import AnswerAdapter
+from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.storage.annotations import Annotations
-from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.generation import ArmSource, DesignArms, MethodArms
+from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.translate.outcomes import FINISHED
 from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.ax.translate.responses import update_derived_data

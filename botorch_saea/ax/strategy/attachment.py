@@ -4,11 +4,10 @@ from ax.api.client import Client
 from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 
-from botorch_saea.ax.source import Run
-from botorch_saea.ax.strategy.node import SAEANode
+from botorch_saea.ax.strategy.node import SAEANode, restore_problem
 from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
-from botorch_saea.ax.workarounds import change_class, strategy_of
+from botorch_saea.ax.workarounds import change_class, parts_of, strategy_of
 
 
 def attach_model(client: Client) -> None:
@@ -37,4 +36,4 @@ def attach_model(client: Client) -> None:
             "Ax answers from the strategy's current node, which is not one of ours. "
             "Call `client.set_generation_strategy(botorch_saea.generation_strategy())`."
         )
-    Run.of(client)  # puts back what storage has changed of the problem
+    restore_problem(*parts_of(client))

@@ -11,8 +11,9 @@ from ax.generation_strategy.transition_criterion import (
     TrialCountPausingCriterion,
 )
 
+from botorch_saea.ax.parameters import is_continuous
 from botorch_saea.ax.storage.space import restore_space
-from botorch_saea.ax.translate.encoding import Encoding, is_continuous
+from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import FAILED, FINISHED, GIVEN_UP, PENDING, status
 from botorch_saea.ax.workarounds import generated_by, within_bounds
 from botorch_saea.engine.history import MIN_OBSERVATIONS

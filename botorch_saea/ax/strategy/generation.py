@@ -31,8 +31,8 @@ from botorch_saea.ax.storage.records import (
     records_of,
     runs_of,
 )
-from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.storage.space import Revisions, restore_space
+from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.translate.composite import with_composite
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.outcomes import Results, objectives

@@ -23,9 +23,9 @@ from botorch_saea.ax.storage.conflicts import avoid_conflicts, find_conflict
 from botorch_saea.ax.storage.derived import derived_of, pack_derived
 from botorch_saea.ax.storage.problem import describe, intended, restore
 from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
-from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.storage.space import describe_space, restore_space
 from botorch_saea.ax.strategy.criteria import SAEAPointsLeft
+from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.workarounds import generated_by
 

@@ -10,10 +10,10 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import TransitionCriterion
 
-from botorch_saea.ax.storage.settings import SAEASettings
 from botorch_saea.ax.strategy.adapters import DESIGN_KEY
 from botorch_saea.ax.strategy.criteria import SAEADesignDone, SAEAPointsLeft
 from botorch_saea.ax.strategy.node import SAEANode
+from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.formulas.derived import Definition
 
 

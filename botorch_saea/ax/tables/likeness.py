@@ -10,9 +10,9 @@ from ax.core.base_trial import BaseTrial
 from ax.core.parameter import DerivedParameter, Parameter, ParameterType, RangeParameter
 from scipy.stats import chi2
 
+from botorch_saea.ax.parameters import choices_of, has_scale
 from botorch_saea.ax.tables.rows import Row
 from botorch_saea.ax.translate.membership import NEGLIGIBLE_SHARE
-from botorch_saea.ax.translate.variable import choices_of, has_scale
 from botorch_saea.utils.digits import HALF, SINGLE_PRECISION, is_rounded, last_places
 
 _STORED = 1e-10  # Ax keeps ten decimals of a reading

@@ -13,11 +13,10 @@ from ax.core.experiment import Experiment
 from ax.core.parameter import DerivedParameter, FixedParameter, RangeParameter
 from ax.core.trial_status import TrialStatus
 
+from botorch_saea.ax.parameters import choices_of, complete_point, switches
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.tables.values import parameter_value
-from botorch_saea.ax.translate.encoding import complete_point, switches
 from botorch_saea.ax.translate.membership import broken_constraints
-from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.sheets.cells import Notation, as_boolean, fold, is_missing, misread_thousands
 from botorch_saea.sheets.files import read_file
 from botorch_saea.sheets.sheet import Sheet, first_few

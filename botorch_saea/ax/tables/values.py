@@ -7,7 +7,7 @@ from typing import Any
 
 from ax.core.parameter import FixedParameter, Parameter, ParameterType
 
-from botorch_saea.ax.translate.variable import choices_of, has_scale
+from botorch_saea.ax.parameters import choices_of, has_scale
 from botorch_saea.sheets.cells import Notation, as_boolean, fold, is_missing
 from botorch_saea.sheets.escaping import escape, unescape
 

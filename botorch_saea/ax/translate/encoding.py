@@ -1,6 +1,6 @@
 """An Ax search space, as the numeric columns of a `SearchSpace`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -19,11 +19,12 @@ from ax.core.search_space import SearchSpace as AxSearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 from torch import Tensor
 
+from botorch_saea.ax.parameters import choices_of, has_scale, switches
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.formulas import Formulas
 from botorch_saea.ax.translate.limits import KnownLimit, known_limits
 from botorch_saea.ax.translate.membership import broken_constraints, linear_form
-from botorch_saea.ax.translate.variable import choices_of, has_scale, is_real, variable_of
+from botorch_saea.ax.translate.variable import variable_of
 from botorch_saea.formulas.designs import Designs, as_column
 from botorch_saea.formulas.expressions import Inequality
 from botorch_saea.formulas.parser import excerpt
@@ -361,36 +362,3 @@ def _check_fixed(fixed: Parameters, parameters: Mapping[str, Parameter]) -> dict
                 f"Cannot fix {name!r} at {value!r}. Give a value of {parameters[name]}."
             )
     return {name: parameters[name].cast(value) for name, value in fixed.items()}
-
-
-def switches(search_space: AxSearchSpace) -> list[tuple[str, Any, str]]:
-    """``(parent, its value, child)`` for each dependency, with parents before their children."""
-    found = []
-    queue = list(search_space.top_level_parameters.values()) if search_space.is_hierarchical else []
-    for parent in queue:
-        for value, children in parent.dependents.items() if parent.is_hierarchical else ():
-            found += [(parent.name, value, child) for child in children]
-            queue += [search_space.parameters[child] for child in children]
-    return found
-
-
-def complete_point(search_space: AxSearchSpace, value_of: Callable[[str], Any]) -> dict[str, Any]:
-    """The parameters that are switched on, by `value_of`, and those that are derived from them."""
-    parameters, parents = search_space.parameters, dict[str, list[tuple[str, Any]]]()
-    for parent, value, child in switches(search_space):
-        parents.setdefault(child, []).append((parent, value))
-    point, derived = dict[str, Any](), []
-    for name in [*(n for n in parameters if n not in parents), *parents]:
-        if name in parents and not any(point.get(parent) == v for parent, v in parents[name]):
-            continue
-        if isinstance(p := parameters[name], DerivedParameter):
-            derived.append(p)
-        else:
-            point[name] = value_of(name)
-    if None not in point.values():
-        point |= {p.name: p.compute(point) for p in derived}
-    return {name: point[name] for name in parameters if name in point}
-
-
-def is_continuous(search_space: AxSearchSpace) -> bool:
-    return any(is_real(p) and not p.is_disabled for p in search_space.tunable_parameters.values())

@@ -15,7 +15,7 @@ from ax.core.parameter import (
 )
 from ax.exceptions.core import UserInputError
 
-from botorch_saea.ax.translate.variable import choices_of, has_scale, is_real
+from botorch_saea.ax.parameters import choices_of, has_scale, is_real
 from botorch_saea.formulas.expressions import CONSTANTS, Comparison, Formula, Inequality, Label
 from botorch_saea.formulas.parser import excerpt, parse_inequality
 from botorch_saea.formulas.patterns import Linear, Sum, as_equality

@@ -14,8 +14,8 @@ from ax.core.parameter import DerivedParameter, RangeParameter
 from ax.core.search_space import SearchSpace
 from ax.core.types import ComparisonOp
 
+from botorch_saea.ax.parameters import choices_of
 from botorch_saea.ax.storage.derived import derived_of
-from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.formulas.derived import DerivedMetrics, FormulaError, Values
 from botorch_saea.formulas.designs import Designs
 from botorch_saea.formulas.expressions import Formula

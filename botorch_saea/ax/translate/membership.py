@@ -13,8 +13,8 @@ from ax.core.parameter import Parameter, ParameterType, RangeParameter
 from ax.core.parameter_constraint import PARAMETER_CONSTRAINT_TOLERANCE, ParameterConstraint
 from ax.core.search_space import SearchSpace
 
+from botorch_saea.ax.parameters import choices_of
 from botorch_saea.ax.translate.formulas import Formulas
-from botorch_saea.ax.translate.variable import choices_of
 from botorch_saea.formulas.expressions import Inequality
 from botorch_saea.formulas.parser import excerpt
 from botorch_saea.formulas.patterns import Linear

@@ -17,12 +17,12 @@ from torch import Tensor
 
 from botorch_saea.answers.goals import Goals
 from botorch_saea.answers.noise import replicates_disagree
+from botorch_saea.ax.parameters import choices_of, has_scale
 from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.translate.membership import in_space
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, used_metrics
-from botorch_saea.ax.translate.variable import choices_of, has_scale
 from botorch_saea.utils.digits import SINGLE_PRECISION
 from botorch_saea.utils.outliers import find_markers
 

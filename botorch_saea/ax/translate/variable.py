@@ -4,8 +4,6 @@ from typing import Any
 
 from ax.core.parameter import (
     ChoiceParameter,
-    DerivedParameter,
-    FixedParameter,
     Parameter,
     ParameterType,
     RangeParameter,
@@ -13,26 +11,8 @@ from ax.core.parameter import (
 from ax.exceptions.core import UnsupportedError
 from scipy.special import logit
 
+from botorch_saea.ax.parameters import has_scale
 from botorch_saea.space.variable import Variable
-
-
-def choices_of(p: Parameter) -> list[Any]:
-    """The values that a parameter lists, if any."""
-    if isinstance(p, FixedParameter):
-        return [p.value]
-    return list(p.values) if isinstance(p, ChoiceParameter) else []
-
-
-def has_scale(p: Parameter) -> bool:
-    """Whether any number has a place among the parameter's values, be it between or beyond them."""
-    is_ordered = isinstance(p, ChoiceParameter) and p.is_ordered
-    return isinstance(p, RangeParameter) or (is_ordered and p.is_numeric)
-
-
-def is_real(p: Parameter) -> bool:
-    """Whether the parameter takes a continuum of values."""
-    is_range = isinstance(p, RangeParameter) and p.digits is None
-    return (is_range or isinstance(p, DerivedParameter)) and p.parameter_type is ParameterType.FLOAT
 
 
 def variable_of(p: Parameter, constrained: bool) -> Variable:

@@ -25,8 +25,8 @@ from torch import Tensor
 
 from botorch_saea.answers.model import AnswerModel
 from botorch_saea.answers.progress import below_all
-from botorch_saea.ax.answers.surrogate import AnswerSurrogate
-from botorch_saea.ax.answers.training_data import FinalReadings
+from botorch_saea.ax.prediction.surrogate import AnswerSurrogate
+from botorch_saea.ax.prediction.training_data import FinalReadings
 from botorch_saea.ax.translate.readings import ReadingTable
 
 

@@ -25,10 +25,11 @@ from botorch_saea import acquisition, models
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
-from botorch_saea.ax.storage.settings import SAEASettings
+from botorch_saea.ax.storage.problem import NAME_ONLY_METRICS
 from botorch_saea.ax.strategy.adapters import DesignAdapter, MethodAdapter
 from botorch_saea.ax.strategy.criteria import SAEADesignDone, SAEAPointsLeft
 from botorch_saea.ax.strategy.node import SAEANode
+from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.strategy.strategy import SAEAGenerators
 
 # SQL stores a runner's or a metric's class as a number. Ax hashes names to less than 100,000.
@@ -52,7 +53,9 @@ def register_with_ax() -> None:
     CORE_DECODER_REGISTRY[SAEASettings.__name__] = SAEASettings.load
     CORE_ENCODER_REGISTRY[SAEANode] = SAEANode.to_dict
     CORE_DECODER_REGISTRY[SAEANode.__name__] = SAEANode.load
-    CORE_RUNNER_REGISTRY[ExecutorRunner] = CORE_METRIC_REGISTRY[ExecutorMetric] = _SQL_TYPE
+    CORE_RUNNER_REGISTRY[ExecutorRunner] = _SQL_TYPE
+    CORE_METRIC_REGISTRY[ExecutorMetric] = _SQL_TYPE
+    NAME_ONLY_METRICS.add(ExecutorMetric)
 
     for cls in vars(models).values():
         if isinstance(cls, type) and issubclass(cls, Model):
