@@ -1,46 +1,94 @@
-"""Which parameters drive a metric, and how far its model can be trusted to say so."""
+"""Which parameters drive a metric, and how far the trials can tell."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.stats import kurtosis, norm, rankdata
+from scipy.stats import norm, rankdata
 from torch import Tensor
 
-from botorch_saea.answers.metric_model import MetricModel
-from botorch_saea.answers.sobol import total_effects
-from botorch_saea.answers.warped_gp import ITERATIONS, WarpedGP
+from botorch_saea.answers.mixture import GPMixture
+from botorch_saea.answers.predictor import Predictor
+from botorch_saea.answers.sobol import total_effect_draws, total_effects
 from botorch_saea.models.gp.kernels import CUBE_CENTRE, basis_functions
-from botorch_saea.utils.outliers import bulk_range
+from botorch_saea.utils.outliers import has_heavy_tail
 from botorch_saea.utils.threads import single_thread
 from botorch_saea.utils.types import Array, to_array
 
-LEAST_EXPLAINED = 0.5  # below this, a model's shares say more about it than about the metric
+# With less of the variance explained, shares say more about the model than about the metric. The
+# first share is that of the readings, and the second that of the whole space.
+LEAST_EXPLAINED, LEAST_EXPLAINED_EVERYWHERE = 0.5, 0.75
 _WELL_EXPLAINED = 0.95
-_HEAVY_TAIL = 5  # an excess kurtosis; that of an exponential distribution is 6
 # Hyperparameters have seen the reading that is left out, and use up about this many readings.
 _SPENT_READINGS = 10
 _NUM_LEADING, _NUM_SUSPECTS = 6, 3  # the parameters of a screened model
 
+_NUM_DRAWS = 200
+_SPACE_POINTS = 256
+_INTERVAL = (0.025, 0.975)
+_ESTIMATOR_ERROR = 0.01
+# The draws take the hyperparameters for granted. So an interval is widened at each end, by this
+# part of the variance that is not explained.
+_WIDENING = 0.25
+# A main driver has this many times the share of each rival, in all draws but this part of them.
+_CLEAR_LEAD, _MOST_UPSETS = 1.1, 0.1
+_WIDEST_TIE = 0.15  # of a contender's interval; beyond it, a tie only shows how little is known
 
-class Drivers(NamedTuple):
-    shares: Array  # each parameter's total effect
-    explained: float  # the share of the variance that leave-one-out predictions explain
-    by_rank: bool  # whether both refer to the readings' normal scores, and not to the readings
+Points = Callable[[Array], Tensor]
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """What the trials tell of one metric.
+
+    Attributes:
+        shares: Each parameter's total effect.
+        low: The lower end of its 95% interval.
+        high: The upper end.
+        contenders: The parameters that may have the largest effect, the likeliest first.
+        explained: The share of the readings' variance that leave-one-out predictions explain.
+        explained_everywhere: The share of the variance over the space that the model is sure of.
+            A search's trials cluster, so it can be small however well they predict each other.
+        by_rank: Whether all this refers to the readings' normal scores, and not to the readings.
+    """
+
+    shares: Array
+    low: Array
+    high: Array
+    contenders: list[int]
+    explained: float
+    explained_everywhere: float
+    by_rank: bool = False
+
+    @classmethod
+    def unknown(cls, dim: int, share: float) -> "Drivers":
+        return cls(np.full(dim, share), np.zeros(dim), np.ones(dim), [*range(dim)], 0.0, 0.0)
+
+    @property
+    def is_reliable(self) -> bool:
+        if self.explained < LEAST_EXPLAINED:
+            return False
+        if self.explained_everywhere < LEAST_EXPLAINED_EVERYWHERE:
+            return False
+        widths = (self.high - self.low)[self.contenders]
+        return len(widths) < 2 or bool(widths.max() <= _WIDEST_TIE)
+
+    @property
+    def main(self) -> int | None:
+        """The parameter that clearly matters most. A tie has none."""
+        return self.contenders[0] if self.is_reliable and len(self.contenders) == 1 else None
 
 
 @single_thread()
 @torch.no_grad()
-def find_drivers(
-    model: MetricModel, points: Callable[[Array], Tensor], owners: Array, dim: int
-) -> Drivers:
+def find_drivers(model: Predictor, points: Points, owners: Array, dim: int) -> Drivers:
     """The total effects under `model`, or under a second model where that one has a known flaw.
 
-    The variance of a heavy tail rests on a few readings. If they stand apart, or a plain GP cannot
-    predict them, the effects are those on the readings' ranks. And among many idle parameters, a
-    fit overlooks one that acts only together with another. So a fit to the leading parameters, and
-    to those that go with large errors, takes over if it halves the error.
+    The variance of a heavy tail rests on a few readings. If the model cannot predict them, the
+    effects are those on the readings' ranks. And among many idle parameters, a fit overlooks one
+    that acts only together with another. So a fit to the leading parameters, and to those that go
+    with large errors, takes over if it halves the error.
 
     Args:
         model: The metric's fitted model.
@@ -48,43 +96,87 @@ def find_drivers(
         owners: For each of those inputs, the number of its parameter.
         dim: The number of parameters.
     """
-    X, y, n = model.X, model.y, len(model.y)
-    if len(y.unique()) == 1:
-        return Drivers(np.zeros(dim), float(n > _SPENT_READINGS), False)
+    if len(model.y.unique()) == 1:
+        if len(model.y) <= _SPENT_READINGS:
+            return Drivers.unknown(dim, 0.0)
+        return Drivers(np.zeros(dim), np.zeros(dim), np.zeros(dim), [], 1.0, 1.0)
 
-    def effects(trend: Callable[[Tensor], Tensor]) -> Array:
-        return total_effects(lambda quantiles: to_array(trend(points(quantiles))), dim)
-
-    def explained(errors: Tensor) -> float:
-        return float(1 - errors.square().mean() / y.var(correction=0))
-
-    def fit(X: Tensor) -> tuple[WarpedGP, Tensor]:
-        with torch.enable_grad():
-            gp = WarpedGP(X, y, torch.full_like(y, torch.nan), ITERATIONS, learn_warp=False)
-        return gp, gp.leave_one_out().mean - y
-
-    trend, errors = model.trend, model.errors()
-    if by_rank := _is_tail_too_heavy(to_array(y), explained(errors)):
-        y = y.new_tensor(norm.ppf((rankdata(to_array(y)) - 0.5) / n))
-        gp, errors = fit(X)
-        trend = gp.trend
-    shares = effects(trend)
-    if LEAST_EXPLAINED / 2 < explained(errors) < _WELL_EXPLAINED and not model.is_noisy:
-        leading = np.argsort(-shares)[:_NUM_LEADING]
-        suspects = [p for p in owners[_suspects(X, errors)] if p not in leading][:_NUM_SUSPECTS]
-        if not (kept := torch.from_numpy(np.isin(owners, [*leading, *suspects]))).all():
-            gp, screened = fit(X[:, kept])
-            if screened.square().mean() < errors.square().mean() / 2:
-                shares, errors = effects(lambda X: gp.trend(X[:, kept])), screened
-    unexplained = (1 - explained(errors)) * n / (n - _SPENT_READINGS) if n > _SPENT_READINGS else 1
-    return Drivers(shares, max(1 - unexplained, 0.0), by_rank)
+    by_rank = has_heavy_tail(to_array(model.y)) and _explained(model) < _WELL_EXPLAINED
+    if by_rank:
+        scores = norm.ppf((rankdata(to_array(model.y)) - 0.5) / len(model.y))
+        model = _fit(model.X, model.y.new_tensor(scores), model.is_noisy)
+    shares = total_effects(_trend(model, points), dim)
+    if LEAST_EXPLAINED / 2 < _explained(model) < _WELL_EXPLAINED and not model.is_noisy:
+        columns = _screened_columns(model, shares, owners)
+        if not columns.all():
+            screened = _fit(model.X[:, columns], model.y, is_noisy=False)
+            if screened.errors().square().mean() < model.errors().square().mean() / 2:
+                model = screened
+                points = _only(columns, points)
+                shares = total_effects(_trend(model, points), dim)
+    return _with_intervals(model, points, shares, by_rank)
 
 
-def _is_tail_too_heavy(y: Array, explained: float) -> bool:
-    # A rare flag has the kurtosis too, but its ranks say no more than its values.
-    if len(np.unique(y)) <= _SPENT_READINGS or kurtosis(y / y.std()) < _HEAVY_TAIL:
-        return False
-    return explained < _WELL_EXPLAINED or bulk_range(y) != (y.min(), y.max())
+def _with_intervals(model: Predictor, points: Points, shares: Array, by_rank: bool) -> Drivers:
+    """The intervals hold the shares of most functions that the model's posterior allows."""
+    generator = torch.Generator(model.X.device).manual_seed(0)
+
+    def sample(quantiles: Array) -> Array:
+        return to_array(model.sample(points(quantiles), _NUM_DRAWS, generator))
+
+    draws = total_effect_draws(_trend(model, points), sample, shares)
+    everywhere = _explained_everywhere(model, points, len(shares))
+    slack = _ESTIMATOR_ERROR + _WIDENING * (1 - everywhere)
+    low, high = np.quantile(draws, _INTERVAL, axis=0)
+    low = (np.minimum(low, shares) - slack).clip(0)
+    high = (np.maximum(high, shares) + slack).clip(max=1)
+
+    order = np.argsort(-shares, kind="stable")
+    is_beaten = draws[:, order[:1]] > _CLEAR_LEAD * draws + _ESTIMATOR_ERROR
+    may_lead = is_beaten.mean(axis=0) < 1 - _MOST_UPSETS
+    contenders = order[may_lead[order]].tolist() if shares.any() else []
+    return Drivers(shares, low, high, contenders, _explained_anew(model), everywhere, by_rank)
+
+
+def _explained(model: Predictor) -> float:
+    return float(1 - model.errors().square().mean() / model.y.var(correction=0))
+
+
+def _explained_anew(model: Predictor) -> float:
+    """What would be explained of readings that the hyperparameters have not seen."""
+    n = len(model.y)
+    if not model.errors().any():  # a formula, which is exact
+        return 1.0
+    if n <= _SPENT_READINGS:
+        return 0.0
+    return max(1 - (1 - _explained(model)) * n / (n - _SPENT_READINGS), 0.0)
+
+
+def _explained_everywhere(model: Predictor, points: Points, dim: int) -> float:
+    X = points(np.random.default_rng(0).random((_SPACE_POINTS, dim)))
+    known = model.trend(X).var()
+    unknown = model(X)[1].mean()
+    return float(known / (known + unknown)) if unknown > 0 else 1.0
+
+
+def _trend(model: Predictor, points: Points) -> Callable[[Array], Array]:
+    return lambda quantiles: to_array(model.trend(points(quantiles)))
+
+
+def _only(columns: Tensor, points: Points) -> Points:
+    return lambda quantiles: points(quantiles)[:, columns]
+
+
+@torch.enable_grad()
+def _fit(X: Tensor, y: Tensor, is_noisy: bool) -> Predictor:
+    return GPMixture(X, y, torch.full_like(y, torch.nan), is_noisy, may_warp=False)
+
+
+def _screened_columns(model: Predictor, shares: Array, owners: Array) -> Tensor:
+    """Mark the inputs of the leading parameters, and of those that go with large errors."""
+    leading = np.argsort(-shares)[:_NUM_LEADING]
+    suspects = [p for p in owners[_suspects(model.X, model.errors())] if p not in leading]
+    return torch.from_numpy(np.isin(owners, [*leading, *suspects[:_NUM_SUSPECTS]]))
 
 
 def _suspects(X: Tensor, errors: Tensor) -> Array:

@@ -6,11 +6,10 @@ from typing import NamedTuple, Self, cast
 
 import torch
 from botorch.posteriors import GPyTorchPosterior
-from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
+from botorch_saea.answers.sampling import covariance_root, standard_normal
 from botorch_saea.models import PooledGP
-from botorch_saea.models.gp.kernels import jitter
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.models.warp import Warp, bulk_spread
 
@@ -101,11 +100,12 @@ class WarpedGP:
 
     def sample(self, X: Tensor, count: int, inflation: float, generator: torch.Generator) -> Tensor:
         """``count x q`` joint draws of the smooth part, `inflation` times as wide as the GP's."""
-        posterior = cast(GPyTorchPosterior, self._gp.posterior(X))
-        covariance = posterior.distribution.covariance_matrix
-        root = psd_safe_cholesky(covariance + jitter(X) * torch.eye(len(X), device=X.device))
-        normal = torch.randn(len(X), count, generator=generator, dtype=X.dtype, device=X.device)
-        draws = posterior.mean + inflation * root @ normal
+        # GPyTorch would add jitter to a singular covariance, but not to one with a noise of one.
+        noise = torch.ones_like(X[:, :1])
+        posterior = cast(GPyTorchPosterior, self._gp.posterior(X, observation_noise=noise))
+        root = covariance_root(posterior.distribution.covariance_matrix - noise[:, 0].diag())
+        errors = root @ standard_normal(X, generator, root.shape[1], count)
+        draws = posterior.mean + inflation * errors
         return self._warp.untransform(draws.mT.unsqueeze(-1))[0].squeeze(-1)
 
     def leave_one_out(self) -> Moments:

@@ -40,11 +40,14 @@ def cluster(X: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
     return centres, vq(X, centres)[0]
 
 
-def farthest_first(X: Array, taken: Array) -> Array:
-    """Order the rows so that each is as far as possible from `taken` and those before it."""
+def farthest_first(X: Array, taken: Array, count: int | None = None) -> Array:
+    """Order the rows so that each is as far as possible from `taken` and those before it.
+
+    With `count`, only so many are listed.
+    """
     gap = cdist(X, taken).min(axis=1, initial=np.inf)
     order = []
-    for _ in X:
+    for _ in X[:count]:
         best = int(gap.argmax())
         order.append(best)
         gap = np.minimum(gap, np.linalg.norm(X - X[best], axis=1))

@@ -6,7 +6,7 @@ import torch
 
 from botorch_saea.answers.drivers import LEAST_EXPLAINED, find_drivers
 from botorch_saea.answers.metric_model import MetricModel
-from botorch_saea.answers.sobol import total_effects
+from botorch_saea.answers.sobol import total_effect_draws, total_effects
 
 ISHIGAMI = [0.5576, 0.4424, 0.2437]
 G_WEIGHTS = np.array([0, 1, 4.5, 9])
@@ -66,3 +66,41 @@ def test_a_tail_that_is_too_heavy_goes_by_rank():
 @pytest.mark.parametrize("n", [8, 40])
 def test_a_metric_that_cannot_be_predicted(n):
     assert drivers(lambda X: np.sin(1e4 * X.sum(axis=1)), n, 5).explained < LEAST_EXPLAINED
+
+
+@pytest.mark.parametrize(("function", "known"), [(ishigami, ISHIGAMI), (sobol_g, G)])
+def test_the_estimator_among_500_inputs(function, known):
+    found = total_effects(lambda X: function(X[:, ::-1]), 500)[::-1]
+    assert found == pytest.approx([*known, *[0] * (500 - len(known))], abs=0.03)
+
+
+def test_draws_of_known_functions_have_their_own_effects():
+    slopes = np.array([[3, 2, 1, 1, 1, 1, 1, 0], [2, 3, 1, 1, 1, 1, 0, 2.0]])
+    effects = total_effects(lambda X: X @ slopes[0], 8)
+    found = total_effect_draws(lambda X: X @ slopes[0], lambda X: slopes @ X.T, effects)
+    assert found == pytest.approx(slopes**2 / (slopes**2).sum(axis=1, keepdims=True), abs=0.04)
+
+
+def test_intervals_hold_the_truth_and_narrow_with_more_trials():
+    few, many = (drivers(sobol_g, n, 4) for n in (30, 120))
+    for found in (few, many):
+        assert (found.low <= G).all() and (found.high >= G).all()
+    assert (many.high - many.low < few.high - few.low).all()
+    assert many.main == 0
+
+
+def test_a_tie_is_reliable_and_has_no_winner():
+    found = drivers(lambda X: X[:, :6].sum(axis=1), 25, 7)
+    assert found.is_reliable
+    assert found.main is None
+    assert sorted(found.contenders) == list(range(6))
+
+
+def test_trials_that_predict_each_other_may_still_not_tell():
+    """The second parameter is idle, but the trials move both together."""
+    X = torch.linspace(0, 1, 40, dtype=torch.float64)[:, None].repeat(1, 2)
+    y = (4 * X[:, 0]).sin()
+    model = MetricModel(X, y, torch.full_like(y, torch.nan), y.isnan())
+    found = find_drivers(model, torch.from_numpy, np.arange(2), 2)
+    assert found.explained > 0.99
+    assert not found.is_reliable

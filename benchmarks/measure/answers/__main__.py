@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.measure.answers import accuracy, speed, stopping
+from benchmarks.measure.answers import accuracy, drivers, known_shares, speed, stopping
 from benchmarks.problems import real
 from benchmarks.report import pages
 from benchmarks.store import answers
@@ -21,6 +21,7 @@ MEASUREMENTS: dict[str, Callable[[], dict[str, float]]] = {
         for model in accuracy.MODELS
         for name in real.TUNING
     },
+    **{f"drivers/{name}": partial(drivers.measure, name) for name in known_shares.FUNCTIONS},
     **{f"stopping/{name}": partial(stopping.measure, name) for name in stopping.PROBLEMS},
 }
 

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from itertools import compress
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from botorch_saea.answers.noise import scatters
-from botorch_saea.ax.answers.parameters import positions, searched
+from botorch_saea.ax.answers.parameters import places, searched
 from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.source import Run
 from botorch_saea.ax.translate.readings import ReadingTable
@@ -43,10 +42,9 @@ def looking_noisy(readings: ReadingTable, skipped: Sequence[str]) -> list[str]:
     """The metrics that decide a recommendation, have no standard errors, and scatter."""
     judged = readings.in_goals.new_tensor([name not in skipped for name in readings.names])
     undeclared = judged & readings.in_goals & readings.sem.isnan() & readings.values.isfinite()
-    parameters = searched(readings.experiment.search_space).values()
-    if not (parameters and undeclared.any()):
+    space = readings.experiment.search_space
+    if not (searched(space) and undeclared.any()):
         return []
-    places = [positions(p, [point.get(p.name) for point in readings.points]) for p in parameters]
-    X = np.nan_to_num(np.column_stack(places), nan=0.5)
+    X = places(space, readings.points)
     Y = readings.values.where(undeclared, torch.nan)
     return list(compress(readings.names, scatters(X, Y.numpy())))

@@ -1,6 +1,6 @@
 """Where a value lies in a parameter's range, for every kind of Ax parameter."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,13 @@ def positions(p: Parameter, values: Sequence[Any]) -> Array:
     with np.errstate(all="ignore"):  # an old trial may lie where the scale has no value
         scaled = _scale(p)[0](np.array([p.lower, p.upper, *values], dtype=float))
     return np.where(np.isfinite(scaled[2:]), (scaled[2:] - scaled[0]) / np.ptp(scaled[:2]), np.nan)
+
+
+def places(space: SearchSpace, points: Sequence[Mapping[str, Any]]) -> Array:
+    """The ``n x d`` `positions` of the searched parameters. What has none is in the middle."""
+    parameters = searched(space).values()
+    columns = [positions(p, [point.get(p.name) for point in points]) for p in parameters]
+    return np.nan_to_num(np.reshape(columns, (len(columns), len(points))).T, nan=0.5)
 
 
 def spread_over(p: Parameter, count: int) -> list[Any]:

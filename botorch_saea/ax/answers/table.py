@@ -1,41 +1,25 @@
 """The table of recommended designs, and how it prints."""
 
-import html
-import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from botorch_saea.ax.answers.left_out import left_out
+from botorch_saea.ax.answers.printing import PrintedTable
 from botorch_saea.ax.answers.ranking import Ranking
 
 _MOST_PRINTED = 8  # parameters
 
 
-class DesignTable(pd.DataFrame):
+class DesignTable(PrintedTable):
     """Where a table is wide, pandas hides the middle. This one leaves out only parameters."""
 
     @property
     def _constructor(self) -> type["DesignTable"]:
         return DesignTable
 
-    def __repr__(self) -> str:
-        if (view := self._view()) is None:
-            return repr(pd.DataFrame(self))
-        (frame, notes), width = view, pd.get_option("display.width") or 80
-        text = frame.to_string(line_width=width, max_rows=pd.get_option("display.max_rows"))
-        return "\n".join([text, *(textwrap.fill(note, width) for note in notes)])
-
-    def _repr_html_(self) -> str | None:
-        if (view := self._view()) is None:
-            return super()._repr_html_()
-        frame, notes = view
-        table = frame.to_html(max_rows=pd.get_option("display.max_rows"))
-        return table + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-
-    def _view(self) -> tuple[pd.DataFrame, list[str]] | None:
-        """The columns to print and the lines below them, unless this is no longer such a table."""
+    def view(self) -> tuple[pd.DataFrame, list[str]] | None:
         if self.empty or not self.columns.is_unique or "why" not in self.columns.tolist():
             return None
         parameters = [name for name in self.attrs.get("parameters", ()) if name in self.columns]

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,9 @@ from ax.core import ChoiceParameter, Experiment, ParameterType, RangeParameter, 
 from ax.exceptions.core import DataRequiredError
 
 from botorch_saea import recommend, sensitivity
+from botorch_saea.ax.answers.limits import parse_constraints
+from botorch_saea.ax.answers.sensitivity import sensitivity_table
+from botorch_saea.ax.source import Run
 from tests.ax.helpers import floats, with_readings, with_table
 
 
@@ -28,7 +33,7 @@ def test_every_kind_of_parameter():
     table = table.assign(flat=2.0, dice=rng.random(n))
     client = with_table(table, "-cost", ["flat <= 3", "dice <= 1"], parameters)
     client._experiment.disable_parameters_in_search_space({"x1": 0.5})
-    with pytest.warns(UserWarning, match=r"predicts \['dice'\] too poorly"):
+    with pytest.warns(UserWarning, match=r"cannot tell what drives \['dice'\]"):
         shares = sensitivity(client)
     variances = pd.Series(
         {"rate": 16 / 12, "count": 15 / 12, "kind": 14 / 9, "fixed": 0, "x0": 0, "x1": 0}
@@ -79,3 +84,33 @@ def test_a_task_is_a_choice_like_any_other():
 def test_it_needs_a_reading():
     with pytest.raises(DataRequiredError, match="Complete some trials"):
         sensitivity(with_readings([], "-cost"))
+
+
+def slopes(n, **weights):
+    table = pd.DataFrame(np.random.default_rng(0).random((n, 3))).add_prefix("x")
+    return table.assign(**{name: table.to_numpy() @ w for name, w in weights.items()})
+
+
+def test_it_prints_intervals_and_names_only_a_clear_winner():
+    shares = sensitivity(with_table(slopes(20, cost=[2, 1, 0], mass=[1, 1, 0]), "-cost, -mass"))
+    assert shares.attrs["main_driver"] == {"cost": "x0", "mass": None}
+    low, high = shares.attrs["intervals"]["cost"]["x0"]
+    assert 0.75 < low < 0.8 < high < 0.85
+    assert f"0.80 ({low:.2f} to {high:.2f})" in str(shares)
+    assert re.search("cost: x0 matters most.\nmass: x. and x. matter about equally", str(shares))
+    assert repr(shares.T) == repr(pd.DataFrame(shares).T)
+
+
+def test_many_trials_are_thinned_without_losing_a_rare_metric(monkeypatch):
+    monkeypatch.setattr("botorch_saea.ax.answers.sensitivity._MOST_DESIGNS", 20)
+    table = slopes(200, cost=[2, 1, 0], mass=[0, 0, 1])
+    table.loc[15:, "mass"] = np.nan
+    shares = sensitivity(with_table(table, "-cost, -mass"))
+    assert shares.cost.tolist() == pytest.approx([0.8, 0.2, 0], abs=0.02)
+    assert shares.mass.tolist() == pytest.approx([0, 0, 1], abs=0.02)
+
+
+def test_a_bound_on_a_parameter_narrows_its_range():
+    run = Run.of(with_table(slopes(20, cost=[2, 1, 0]), "-cost"))
+    shares = sensitivity_table(run, parse_constraints(["x0 >= 0.75"], run.readings))
+    assert shares.cost.tolist() == pytest.approx([0.2, 0.8, 0], abs=0.02)
