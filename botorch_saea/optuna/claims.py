@@ -22,9 +22,17 @@ _KEY = "botorch_saea:point"
 
 def point_of(trial: FrozenTrial, space: Space) -> Point:
     """The values that a trial has or will get. They are NaN where unknown."""
-    given = stored_values(enqueued_params(trial) | trial.params, space)
-    known = trial.system_attrs.get(_KEY, {}) | given
+    known = claimed_point(trial) | given_values(trial, space)
     return {name: known.get(name, math.nan) for name in space}
+
+
+def claimed_point(trial: FrozenTrial) -> Point:
+    return trial.system_attrs.get(_KEY, {})
+
+
+def given_values(trial: FrozenTrial, space: Space) -> Point:
+    """The values that a trial has already, or was enqueued with."""
+    return stored_values(enqueued_params(trial) | trial.params, space)
 
 
 def stored_values(params: Mapping[str, object], space: Space) -> Point:
@@ -41,7 +49,7 @@ def stored_values(params: Mapping[str, object], space: Space) -> Point:
 def claim(
     study: Study,
     trial: FrozenTrial,
-    space: Space,
+    locate: Callable[[FrozenTrial], Point],
     choose: Callable[[Sequence[FrozenTrial], int], Point],
 ) -> Point:
     """Choose a point until no other worker has taken the same one meanwhile.
@@ -49,21 +57,22 @@ def claim(
     Args:
         study: The study.
         trial: The trial that needs a point.
-        space: The parameters of the point.
+        locate: Gives the point of any trial.
         choose: Gives a point, from the other trials and a number of points to leave to rivals.
     """
-
-    def read() -> list[FrozenTrial]:
-        return [other for other in all_trials(study) if other.number != trial.number]
-
-    others, ahead = read(), 0
+    others = other_trials(study, trial)
+    num_skipped = 0
     while True:
-        point = choose(others, ahead)
-        set_trial_attr(study, trial, _KEY, trial.system_attrs.get(_KEY, {}) | point)
+        point = choose(others, num_skipped)
+        set_trial_attr(study, trial, _KEY, claimed_point(trial) | point)
         # `choose` knew of these, so it had no other choice if it took their point.
-        known = {t.number for t in others if t.state.is_finished() or point_of(t, space) == point}
-        others = read()
-        rivals = [t.number for t in others if t.number not in known and point_of(t, space) == point]
+        known = {t.number for t in others if t.state.is_finished() or locate(t) == point}
+        others = other_trials(study, trial)
+        rivals = [t.number for t in others if t.number not in known and locate(t) == point]
         if not rivals:
             return point
-        ahead = sum(number < trial.number for number in rivals)
+        num_skipped = sum(number < trial.number for number in rivals)
+
+
+def other_trials(study: Study, trial: FrozenTrial) -> list[FrozenTrial]:
+    return [other for other in all_trials(study) if other.number != trial.number]

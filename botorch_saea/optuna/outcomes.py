@@ -20,10 +20,9 @@ def history_of(
     """The history of those `trials` whose row of `X` is known."""
     known = np.flatnonzero(np.isfinite(X).all(axis=1)).tolist()
     trials = [trials[row] for row in known]
-    complete, failed, pruned = (
-        np.array([trial.state is state for trial in trials], dtype=bool)
-        for state in (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
-    )
+    complete = _in_state(trials, TrialState.COMPLETE)
+    failed = _in_state(trials, TrialState.FAIL)
+    pruned = _in_state(trials, TrialState.PRUNED)
     signs = np.array([1.0 if d is StudyDirection.MAXIMIZE else -1.0 for d in directions])
     Y = np.full((len(trials), len(signs)), np.nan)
     for row in np.flatnonzero(complete):  # a pruned trial's value is only an interim one
@@ -38,6 +37,10 @@ def history_of(
     )
 
 
+def _in_state(trials: Sequence[FrozenTrial], state: TrialState) -> Array:
+    return np.array([trial.state is state for trial in trials], dtype=bool)
+
+
 def _constraints(trials: Sequence[FrozenTrial], complete: Array) -> Array:
     readings = [trial.constraints if trial.state.is_finished() else {} for trial in trials]
     names = list(dict.fromkeys(name for reading in readings for name in reading))
@@ -45,5 +48,6 @@ def _constraints(trials: Sequence[FrozenTrial], complete: Array) -> Array:
     C = C.reshape(len(trials), len(names))
     C[np.isneginf(C)] = 0.0
     # A constraint may be set only when it is broken, since Optuna takes a missing one to hold.
-    C[np.isnan(C) & complete[:, None] & ~(C <= 0).any(axis=0)] = 0.0
+    is_set_only_if_broken = ~(C <= 0).any(axis=0)
+    C[np.isnan(C) & complete[:, None] & is_set_only_if_broken] = 0.0
     return C

@@ -1,5 +1,7 @@
 """A method's rounds, shared through a study's storage by all samplers that work on it."""
 
+import zlib
+
 import numpy as np
 from optuna import Study
 from torch import Tensor
@@ -9,6 +11,7 @@ from botorch_saea.engine.checkpoint import ROOM_IN_SQL, Checkpoint
 from botorch_saea.engine.history import History
 from botorch_saea.engine.proposer import Proposer, Queue
 from botorch_saea.methods.portfolio import Portfolio
+from botorch_saea.optuna.claims import Space
 from botorch_saea.optuna.workarounds import set_study_attr, study_attrs
 from botorch_saea.space.domain import Domain
 from botorch_saea.utils.types import Array
@@ -16,25 +19,33 @@ from botorch_saea.utils.versions import check_format
 
 FORMAT_VERSION = 1
 
-_SEED_KEY, _ROUND_KEY = "botorch_saea:seed", "botorch_saea:round"
+_SEED_KEY = "botorch_saea:seed"
+_ROUND_KEY = "botorch_saea:round"
 
 
 def shared_seed(study: Study) -> int:
     """A random seed, drawn once for a study."""
-    if (seed := study_attrs(study).get(_SEED_KEY)) is None:
-        set_study_attr(study, _SEED_KEY, seed := int(np.random.default_rng().integers(2**31)))
+    seed = study_attrs(study).get(_SEED_KEY)
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**31))
+        set_study_attr(study, _SEED_KEY, seed)
     return seed
 
 
 def next_points(
-    study: Study, proposer: Proposer, history: History, domain: Domain, count: int
+    study: Study, proposer: Proposer, history: History, domain: Domain, space: Space, count: int
 ) -> Array:
-    """The first `count` points of the study's last round that no trial has, or of a new round."""
+    """The first `count` points of the study's last round that no trial has, or of a new round.
+
+    The method's state starts afresh when the method, the objectives or the `space` have changed.
+    """
     record = study_attrs(study).get(_ROUND_KEY, {})
     check_format("study", record.get("format_version", 1), FORMAT_VERSION)
     setting = f"{type(proposer.method).__name__} {domain.dim}x{history.Y.shape[1]}"
     basis = f"{history.digest()} {domain.free.sum()}"
-    if record.get("setting") == setting:
+    variables = zlib.crc32(ascii(space).encode())
+    # Release 0.3 did not store the variables.
+    if record.get("setting") == setting and record.get("variables", variables) == variables:
         saved = Checkpoint.unpacked(record["checkpoint"])
         saved.restore(proposer, history, domain, basis)
         served_one = len(history.X) <= record["num_tried"] + 1
@@ -47,6 +58,7 @@ def next_points(
         record = {
             "format_version": FORMAT_VERSION,
             "setting": setting,
+            "variables": variables,
             "num_tried": len(history.X),
             "checkpoint": Checkpoint(proposer.state, queue, basis).packed(ROOM_IN_SQL),
         }

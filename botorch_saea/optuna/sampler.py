@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,21 +19,34 @@ from botorch_saea.engine.design import design_points, design_size
 from botorch_saea.engine.method import Method, check_size
 from botorch_saea.engine.proposer import Proposer
 from botorch_saea.methods.registry import as_method
-from botorch_saea.optuna.claims import Point, Space, claim, point_of, stored_values
-from botorch_saea.optuna.encoding import Encoding, shared_space
+from botorch_saea.optuna.claims import (
+    Point,
+    Space,
+    claim,
+    claimed_point,
+    other_trials,
+    point_of,
+    stored_values,
+)
+from botorch_saea.optuna.encoding import DistributionEncoding
+from botorch_saea.optuna.layout import Layout, planned_value
 from botorch_saea.optuna.outcomes import history_of
+from botorch_saea.optuna.ranges import Range, nearest_values
 from botorch_saea.optuna.rounds import next_points, shared_seed
-from botorch_saea.optuna.workarounds import all_trials, enqueued_params
+from botorch_saea.optuna.study_space import StudySpace
+from botorch_saea.optuna.workarounds import enqueued_params, pinned_params
 from botorch_saea.utils.validation import check_integer
 
 _DRAWS = 64  # of a discrete parameter on its own, among which the least used value is taken
+_SAME_VALUE = 1e-9  # of a range
 
 
 class SAEASampler(BaseSampler):
     """Runs a method in an Optuna study. It reads the constraints of ``trial.set_constraint``.
 
     What the method learns is kept in the study's storage, so a new sampler goes on where another
-    stopped, and those in several processes work as one.
+    stopped, and those in several processes work as one. Parameters may be pinned, added or removed
+    during a study, and their ranges may change or depend on other parameters.
 
     Args:
         method: A method's name, or an instance of `Method`.
@@ -41,8 +55,8 @@ class SAEASampler(BaseSampler):
             default it is the method's own, up to half of `total_budget`.
         total_budget: How many trials you plan. It guides the method, and stops nothing.
         ref_point: The least useful value of each objective. NaN leaves one open.
-        independent_sampler: Draws the parameters that only some trials have. By default they are
-            drawn at random, with a warning.
+        independent_sampler: Draws the conditional parameters, which only some trials have. By
+            default they are drawn at random, with a warning.
         options: The options of the named method.
 
     Example:
@@ -70,8 +84,10 @@ class SAEASampler(BaseSampler):
                 "`independent_sampler` must be a sampler such as `TPESampler()`, "
                 f"but got {independent_sampler!r}."
             )
-        self._method, self._seed = as_method(method, options), seed
-        self._n_startup_trials, self._total_budget = n_startup_trials, total_budget
+        self._method = as_method(method, options)
+        self._seed = seed
+        self._n_startup_trials = n_startup_trials
+        self._total_budget = total_budget
         self._ref_point = None if ref_point is None else np.array(ref_point, dtype=float)
         self._independent_sampler = independent_sampler
         self._lock = threading.Lock()  # or threads would each run the same round
@@ -85,7 +101,12 @@ class SAEASampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return shared_space([t for t in all_trials(study) if t.number != trial.number])
+        current = StudySpace(other_trials(study, trial)).current
+        return {
+            name: distribution
+            for name, distribution in current.items()
+            if not distribution.single()
+        }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -98,9 +119,15 @@ class SAEASampler(BaseSampler):
         if search_space.keys() <= enqueued_params(trial).keys():
             return {}
         with self._lock:
-            choose = partial(self._choose_jointly, study, trial, search_space)
-            point = claim(study, trial, search_space, choose)
-        return {name: search_space[name].to_external_repr(x) for name, x in point.items()}
+            layout = Layout(trial, other_trials(study, trial), search_space, pinned_params(study))
+            choose = partial(self._choose_jointly, study, trial, search_space, layout)
+            point = claim(study, trial, layout.locate, choose)
+        # A position becomes a value in `sample_independent`, once the trial's range is known.
+        return {
+            name: distribution.to_external_repr(point[name])
+            for name, distribution in search_space.items()
+            if name in point
+        }
 
     def sample_independent(
         self,
@@ -109,31 +136,24 @@ class SAEASampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        name, distribution, trials = param_name, param_distribution, all_trials(study)
-        if any(t.state is TrialState.COMPLETE and name not in t.params for t in trials):
-            if (sampler := self._independent_sampler) is not None:
-                return sampler.sample_independent(study, trial, name, distribution)
+        others = other_trials(study, trial)
+        if isinstance(param_distribution, Range):
+            planned = planned_value(trial, param_name, param_distribution)
+            if planned is not None:
+                return _nearest_untried(trial, others, param_name, param_distribution, planned)
+
+        has_it = [param_name in t.params for t in others if t.state is TrialState.COMPLETE]
+        if not all(has_it) and self._independent_sampler is not None:
+            return self._independent_sampler.sample_independent(
+                study, trial, param_name, param_distribution
+            )
+        if any(has_it) and not all(has_it):
             warnings.warn(
-                f"Only some trials have {name!r}, so it is drawn at random. Suggest it in every "
-                "trial of a study, or give SAEASampler an `independent_sampler`.",
+                f"Only some trials have {param_name!r}, so it is drawn at random. Suggest it in "
+                "every trial of a study, or give SAEASampler an `independent_sampler`.",
                 stacklevel=4,
             )
-        # Optuna reveals a space one parameter at a time, so the first trials all come here.
-        encoding = Encoding({name: distribution})
-        domain, rng = encoding.domain, self._rng(study, trial, name)
-        earlier = (t for t in trials if t.number < trial.number)
-        if self._method.starts_at_centre and all(map(_never_began, earlier)):
-            X = design_points(domain, np.empty((0, domain.dim)), 1, 1, seed=0, centre=True)
-        else:
-            X = domain.sample(_DRAWS, rng)
-        if isinstance(distribution, FloatDistribution) and distribution.step is None:
-            return encoding.decode(X[:1])[0][name]  # no other trial will draw the same
-        space = trial.distributions | {name: distribution}
-        so_far = point_of(trial, space)
-        choose = partial(_least_used, [so_far | draw for draw in encoding.decode(X)], space)
-        with self._lock:
-            point = claim(study, trial, space, choose)
-        return distribution.to_external_repr(point[name])
+        return self._draw(study, trial, others, param_name, param_distribution)
 
     def reseed_rng(self) -> None:
         """Reseed the independent sampler. Our own points differ whatever the seed."""
@@ -154,45 +174,86 @@ class SAEASampler(BaseSampler):
         self,
         study: Study,
         trial: FrozenTrial,
-        space: Space,
+        searched: Space,
+        layout: Layout,
         others: Sequence[FrozenTrial],
-        ahead: int,
+        num_skipped: int,
     ) -> Point:
-        encoding, method, seed = Encoding(space), self._method, self._seed_of(study)
-        enqueued = stored_values(enqueued_params(trial), space)
-        domain = encoding.given(enqueued)
-        tried = encoding.encode([point_of(other, space) for other in others])
+        encoding = DistributionEncoding(layout.space)
+        domain = encoding.given(layout.held)
+        tried = encoding.encode([layout.locate(other) for other in others])
         history = history_of(others, tried, study.directions, self._ref_point)
+        held_apart = np.abs(history.X - domain.lower)[:, ~domain.free] > _SAME_VALUE
+        history = replace(history, out_of_reach=held_apart.any(axis=1))
+
+        method = self._method
         if history.complete.any():  # until then, some parameters may be unknown
-            method = method.with_variable_names(list(space))
-            check_size(method, len(space), len(study.directions))
-        size = design_size(method, len(space), self._n_startup_trials, self._total_budget)
+            method = method.with_variable_names(layout.names)
+            check_size(method, len(layout.names), len(study.directions))
+        seed = self._seed_of(study)
+        size = design_size(method, len(searched), self._n_startup_trials, self._total_budget)
         if len(history.X) < size:
-            X = design_points(domain, history.X, ahead + 1, size, seed)
+            X = design_points(domain, history.X, num_skipped + 1, size, seed)
         else:
             proposer = Proposer(method, seed, self._total_budget, state={})
-            X = next_points(study, proposer, history, domain, ahead + 1)
-        point = encoding.decode(X)[-1] if len(X) else self._repeat(study, trial, space, others)
-        return point | enqueued
+            X = next_points(study, proposer, history, domain, layout.space, num_skipped + 1)
+        point = encoding.decode(X)[-1] if len(X) else self._repeat(study, trial, searched, others)
+        return point | layout.held
 
     def _repeat(
         self, study: Study, trial: FrozenTrial, space: Space, others: Sequence[FrozenTrial]
     ) -> Point:
         """A point of a space that is used up. A trial may still be new in its other parameters."""
-        complete = [t.distributions for t in others if t.state is TrialState.COMPLETE]
-        if {name for ds in complete for name, d in ds.items() if not d.single()} == space.keys():
+        varied = {
+            name
+            for other in others
+            if other.state is TrialState.COMPLETE
+            for name, distribution in other.distributions.items()
+            if not distribution.single()
+        }
+        if varied == space.keys():
             warnings.warn(
                 f"Every combination of {list(space)} has been tried, so they now repeat. "
                 "Stop the study, or widen their ranges.",
                 stacklevel=1,
             )
-        if (sampler := self._independent_sampler) is not None:
+        sampler = self._independent_sampler
+        if sampler is not None:
             return {
                 name: d.to_internal_repr(sampler.sample_independent(study, trial, name, d))
                 for name, d in space.items()
             }
-        encoding = Encoding(space)
+        encoding = DistributionEncoding(space)
         return encoding.decode(encoding.domain.sample(1, self._rng(study, trial)))[0]
+
+    def _draw(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        others: Sequence[FrozenTrial],
+        name: str,
+        distribution: BaseDistribution,
+    ) -> Any:
+        """A value of one parameter on its own.
+
+        Optuna reveals a space one parameter at a time, so the first trials get all theirs here.
+        """
+        encoding = DistributionEncoding({name: distribution})
+        domain = encoding.domain
+        rng = self._rng(study, trial, name)
+        is_first = all(_never_began(other) for other in others if other.number < trial.number)
+        if is_first and self._method.starts_at_centre:
+            X = design_points(domain, np.empty((0, domain.dim)), 1, 1, seed=0, centre=True)
+        else:
+            X = domain.sample(_DRAWS, rng)
+        if isinstance(distribution, FloatDistribution) and distribution.step is None:
+            return encoding.decode(X[:1])[0][name]  # no other trial will draw the same
+        space = trial.distributions | {name: distribution}
+        so_far = point_of(trial, space)
+        choose = partial(_least_used, [so_far | draw for draw in encoding.decode(X)], space)
+        with self._lock:
+            point = claim(study, trial, partial(point_of, space=space), choose)
+        return distribution.to_external_repr(point[name])
 
     def _seed_of(self, study: Study) -> int:
         return shared_seed(study) if self._seed is None else self._seed
@@ -208,7 +269,30 @@ def _never_began(trial: FrozenTrial) -> bool:
 
 
 def _least_used(
-    points: Sequence[Point], space: Space, others: Sequence[FrozenTrial], ahead: int
+    points: Sequence[Point], space: Space, others: Sequence[FrozenTrial], num_skipped: int
 ) -> Point:
     uses = Counter(tuple(point_of(other, space).values()) for other in others)
-    return min([*points[ahead:], *points[:ahead]], key=lambda point: uses[tuple(point.values())])
+    in_turn = [*points[num_skipped:], *points[:num_skipped]]
+    return min(in_turn, key=lambda point: uses[tuple(point.values())])
+
+
+def _nearest_untried(
+    trial: FrozenTrial,
+    others: Sequence[FrozenTrial],
+    name: str,
+    distribution: Range,
+    planned: float,
+) -> Any:
+    """The valid value nearest to the planned one that does not repeat a finished trial."""
+    values = nearest_values(planned, distribution, _DRAWS)
+    if len(values) > 1:
+        rest = claimed_point(trial) | stored_values(trial.params, trial.distributions)
+        tried = set()
+        for other in others:
+            if other.state.is_finished() and name in other.params:
+                theirs = stored_values(other.params, other.distributions)
+                value = theirs.pop(name)
+                if theirs.items() <= rest.items():
+                    tried.add(value)
+        values = [value for value in values if value not in tried] or values
+    return distribution.to_external_repr(values[0])

@@ -7,6 +7,7 @@ from copy import copy
 from typing import Any
 
 from optuna import Study
+from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial
 
 
@@ -19,13 +20,24 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 def _detached(trial: FrozenTrial) -> FrozenTrial:
     """A copy. In memory, the thread that runs a trial goes on writing to these dictionaries."""
     trial = copy(trial)
-    trial.params, trial.distributions = trial.params.copy(), trial.distributions.copy()
+    trial.params = trial.params.copy()
+    trial.distributions = trial.distributions.copy()
     return trial
 
 
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     """What ``study.enqueue_trial`` was given."""
     return trial.system_attrs.get("fixed_params", {})
+
+
+def pinned_params(study: Study) -> dict[str, Any]:
+    """What the ``PartialFixedSampler`` around the study's sampler fixes. Optuna does not say."""
+    params: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        params = sampler._fixed_params | params
+        sampler = sampler._base_sampler
+    return params
 
 
 def study_attrs(study: Study) -> dict[str, Any]:

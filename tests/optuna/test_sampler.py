@@ -147,21 +147,6 @@ def test_an_enqueued_value_that_is_no_choice_gets_optunas_own_error():
         study.optimize(on_a_grid, n_trials=1)
 
 
-def test_a_range_that_was_changed_is_searched_with_the_old_results():
-    study = make_study(watcher := Watcher(), ["minimize"])
-    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=4)
-    study.optimize(lambda trial: trial.suggest_float("x", 2, 4), n_trials=2)
-    unit = [(x - 2) / 2 for (x,) in points(study)[:5]]
-    assert watcher.rounds[-1].X.ravel().tolist() == pytest.approx(unit)
-
-
-def test_a_range_that_depends_on_another_parameter_is_searched_over_all_that_it_has_been():
-    study = make_study(Watcher(), ["minimize"])
-    study.optimize(lambda t: t.suggest_float("y", 0, t.suggest_float("x", 0, 1)), n_trials=8)
-    space = study.sampler.infer_relative_search_space(study, create_trial(value=0))
-    assert space == {"x": UNIT, "y": FloatDistribution(0, max(x for x, _ in points(study)))}
-
-
 def branching(trial):
     branch = trial.suggest_categorical("branch", ["left", "right"])
     return trial.suggest_float("x", 0, 1) + trial.suggest_float(branch, 0, 1)
