@@ -28,12 +28,12 @@ if TYPE_CHECKING:
         pending_table,
         progress,
         recommend,
-        report,
         revise,
         sensitivity,
         trial_arrays,
     )
     from botorch_saea.ax.minimize.run import minimize
+    from botorch_saea.ax.report.page import report
 
 __version__ = "0.3.0"
 

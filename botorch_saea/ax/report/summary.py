@@ -1,115 +1,168 @@
-"""The result in a few plain sentences."""
+"""The top of the page, for a reader who has never optimised anything."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
+from botorch_saea.ax.answers.left_out import left_out
+from botorch_saea.ax.answers.text import counted, listed, number
+from botorch_saea.ax.report.findings import Findings
+from botorch_saea.ax.report.trials import TrialList
+from botorch_saea.ax.report.words import change
 
-from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
-from botorch_saea.ax.answers.text import counted, listed, number, percent
-from botorch_saea.ax.report.designs import Cell, Row
-from botorch_saea.ax.report.trials import status_of
-from botorch_saea.ax.source import RunSource
-
-_MOST_NAMED = 4  # objectives in one sentence
-_LEAST_TO_JUDGE = 20  # trials, before their progress says anything
-_ENDINGS = {
-    "completed": "completed",
-    "failed": "failed",
-    "stopped early": "stopped early",
-    "abandoned": "abandoned",
-    "stale": "abandoned",
-}
+_MOST_NAMED = 4  # goals or limits in one sentence
+_TRIAL = "Each trial tests one design, which is one choice of values for the parameters."
+_PLACEHOLDER_NAME = "minimize"  # of every experiment that `minimize` makes
 
 
-def result(ranking: Ranking, results: list[Row]) -> list[str]:
-    """Which design, how much better than the baseline, and how close to its limits."""
-    trials = ranking.readings.trial_indices
+def default_title(findings: Findings) -> str:
+    experiment = findings.experiment
+    if findings.annotations.title:
+        return findings.annotations.title
+    if experiment.has_name and experiment.name != _PLACEHOLDER_NAME:
+        return experiment.name
+    if len(findings.goals) >= _MOST_NAMED:
+        return f"Designs for {len(findings.goals)} goals"
+    return f"Designs for {_goals(findings)}"
+
+
+def introduction(findings: Findings, trials: TrialList) -> str:
+    """What was looked for, and what became of the trials."""
+    limits = [words.text for _, words in findings.limits]
+    wanted = f"The {_is_or_are('goal', len(findings.goals))} {_goals(findings)}."
+    if limits:
+        wanted += f" The {_is_or_are('limit', len(limits))} {listed(limits, _MOST_NAMED)}."
+    if not trials:
+        return f"{wanted} No design has been tried yet."
+
+    counts = Counter(trials.statuses)
+    endings = listed([f"{count} {status}" for status, count in counts.most_common()])
+    if len(counts) == 1 and len(trials) > 1:
+        endings = f"all {trials.statuses[0]}"
+    if trials.has_batches:
+        return f"{wanted} {len(trials)} designs were tried in numbered trials: {endings}."
+    total = counted(len(trials), "trial")
+    return f"{wanted} {_TRIAL} We have {total}: {endings}."
+
+
+def headline(findings: Findings) -> str:
+    ranking = findings.ranking
     if not ranking.candidates.any():
-        return ["No design can be recommended yet.", ranking.why_empty()]
+        return "No design can be recommended yet."
+    if not ranking.rows:
+        return "No trial meets all the limits, so no design is recommended."
+    row = ranking.rows[0]
+    values = [f"{goal.name} = {goal.text(goal.values[row])}" for goal in findings.goals]
+    aside = ", the baseline," if row in ranking.baseline_rows else ""
+    trial = findings.trial_of(row)
+    if len(values) > _MOST_NAMED:
+        return f"Trial {trial}{aside} is recommended."
+    return f"Trial {trial}{aside} is recommended, with {listed(values)}."
+
+
+def main_points(findings: Findings) -> list[str]:
+    """How the first design stands to the baseline, to its limits and to the other designs."""
+    ranking = findings.ranking
+    if not ranking.candidates.any():
+        return [ranking.why_empty()]
     if not ranking.rows:
         row = ranking.nearest_misses[0]
-        nearest = f"The nearest is trial {trials[row]}, which {ranking.broken(row)}."
-        return ["No trial meets all the limits, so no design is recommended.", nearest]
-    row, has_baseline = ranking.rows[0], bool(ranking.baseline_rows)
-    cells = {line.name: line.cells[has_baseline] for line in results if line.aim}
-    which = f"Trial {trials[row]}" + ", the baseline," * (row in ranking.baseline_rows)
-    values = listed([f"{name} = {cell.text}" for name, cell in cells.items()], _MOST_NAMED)
-    sentences = [f"{which} is recommended, with {values}."]
-    if len(cells) > 1 and (count := len(ranking.rows)) > 1:
-        sentences.append(
-            f"It is the first choice among {count} designs on the front, where one objective can "
-            "gain only at the cost of another."
-        )
-    return [*sentences, *_limits(ranking), *_against_baseline(ranking, cells)]
+        breaches = listed(findings.breaches(row), _MOST_NAMED)
+        return [f"The nearest is trial {findings.trial_of(row)}, which {breaches}."]
+    return [*_against_baseline(findings), *_within_limits(findings), *_among_others(findings)]
 
 
-def _limits(ranking: Ranking) -> Iterator[str]:
+def better_than_baseline(findings: Findings) -> str:
+    """How many designs beat the baseline, or an empty text if it has no result to beat."""
+    if not all(math.isfinite(goal.baseline) for goal in findings.goals):
+        return ""
+    count = int(findings.beats_baseline.sum())
+    subject = {0: "No trial beats", 1: "One trial beats"}.get(count, f"{count} trials beat")
+    conditions = ["being worse in any goal"] if len(findings.goals) > 1 else []
+    if findings.limits:
+        conditions.append("breaking a limit")
+    without = f" without {' or '.join(conditions)}" if conditions else ""
+    return f"{subject} the baseline{without}."
+
+
+def markers_left_out(findings: Findings) -> str:
+    """Which readings were taken for markers of failure, or an empty text."""
+    readings = findings.readings
+    parts = []
+    for name, trials in left_out(readings).items():
+        column = readings.names.index(name)
+        markers = readings.reported[readings.markers[:, column], column].unique().tolist()
+        values = listed([number(value) for value in markers], _MOST_NAMED)
+        where = listed([str(trial) for trial in trials], _MOST_NAMED)
+        parts.append(f"{name} = {values} in trial{'s' if len(trials) > 1 else ''} {where}")
+    if not parts:
+        return ""
+    return (
+        f"Left out: {'; '.join(parts)}. Such a value is taken as the simulation's way of saying "
+        "that it failed. If it is a real result, tell whoever made this report."
+    )
+
+
+def _is_or_are(noun: str, count: int) -> str:
+    return f"{noun} is" if count == 1 else f"{noun}s are"
+
+
+def _goals(findings: Findings) -> str:
+    wishes = [f"{'high' if goal.direction > 0 else 'low'} {goal.name}" for goal in findings.goals]
+    return listed(wishes, most=len(wishes))
+
+
+def _against_baseline(findings: Findings) -> Iterator[str]:
+    ranking = findings.ranking
     row = ranking.rows[0]
-    if limits := [limit for limit in ranking.limits if np.isfinite(limit.bound)]:
-        tightest = min(limits, key=lambda limit: limit.margins[row] / limit.unit)
-        many = "both limits" if len(limits) == 2 else f"all {len(limits)} limits"
-        start = "It keeps the limit" if len(limits) == 1 else f"It keeps {many}, and is closest to"
-        yield f"{start} {tightest.text}, with {number(tightest.margins[row], 3)} to spare."
-    if waiting := [limit.text for limit in ranking.limits if np.isnan(limit.bound)]:
+    if row in ranking.baseline_rows:
+        yield "The baseline is the design that we started from."
+        return
+    changes = {
+        goal.name: change(float(goal.values[row]), goal.baseline, goal.direction, goal.unit)
+        for goal in findings.goals
+        if math.isfinite(goal.baseline)
+    }
+    if not changes:
+        if findings.experiment.status_quo is not None:
+            yield "The baseline, the design that we started from, has no result to compare with."
+        return
+    if len(changes) > _MOST_NAMED:
+        counts = Counter(difference.verdict for difference in changes.values())
+        told = [
+            f"it is better in {counted(counts['better'], 'goal')}",
+            f"worse in {counts['worse']}",
+        ]
+    else:
+        told = [
+            f"its {name} is {text}{' (worse)' if verdict == 'worse' else ''}"
+            for name, (text, verdict) in changes.items()
+        ]
+    sentence = f"Compared with the baseline, the design that we started from, {listed(told)}."
+    margins = [(ranking.of_baseline(limit.margins)[0], words) for limit, words in findings.limits]
+    broken = [words.breach(margin) for margin, words in margins if margin < 0]
+    yield f"{sentence} The baseline {listed(broken, _MOST_NAMED)}." if broken else sentence
+
+
+def _within_limits(findings: Findings) -> Iterator[str]:
+    row = findings.ranking.rows[0]
+    known = [(limit, words) for limit, words in findings.limits if math.isfinite(limit.bound)]
+    if known:
+        limit, words = min(known, key=lambda pair: pair[0].margins[row] / pair[0].unit)
+        start = "It keeps the limit"
+        if len(known) > 1:
+            every = "both limits" if len(known) == 2 else f"all {len(known)} limits"
+            start = f"It keeps {every}, and is closest to"
+        yield f"{start} {words.text}, with {words.amount(limit.margins[row])} to spare."
+    waiting = [words.text for limit, words in findings.limits if math.isnan(limit.bound)]
+    if waiting:
         yield f"It is not judged by {listed(waiting)} until the baseline has a result."
 
 
-def _against_baseline(ranking: Ranking, cells: dict[str, Cell]) -> Iterator[str]:
-    changes = {name: cell for name, cell in cells.items() if cell.note}
-    if not changes or ranking.rows[0] in ranking.baseline_rows:
-        return
-    counts = Counter(cell.verdict for cell in changes.values())
-    told = [
-        f"its {n} is {c.note}" + " (worse)" * (c.verdict == "worse") for n, c in changes.items()
-    ]
-    if len(changes) > _MOST_NAMED + 1:
-        told = [
-            f"it is better in {counts['better']}",
-            f"worse in {counted(counts['worse'], 'objective')}",
-        ]
-    yield f"Against the baseline, {listed(told)}."
-    gains = ranking.signs * (ranking.objectives - ranking.of_baseline(ranking.objectives))
-    if counts["worse"] and (better := [row for row in ranking.rows if (gains[row] > 0).all()]):
-        trial = ranking.readings.trial_indices[better[0]]
-        yield f"Trial {trial} beats the baseline in every objective."
-
-
-def tally(ranking: Ranking) -> str:
-    trials = ranking.readings.experiment.trials.values()
-    if not (counts := Counter(_ENDINGS.get(status_of(t), "still open") for t in trials)):
-        return "The experiment has no trials."
-    parts = listed([f"{count} {ending}" for ending, count in counts.most_common()])
-    parts = f"all {next(iter(counts))}" if len(counts) == 1 < len(trials) else parts
-    return f"The experiment has {counted(len(trials), 'trial')}: {parts}."
-
-
-def outlook(client: RunSource, progress: pd.DataFrame) -> str:
-    """Whether more trials are likely to help, as the stopping strategy sees it."""
-    if len(progress) < _LEAST_TO_JUDGE:
-        return "It is too early to tell how much more trials will help."
-    stopping = HypervolumeGlobalStoppingStrategy()
-    stopping.window_size = window = min(stopping.window_size, len(progress) // 2)
-    before, now = progress["hypervolume"].iloc[[-window - 1, -1]]
-    if now == 0:
-        return (
-            "More trials may find a design that meets the limits, or the limits may be too tight."
+def _among_others(findings: Findings) -> Iterator[str]:
+    count = len(findings.ranking.rows)
+    if len(findings.goals) > 1 and count > 1:
+        yield (
+            f"No design is best at everything. This is one of {count} best trade-offs: going from "
+            "one of them to another gains in one goal, and loses in another."
         )
-    gain = 1 - before / now
-    added = f"the last {window} made {percent(gain) if gain else 'none'} of the progress so far"
-    if gain > stopping.improvement_bar:
-        return f"More trials are likely to help: {added}."
-    if stopping.should_stop_optimization(client)[0]:
-        return f"More trials are unlikely to help much: {added}."
-    return "It is too early to tell how much more trials will help: the search has hardly begun."
-
-
-def drivers(shares: pd.DataFrame | None, names: list[str]) -> list[str]:
-    """The leading parameter of each of the named metrics whose model can be trusted."""
-    if shares is None:
-        return []
-    sound = [n for n in names if n not in shares.attrs["unreliable"] and shares[n].max() > 0]
-    parts = [f"{shares[name].idxmax()} for {name}" for name in sound[: _MOST_NAMED + 1]]
-    return [f"The parameter that matters most is {listed(parts)}."] if parts else []

@@ -1,125 +1,141 @@
-"""Every trial, whatever became of it, and those that ended badly."""
+"""Every trial, whatever became of it."""
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from itertools import compress
-from typing import NamedTuple
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import torch
 from ax.core.base_trial import BaseTrial
 from ax.core.trial_status import TrialStatus
 
-from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.table import Columns
-from botorch_saea.ax.storage.run_metadata import ERROR, SET_ASIDE
-from botorch_saea.ax.translate.outcomes import FAILED, GIVEN_UP
+from botorch_saea.ax.report.findings import Findings
+from botorch_saea.ax.storage.run_metadata import ERROR
+from botorch_saea.ax.translate.outcomes import status
 from botorch_saea.utils.types import Array
 
-# What differs between two messages of one cause: a path, an address or a number.
-_DETAIL = re.compile(
-    r"(?:[A-Za-z]:)?(?:[/\\][\w.~-]+){2,}|0x[0-9a-f]+|[-+]?\d+\.?\d*(?:e[-+]?\d+)?"
-)
+_STATUS_WORDS = {
+    TrialStatus.COMPLETED: "completed",
+    TrialStatus.FAILED: "failed",
+    TrialStatus.EARLY_STOPPED: "stopped early",
+    TrialStatus.ABANDONED: "abandoned",
+    TrialStatus.STALE: "abandoned",
+    TrialStatus.RUNNING: "still running",
+    TrialStatus.CANDIDATE: "not started",
+    TrialStatus.STAGED: "not started",
+    None: "interrupted",  # by its machine, which says nothing about the design
+}
+WITHOUT_RESULT = ("failed", "abandoned", "interrupted")
 
 
-class Failure(NamedTuple):
-    messages: list[tuple[str, int]]  # each wording with its count, the most frequent first
-    trials: list[int]
+class TrialList:
+    """The page's rows: one for each arm of each trial. A ranking has only the finished ones.
 
+    Attributes:
+        indices: Each row's trial.
+        arms: Each row's arm.
+        statuses: What became of it, in words.
+        messages: What its trial said when it ended.
+        finished: For each row of the ranking, the page's row.
+    """
 
-def status_of(trial: BaseTrial) -> str:
-    if trial.status is TrialStatus.STALE and SET_ASIDE in trial.run_metadata:
-        return "running"
-    return "stopped early" if trial.status.is_early_stopped else trial.status.name.lower()
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        trials = sorted(findings.experiment.trials.items())
+        pairs = [(trial, arm) for _, trial in trials for arm in trial.arms]
+        self.indices = [trial.index for trial, _ in pairs]
+        self.arms = [arm for _, arm in pairs]
+        self.statuses = [_status_of(trial, arm.name) for trial, arm in pairs]
+        self.messages = [_message_of(trial) for trial, _ in pairs]
+        self._row_of = {(trial.index, arm.name): row for row, (trial, arm) in enumerate(pairs)}
+        readings = findings.readings
+        keys = zip(readings.trial_indices, (arm.name for arm in readings.arms), strict=True)
+        self.finished = [self._row_of[key] for key in keys]
 
+    def __len__(self) -> int:
+        return len(self.indices)
 
-def all_trials(ranking: Ranking, count: int) -> pd.DataFrame:
-    """A row for each arm of each trial, with its readings as they were reported."""
-    readings, experiment = ranking.readings, ranking.readings.experiment
-    arms = [(i, arm) for i, trial in sorted(experiment.trials.items()) for arm in trial.arms]
-    keys = [(index, arm.name) for index, arm in arms]
-    finished = zip(readings.trial_indices, readings.arms, _standings(ranking, count), strict=True)
-    standing = {(index, arm.name): text for index, arm, text in finished}
-    columns = Columns()
-    columns.add("trial_index", "", [index for index, _ in arms], int)
-    if len(arms) > len(experiment.trials):
-        columns.add("arm_name", "", [name for _, name in keys], str)
-    columns.add("status", "", [status_of(experiment.trials[index]) for index, _ in arms], str)
-    columns.add("standing", "", [standing.get(key, "") for key in keys], str)
-    data = experiment.lookup_data().df
-    by_metric = dict(iter(data.groupby("metric_name")))
-    for name in dict.fromkeys([*readings.names, *by_metric]):
-        rows = by_metric.get(name, data[:0])
-        row_keys = list(zip(rows["trial_index"], rows["arm_name"], strict=True))
-        for label, field in {name: "mean", f"{name}_sem": "sem"}.items():
-            if field == "mean" or (rows[field] > 0).any():
-                known = dict(zip(row_keys, rows[field], strict=True))
-                columns.add(label, "metric", [known.get(key) for key in keys], float)
-    parameters = [
-        columns.add(
-            name, "parameter", [a.parameters.get(name, p.backfill_value) for _, a in arms], object
+    @property
+    def has_batches(self) -> bool:
+        return len(set(self.indices)) < len(self.indices)
+
+    def page_rows(self, ranking_rows: Iterable[int]) -> list[int]:
+        return [self.finished[row] for row in ranking_rows]
+
+    def spread(self, values: Array) -> Array:
+        """Values of the ranking's rows on the page's rows, with NaN for unfinished trials."""
+        spread = np.full(len(self), np.nan)
+        spread[self.finished] = values
+        return spread
+
+    @cached_property
+    def settings(self) -> dict[str, list[Any]]:
+        """Each parameter's value in each row, or None where it is switched off."""
+        points = [arm.parameters for arm in self.arms]
+        return {
+            name: [point.get(name, parameter.backfill_value) for point in points]
+            for name, parameter in self._findings.experiment.search_space.parameters.items()
+        }
+
+    @cached_property
+    def reported(self) -> dict[str, Array]:
+        """Each metric's ``n x 2`` readings and standard errors, whether they count or not."""
+        data = self._findings.experiment.lookup_data().df
+        names = dict.fromkeys([*self._findings.readings.names, *data["metric_name"]])
+        reported = {name: np.full((len(self), 2), np.nan) for name in names}
+        fields = (
+            data[field] for field in ("trial_index", "arm_name", "metric_name", "mean", "sem")
         )
-        for name, p in experiment.search_space.parameters.items()
-    ]
-    messages = [_message(experiment.trials[index]) for index, _ in arms]
-    if any(messages):
-        columns.add("message", "of the trial", messages, str)
-    table = pd.DataFrame(columns)
-    table.attrs["parameters"] = parameters
-    return table
+        for index, arm_name, name, mean, sem in zip(*fields, strict=True):
+            if (index, arm_name) in self._row_of:
+                reported[name][self._row_of[index, arm_name]] = mean, sem
+        return reported
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """How each row is drawn: as "acceptable", "broken", "failed" or "other"."""
+        findings = self._findings
+        kinds = ["failed" if words in WITHOUT_RESULT else "other" for words in self.statuses]
+        for row, page_row in enumerate(self.finished):
+            if findings.ranking.acceptable[row]:
+                kinds[page_row] = "acceptable"
+            elif findings.breaks_a_limit[row]:
+                kinds[page_row] = "broken"
+        return kinds
+
+    @cached_property
+    def verdicts(self) -> list[str]:
+        """How each row stands, such as "baseline; breaks mass ≤ 20 kg by 3 kg"."""
+        verdicts = list(self.statuses)
+        ranking = self._findings.ranking
+        ranks = {row: rank for rank, row in enumerate(ranking.rows, start=1)}
+        for row, page_row in enumerate(self.finished):
+            if self.statuses[page_row] == "completed":
+                verdicts[page_row] = "; ".join(self._standing(row, ranks.get(row)))
+        return verdicts
+
+    def _standing(self, row: int, rank: int | None) -> list[str]:
+        findings = self._findings
+        ranking = findings.ranking
+        notes = ["baseline"] if row in ranking.baseline_rows else []
+        if rank is not None and row in findings.featured:
+            notes.append(f"recommended, number {rank}")
+        elif rank is not None and len(findings.goals) > 1:
+            notes.append("extreme trade-off" if row in ranking.absurd else "best trade-off")
+        elif ranking.acceptable[row]:
+            notes.append("keeps the limits" if findings.limits else "completed")
+        if not np.isfinite(ranking.objectives[row]).all():
+            notes.append("has no usable result")
+        if not findings.readings.in_space[row]:
+            notes.append("is outside the ranges now allowed")
+        return notes + findings.breaches(row)
 
 
-def failures(ranking: Ranking) -> list[Failure]:
-    """The trials without a usable result, by their message but for its details, largest first."""
-    groups: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for index, message in sorted(set(_bad_endings(ranking))):
-        groups[_DETAIL.sub("#", message)].append((index, message))
-    found = [
-        Failure(Counter(text for _, text in group).most_common(), [index for index, _ in group])
-        for group in groups.values()
-    ]
-    return sorted(found, key=lambda failure: -len(failure.trials))
+def _status_of(trial: BaseTrial, arm_name: str) -> str:
+    if any(arm.name == arm_name for arm in trial.abandoned_arms):
+        return "abandoned"
+    return _STATUS_WORDS[status(trial)]
 
 
-def _bad_endings(ranking: Ranking) -> Iterator[tuple[int, str]]:
-    readings = ranking.readings
-    for index, trial in readings.experiment.trials.items():
-        if trial.status in FAILED + GIVEN_UP and (status := status_of(trial)) != "running":
-            yield index, _message(trial) or f"Marked as {status}, with no message."
-    # A reading is not missed from before its metric was added, or after a limit was found broken.
-    missed = readings.values.isnan() & (readings.values.isfinite().cumsum(dim=0) > 0)
-    missed[readings.stopped | torch.from_numpy(_breaks_a_limit(ranking))] = False
-    missed = (missed & ~readings.markers) | readings.reported.isinf()
-    for marks, text in [(missed, "no usable reading"), (readings.markers, "a penalty value")]:
-        for row in (marks & readings.in_goals).any(dim=1).nonzero()[:, 0].tolist():
-            names = ", ".join(compress(readings.names, marks[row] & readings.in_goals))
-            yield readings.trial_indices[row], f"Completed with {text} for {names}."
-
-
-def _breaks_a_limit(ranking: Ranking) -> Array:
-    margins = [limit.margins for limit in ranking.limits]
-    return (np.reshape(margins, (len(margins), len(ranking.values))) < 0).sum(axis=0) > 0
-
-
-def _message(trial: BaseTrial) -> str:
+def _message_of(trial: BaseTrial) -> str:
     """Ax's reason is cut to fit a database, so our runner's own record comes first."""
     return str(trial.run_metadata.get(ERROR) or trial.status_reason or "").strip()
-
-
-def _standings(ranking: Ranking, count: int) -> list[str]:
-    readings = ranking.readings
-    notes: list[list[str]] = [["baseline"] * flag for flag in readings.is_baseline.tolist()]
-    for rank, row in enumerate(ranking.rows, start=1):
-        if rank <= count:
-            notes[row].append(f"choice {rank}")
-        elif len(ranking.signs) > 1:
-            notes[row].append("outlier" if row in ranking.absurd else "on the front")
-    for text, marks in [
-        ("outside the search space", ~readings.in_space.numpy()),
-        ("breaks a limit", _breaks_a_limit(ranking)),
-    ]:
-        for row in np.flatnonzero(marks).tolist():
-            notes[row].append(text)
-    return [", ".join(own) for own in notes]
