@@ -12,7 +12,7 @@ from botorch_saea.sheets.cells import Notation
 def test_a_column_in_any_locale_is_read_rightly_or_refused(values, style, marks):
     texts = [format(value, style).translate(str.maketrans(",.", marks)) for value in values]
     # A table that shows no decimal mark anywhere is taken to have points.
-    notation = Notation.of_table([texts, [f"0{marks[1]}5"]])[0]
+    notation = Notation.of_table({"a": texts, "b": [f"0{marks[1]}5"]})["a"]
     for text, value in zip(texts, values, strict=True):
         try:
             assert notation.number(text) == float(format(value, style.lstrip(",")))

@@ -8,7 +8,8 @@ from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 
 from botorch_saea.ax.source import Source, experiment_of
-from botorch_saea.ax.tables.rows import INDEX, metrics_of
+from botorch_saea.ax.tables.metrics import TableMetrics
+from botorch_saea.ax.tables.rows import INDEX
 from botorch_saea.ax.translate.outcomes import status
 from botorch_saea.sheets.escaping import escape_table
 from botorch_saea.utils.validation import check_integer
@@ -24,15 +25,20 @@ def pending_table(client: Source, count: int = 0) -> pd.DataFrame:
         count: How many new trials to make first. Save the client afterwards, to keep them.
 
     Returns:
-        A table of ``trial_index``, the parameters, and an empty column for each metric.
+        A table of ``trial_index``, the parameters, and an empty column for each metric and
+        each number that a formula reads. A metric of the parameters alone gets no column.
 
     Example:
         >>> pending_table(client, 8).to_csv("week_1.csv", index=False)
     """
     check_integer("count", count, 0)
     experiment = experiment_of(client)
-    names, metrics = list(experiment.parameters), metrics_of(experiment)
-    if twice := [name for name, n in Counter([INDEX, *names, *metrics]).items() if n > 1]:
+    parameters = list(experiment.parameters)
+    metrics = TableMetrics(experiment)
+    to_fill_in = [name for name in metrics.names if name not in metrics.known]
+    uses = Counter([INDEX, *parameters, *to_fill_in])
+    twice = [name for name in uses if uses[name] > 1]
+    if twice:
         raise ValueError(
             f"The table would have two columns named {twice[0]!r}. Give the parameters and the "
             f"metrics names of their own, other than {INDEX!r}."
@@ -48,5 +54,6 @@ def pending_table(client: Source, count: int = 0) -> pd.DataFrame:
         if status(trial) is TrialStatus.RUNNING
         for arm in trial.active_arms
     ]
-    table = pd.DataFrame(rows, columns=[INDEX, *names]).astype({INDEX: int})
-    return escape_table(table.join(pd.DataFrame(math.nan, table.index, metrics)))
+    table = pd.DataFrame(rows, columns=[INDEX, *parameters]).astype({INDEX: int})
+    empty = pd.DataFrame(math.nan, table.index, to_fill_in)
+    return escape_table(table.join(empty))

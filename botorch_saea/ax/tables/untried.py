@@ -10,10 +10,13 @@ from collections.abc import Sequence
 from ax.core.experiment import Experiment
 from ax.core.parameter import DerivedParameter
 
-from botorch_saea.ax.tables.rows import Row
+from botorch_saea.ax.tables.metrics import TableMetrics
+from botorch_saea.ax.tables.rows import TableRow
 
 
-def untried_rows(experiment: Experiment, rows: Sequence[Row], known_ahead: set[str]) -> list[Row]:
+def untried_rows(
+    experiment: Experiment, rows: Sequence[TableRow], known_ahead: set[str]
+) -> list[TableRow]:
     """The rows that have not been run yet.
 
     A row that is marked as pending is one. A row that is merely empty may as well be a run that
@@ -28,7 +31,7 @@ def untried_rows(experiment: Experiment, rows: Sequence[Row], known_ahead: set[s
     empty = [
         row
         for row in rows
-        if row.index is None
+        if row.trial_index is None
         and row.status is None
         and not row.infinite
         and row.readings.keys() <= known_ahead
@@ -39,14 +42,14 @@ def untried_rows(experiment: Experiment, rows: Sequence[Row], known_ahead: set[s
 
 
 def metrics_known_ahead(
-    experiment: Experiment, rows: Sequence[Row], goals: Sequence[str]
+    experiment: Experiment, rows: Sequence[TableRow], metrics: TableMetrics
 ) -> set[str]:
     """The metrics, such as a price, that an unfinished table of all designs has in every row."""
     designs = {tuple(row.parameters.items()) for row in rows}
     if len(designs) < _count_designs(experiment):
         return set()
     in_every_row = set.intersection(*(set(row.readings) for row in rows))
-    return set() if in_every_row.issuperset(goals) else in_every_row
+    return in_every_row if metrics.lacking_goals(in_every_row) else set()
 
 
 def _count_designs(experiment: Experiment) -> float:

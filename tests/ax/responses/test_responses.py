@@ -142,7 +142,7 @@ def test_old_results_without_arrays_count_for_what_they_have():
     old = pd.DataFrame(np.random.default_rng(0).uniform(2, 9, (7, 2)), columns=["web", "flange"])
     old["drift"] = [abs(simulate(p)["sway"]).max() for _, p in old.iterrows()]
     old["stress"] = [simulate(p)["stress"].max() for _, p in old.iterrows()]
-    attach_table(client, old.assign(mass=np.nan))
+    attach_table(client, old)
     run(client, 5, 1)
     table = client.summarize()
     assert table["generation_node"].iloc[7:].eq("auto").all()

@@ -46,11 +46,11 @@ def state(client):
 def test_the_table_lists_the_running_trials():
     client, _ = started(0, outcome_constraints=["area <= 1"])
     assert [*pending_table(client)] == ["trial_index", "x0", "x1", "x2", "cost", "gain", "area"]
-    run(client, 2)
+    attach_table(client, filled(pending_table(client, 2)).assign(area=0.5))
     client.get_next_trials(1)
     sheet = pending_table(client, 2)
     assert sheet.trial_index.tolist() == [2, 3, 4]
-    assert sheet.filter(like="x")[["x0", "x1", "x2"]].to_dict("records") == all_points(client)[2:]
+    assert sheet[["x0", "x1", "x2"]].to_dict("records") == all_points(client)[2:]
     assert sheet[["cost", "gain", "area"]].isna().all(axis=None)
     pd.testing.assert_frame_equal(pending_table(client._experiment), sheet)
     with pytest.raises(ValueError, match="two columns named 'x0'"):
