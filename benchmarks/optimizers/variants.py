@@ -41,6 +41,7 @@ VARIANTS: dict[str, Callable[[Job], Method]] = {
     "gcs-moe+independent-gps": lambda _: GCSMOE(task_model="GroupedGP"),
     "gcs-moe+prior-mean-only": lambda _: GCSMOE(task_model=_no_residual),
     "gcs-moe+constant-mean": lambda _: GCSMOE(use_objective_model=False),
+    "saea-dbll+paper-settings": lambda _: SAEADBLL(standardize=False, thinning=5),
     "saea-dbll+raw-scale": lambda _: SAEADBLL(standardize=False),
     "saea-dbll+crossover": lambda _: SAEADBLL(use_local_learning=False),
 }

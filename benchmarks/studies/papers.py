@@ -36,10 +36,8 @@ _SPLIT = Job("dtlz2-split-31x2", "saea-me", 0, 60, 200, 10)
 
 
 def _papers() -> list[Job]:
-    """SAEA-DBLL also runs with its default, to show what the freedom from units costs."""
     rows = published_rows()
     jobs = [replace(job, optimizer=AS_PUBLISHED[job.optimizer]) for job in rows]
-    jobs += [job for job in rows if job.optimizer == "saea-dbll"]
     return seeded(jobs + [replace(job, optimizer="sobol") for job in rows], SEEDS)
 
 

@@ -12,7 +12,7 @@ PUBLISHED = ["spgp-saea", "saea-me", "gcs-moe", "saea-dbll"]
 # The optimiser that runs each paper's rows: the method, with the settings that the paper states.
 AS_PUBLISHED = {name: name for name in PUBLISHED} | {
     "spgp-saea": "spgp-saea+paper-subspace",
-    "saea-dbll": "saea-dbll+raw-scale",
+    "saea-dbll": "saea-dbll+paper-settings",
 }
 SEEDS = 3
 
