@@ -30,7 +30,7 @@ _FITTED_COLUMNS = 64  # more would say no more about one kernel
 _ROUNDING_ERRORS = 1e3  # a column that varies by no more, against the largest value, is constant
 
 
-class _Solution(NamedTuple):
+class _ArraySolution(NamedTuple):
     """What predictions need of the training data, of which ``r`` components are kept.
 
     Attributes:
@@ -211,7 +211,7 @@ class ArrayGP(TrendKernelGP):
 
     def _solve(
         self, hyper: Hyperparameters, X: Tensor, residual: Tensor, noise: Tensor
-    ) -> _Solution:
+    ) -> _ArraySolution:
         features = self._features(X)
         root = inverse_root(psd_safe_cholesky(self._covariance(hyper, features, noise)))
         loadings = _leading_components(residual, self.max_components)
@@ -222,16 +222,16 @@ class ArrayGP(TrendKernelGP):
             output_root = torch.linalg.qr(output_root).R
         if loadings is not None:
             output_root = output_root @ loadings
-        return _Solution(features, root, root @ whitened, loadings, output_root)
+        return _ArraySolution(features, root, root @ whitened, loadings, output_root)
 
     def _marginal(
-        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+        self, hyper: Hyperparameters, solution: _ArraySolution, X: Tensor
     ) -> tuple[Tensor, Tensor]:
         mean, variance = self._predict(hyper, solution, X)
         return mean, variance * solution.output_root.square().sum(0)
 
     def _predict(
-        self, hyper: Hyperparameters, solution: _Solution, X: Tensor
+        self, hyper: Hyperparameters, solution: _ArraySolution, X: Tensor
     ) -> tuple[Tensor, Tensor]:
         """The ``n x m`` means, and the ``n x 1`` posterior variances of the kernel."""
         features = self._features(X)

@@ -22,6 +22,7 @@ class SurrogateSettings:
     risk_softness: float = 0.3  # how far, in probits, the risk of failure is from its estimate
     formula_samples: int = 16  # of the responses, to which a formula is applied
     formula_weights: tuple[float, ...] = (1.0, 0.75, 0.5, 0.25, 0.0)  # against the direct model
+    direct_handicap: float = 1.6  # multiplies the direct model's errors in that comparison
     least_objective_std: float = 0.02  # on the warped scale; an exact value would have no slope
     least_constraint_std: float = 0.005
 

@@ -14,8 +14,9 @@ from scipy.stats import rankdata
 from torch import Tensor
 
 from botorch_saea.engine import ModelChoice, Round
-from botorch_saea.methods.portfolio.blending import DirectModel, blend
+from botorch_saea.methods.portfolio.blending import Blender
 from botorch_saea.methods.portfolio.penalty import fit_objectives
+from botorch_saea.methods.portfolio.predictors import DirectModel
 from botorch_saea.methods.portfolio.settings import SurrogateSettings
 from botorch_saea.methods.portfolio.warping import fit_steps, fit_warped
 from botorch_saea.models import ArrayGP, TrendGP, WarpedModel
@@ -73,7 +74,8 @@ def fit_surrogate(
         members = [model.fit() for model in direct if model.outcomes]
     else:
         outcomes = [*range(m), *constraints]
-        members = [blend(round, rows, outcomes, composite, direct, is_noisy, settings)]
+        blender = Blender(round, rows, outcomes, composite, direct, is_noisy, settings)
+        members = [blender.best_blend(keep_direct=[] if choice is None else unknown)]
 
     Y = round.Y
     if is_noisy:

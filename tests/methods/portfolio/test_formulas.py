@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from botorch.models import SingleTaskGP
 
 from botorch_saea import Optimizer, PlainFunction, SearchSpace
 from botorch_saea.methods import Portfolio
@@ -171,3 +172,43 @@ def test_many_named_numbers_share_a_model():
 def test_bad_responses_are_refused(objective, arguments, message):
     with pytest.raises(ValueError, match=message):
         Optimizer(unit_bounds(2), objective=objective).suggest(uniform(4, 2), **arguments)
+
+
+def test_a_model_that_the_user_has_chosen_predicts_the_objectives():
+    built = []
+
+    def build(train_X, train_Y):
+        built.append(train_Y.shape)
+        return SingleTaskGP(train_X, train_Y).eval()
+
+    X = uniform(15, 8)
+    optimizer = Optimizer(
+        unit_bounds(8),
+        seed=0,
+        model=build,
+        objective="-max(abs(r)), -sum(x)",
+        constraints=["r <= 0.9"],
+    )
+    assert len(optimizer.suggest(X, q=2, responses={"r": residuals(X)})) == 2
+    assert built == [(15, 1)]
+
+
+def test_a_pending_point_is_not_proposed_again():
+    X = uniform(30, 8)
+    problem = {"seed": 0, "objective": "-max(abs(r)), -sum(x)", "proposers": ["careful"]}
+    first = Optimizer(unit_bounds(8), **problem).suggest(X, responses={"r": residuals(X)})
+    optimizer = Optimizer(unit_bounds(8), **problem)
+    second = optimizer.suggest(X, responses={"r": residuals(X)}, X_pending=first)
+    assert (first - second).norm() > 0.05
+
+
+def test_a_long_history_of_long_arrays_is_predicted_through_its_formula():
+    grid = torch.linspace(0, 3, 600, dtype=torch.float64)
+
+    def curve(X):
+        return torch.sin(X[:, :1] * grid + X[:, 1:])
+
+    X = uniform(450, 2)
+    search = search_of(X, {"curve": curve(X)}, objective="min(curve)")
+    test = uniform(20, 2, seed=1)
+    torch.testing.assert_close(predict(search, test)[:, 0], curve(test).amin(-1), atol=0.02, rtol=0)
