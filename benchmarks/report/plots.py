@@ -12,11 +12,12 @@ from benchmarks.report.real_tables import LABELS
 from benchmarks.store import rows
 from benchmarks.studies.real import BUDGETS, PEERS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for their yellow.
-_COLOURS = ["#999999", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#0072b2", "#cc79a7"]
+# Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for their yellow,
+# and a dark purple.
+_COLOURS = ["#999999", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#0072b2", "#cc79a7", "#332288"]
 _STYLES = {"auto": {"color": "black", "linewidth": 3, "zorder": 3}} | {
     name: {"color": colour, "marker": marker, "markersize": 5, "label": LABELS[name]}
-    for name, colour, marker in zip(PEERS, _COLOURS, "xs^vDoP", strict=True)
+    for name, colour, marker in zip(PEERS, _COLOURS, "xs^vDoP*", strict=True)
 }
 _COLUMNS = 3
 
