@@ -14,8 +14,7 @@ from botorch_saea.ax.responses.trials import complete_trial, trial_arrays
 from botorch_saea.ax.revision.revise import revise
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.runner.runner import ExecutorRunner
-from botorch_saea.ax.strategy.attachment import attach_model
-from botorch_saea.ax.strategy.strategy import generation_node, generation_strategy
+from botorch_saea.ax.strategy.strategy import attach_model, generation_node, generation_strategy
 from botorch_saea.ax.tables.pending import pending_table
 from botorch_saea.ax.tables.table import attach_table
 from botorch_saea.moved import moved_attributes

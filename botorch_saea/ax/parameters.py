@@ -1,7 +1,7 @@
 """Questions about Ax's parameters and search spaces, for which Ax has no call."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from ax.core.parameter import (
     ChoiceParameter,
@@ -13,13 +13,7 @@ from ax.core.parameter import (
 )
 from ax.core.search_space import SearchSpace
 
-
-class Switch(NamedTuple):
-    """The parameter `child` is switched on where `parent` has this `value`."""
-
-    parent: str
-    value: Any
-    child: str
+from botorch_saea.space.columns import Switch
 
 
 def choices_of(parameter: Parameter) -> list[Any]:

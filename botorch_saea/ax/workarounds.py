@@ -4,6 +4,7 @@ A test for each fails once Ax removes the cause, or changes what the way round i
 private hooks that our subclasses of Ax's adapter, surrogate and node override are watched too.
 """
 
+import math
 import warnings
 from collections import OrderedDict
 from collections.abc import Collection, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from ax.core.arm import Arm
 from ax.core.base_trial import BaseTrial
+from ax.core.data import Data, DataRow
 from ax.core.experiment import Experiment
 from ax.core.generator_run import ArmWeight, GeneratorRun
 from ax.core.objective import Objective
@@ -35,8 +37,8 @@ def parts_of(client: Any) -> tuple[Any, GenerationStrategy | None]:
 
 def strategy_of(client: Any) -> GenerationStrategy | None:
     """The private property of ``Client`` raises if there is none."""
-    held = getattr(client, "__dict__", {})
-    return held.get("_maybe_generation_strategy") or held.get("_generation_strategy")
+    attributes = getattr(client, "__dict__", {})
+    return attributes.get("_maybe_generation_strategy") or attributes.get("_generation_strategy")
 
 
 def save_experiment(client: Any, experiment: Experiment) -> None:
@@ -47,6 +49,25 @@ def save_experiment(client: Any, experiment: Experiment) -> None:
 def save_strategy(client: Any, strategy: GenerationStrategy | None) -> None:
     """``AxClient`` has no public call that saves its strategy."""
     client._save_generation_strategy_to_db_if_possible(strategy)
+
+
+def latest_rows(data: Data) -> list[DataRow]:
+    """The rows of ``data.df``, in any order. Ax takes a Python call for each to build that table.
+
+    Of a curve only the last step counts, and a reading without a step comes after all others.
+    """
+
+    def step_of(row: DataRow) -> float:
+        return math.inf if row.step is None or math.isnan(row.step) else row.step
+
+    if not data.has_step_column:
+        return data._data_rows
+    latest: dict[tuple[int, str, str], DataRow] = {}
+    for row in data._data_rows:
+        key = (row.trial_index, row.arm_name, row.metric_name)
+        if key not in latest or step_of(row) > step_of(latest[key]):
+            latest[key] = row
+    return list(latest.values())
 
 
 def sums_of(objective: Objective) -> Sums:
@@ -64,14 +85,16 @@ def at_most_zero(name: str) -> OutcomeConstraint:
     """A constraint on a metric of any name. Ax's parser cannot read one with a space or a sign."""
     constraint = OutcomeConstraint("metric <= 0", metric_name_to_signature={name: name})
     constraint._expression_str = f"{name} <= 0"
-    vars(constraint)["_parsed"] = [(name, 1.0)], *constraint._parsed[1:]
+    _, *rest = constraint._parsed
+    vars(constraint)["_parsed"] = ([(name, 1.0)], *rest)
     return constraint
 
 
 def put_first(constraint: OutcomeConstraint, name: str) -> None:
     """Make a metric the one that storage keeps. Ax ignores the order of an expression's terms."""
     terms, *rest = constraint._parsed
-    vars(constraint)["_parsed"] = sorted(terms, key=lambda term: term[0] != name), *rest
+    reordered = sorted(terms, key=lambda term: term[0] != name)
+    vars(constraint)["_parsed"] = (reordered, *rest)
 
 
 def force_config(experiment: Experiment, config: OptimizationConfig) -> None:
@@ -81,7 +104,9 @@ def force_config(experiment: Experiment, config: OptimizationConfig) -> None:
 
 def make_candidate(trial: BaseTrial) -> None:
     """Let a trial be run again. No public call leads back to that status."""
-    trial._status, trial._status_reason, trial._time_completed = TrialStatus.CANDIDATE, None, None
+    trial._status = TrialStatus.CANDIDATE
+    trial._status_reason = None
+    trial._time_completed = None
 
 
 def force_space(experiment: Experiment, space: SearchSpace) -> None:
@@ -111,14 +136,16 @@ def set_frozen(parameter: Parameter, value: Any) -> None:
 
 def replace_arms(run: GeneratorRun, arms: Sequence[Arm]) -> None:
     """Put other arms in the place of a run's, also in a database. Ax can only add arms."""
-    table, metadata = OrderedDict(), dict(run.candidate_metadata_by_arm_signature or {})
+    table = OrderedDict()
+    metadata = dict(run.candidate_metadata_by_arm_signature or {})
     for old, arm, weight in zip(run.arms, arms, run.weights, strict=True):
         arm = arm.clone()
         table[arm.signature] = ArmWeight(arm, weight)
         arm.db_id = old.db_id  # type: ignore[assignment]
         if old.signature in metadata:
             metadata[arm.signature] = metadata.pop(old.signature)
-    run._arm_weight_table, run._candidate_metadata_by_arm_signature = table, metadata or None
+    run._arm_weight_table = table
+    run._candidate_metadata_by_arm_signature = metadata or None
 
 
 def clear_reason(trial: BaseTrial) -> None:
@@ -167,13 +194,15 @@ def within_bounds(space: SearchSpace, fixed: Collection[str] = ()) -> SearchSpac
 
 
 def _may_overshoot(p: Parameter) -> bool:
+    """Whether Ax would make these values of a range that ends at the last but one."""
     if not isinstance(p, ChoiceParameter) or p.parameter_type is not ParameterType.FLOAT:
         return False
     values = np.array(p.values, dtype=float)
     if len(values) < 3 or values[1] <= values[0]:
         return False
     decimals = _TYPED_DIGITS - int(np.log10(np.abs(values).max()))
-    typed, step = values.round(decimals), round(values[1] - values[0], decimals)
+    typed = values.round(decimals)
+    step = round(values[1] - values[0], decimals)
     if np.array_equal(typed, values) or not np.allclose(np.diff(values), step):
         return False
     return np.array_equal(values, np.arange(values[0], typed[-2] + step, step))

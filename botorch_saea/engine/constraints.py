@@ -1,23 +1,37 @@
-"""Outcome constraints and thresholds on one scale, and how far each result breaks them."""
+"""Outcome constraints and thresholds: how far a result breaks them, or a new point will."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from botorch_saea.engine.cleaning import fill_in, spread
+from botorch_saea.engine.cleaning import impute_constraints, spread
+from botorch_saea.engine.fitting import fit_warm
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random
+from botorch_saea.models import PooledGP
 from botorch_saea.space import Domain
 from botorch_saea.utils.outliers import tame_outliers
-from botorch_saea.utils.types import Array
+from botorch_saea.utils.posterior import quantile
+from botorch_saea.utils.types import Array, Violation
 
 _ROUNDING = 1e-5  # how far single precision may move a point that was valid
-_OUTSIDE = 1e3  # more than any scaled violation, so points outside the space rank last
+_RANK_LAST = 1e3  # more than any scaled violation
 _ENOUGH_FEASIBLE = 20  # so many feasible points keep a search spread without help
 _LINEAR_WIDTH = 0.5  # values are compressed beyond so many deviations from the bound
-_PLATEAU_DEPTH, _NEAR = 0.5, 0.05  # in typical violations
+
+# Feasible readings that tie on their limit. The distances are in median violations.
 _FEW_TIES = 4
+_NEAR_LIMIT = 0.05
+_PLATEAU_DEPTH = 0.5
+
+# A point counts as feasible if each constraint holds by so many predicted standard deviations, or
+# three times in four. Optima lie on the boundary, where the mean alone is wrong half of the time.
+_MARGIN = 0.7
+# With fewer variables the margin shrinks: there a trial beyond the boundary helps to locate it.
+_MANY_VARIABLES = 20
 
 
 @dataclass(frozen=True)
@@ -49,24 +63,49 @@ class Constraints:
         C = np.hstack([history.C, shortfall])
         C[~np.isfinite(C)] = np.nan
         rows = history.complete | ~np.isnan(C).all(axis=1)
-        X, complete = history.X[rows], history.complete[rows]
-        readings = _tame(fill_in(X, _off_the_limit(C[rows])))
-        C = np.arcsinh(readings / (_LINEAR_WIDTH * spread(readings)))
-        C /= spread(C)
-        excess = C[complete].clip(0).sum(axis=1)
+        X = history.X[rows]
+        is_complete = history.complete[rows]
+
+        readings = _tame(impute_constraints(X, _move_off_the_limit(C[rows])))
+        compressed = np.arcsinh(readings / (_LINEAR_WIDTH * spread(readings)))
+        compressed /= spread(compressed)
+
+        excess = compressed[is_complete].clip(0).sum(axis=1)
         tolerance = _tolerance(excess, state)
-        outside = _is_outside(X[complete], domain)
-        last = _OUTSIDE * (outside | history.training_only[history.complete])
-        infeasibility = (excess - tolerance).clip(0) + last
-        return cls(X, readings, C, complete, excess + last, tolerance, infeasibility)
+        is_excluded = _is_outside(X[is_complete], domain) | history.training_only[history.complete]
+        penalty = _RANK_LAST * is_excluded
+        return cls(
+            X=X,
+            readings=readings,
+            C=compressed,
+            is_complete=is_complete,
+            excess=excess + penalty,
+            tolerance=tolerance,
+            infeasibility=(excess - tolerance).clip(0) + penalty,
+        )
 
     def training_rows(self, rng: np.random.Generator) -> Array:
         """The rows for a model: those nearest to a limit, and random ones."""
         margins = np.abs(self.C.max(axis=1, initial=-np.inf))
         return best_and_random(np.argsort(margins), MAX_EXACT_POINTS, rng)
 
+    def fit_violation(self, state: dict[str, Any], rng: np.random.Generator) -> Violation | None:
+        """A model that maps ``n x d`` points to ``n`` violations. None without constraints."""
+        if self.C.shape[1] == 0:
+            return None
+        rows = self.training_rows(rng)
+        model = PooledGP(torch.from_numpy(self.X[rows]), torch.from_numpy(self.C[rows]), rough=True)
+        fit_warm(model, state, "constraint_model")
+        margin = _MARGIN * min(self.X.shape[1] / _MANY_VARIABLES, 1)
 
-def _off_the_limit(C: Array) -> Array:
+        def violation(X: Tensor) -> Tensor:
+            excess = quantile(model, X, margin).clamp_min(0).sum(-1)
+            return (excess - self.tolerance).clamp_min(0)
+
+        return violation
+
+
+def _move_off_the_limit(C: Array) -> Array:
     """Move feasible readings that pile up on or near their limit to well inside it.
 
     A test that passes, a count of faults and a violation that is cut off at zero all read like
@@ -74,7 +113,8 @@ def _off_the_limit(C: Array) -> Array:
     """
     C = C.copy()
     for column in C.T:
-        held, broken = column[column <= 0], column[column > 0]
+        held = column[column <= 0]
+        broken = column[column > 0]
         if len(broken) == 0:
             if not held.any():  # also a constraint that has no reading yet
                 column[:] = -1.0
@@ -88,14 +128,16 @@ def _depth(held: Array, broken: Array) -> float:
 
     A few ties mean nothing: a mutant ties with its parent in each constraint that it leaves alone.
     """
-    top, typical = held.max(), float(np.median(broken))
-    ties = (held == top).sum()
-    if ties == len(held) and np.ptp(broken) == 0 and (top == 0 or ties + len(broken) > _FEW_TIES):
-        return typical  # a pass and a failure lie equally far from the limit
-    is_on_limit = top == 0 or (ties >= _FEW_TIES and -top < _NEAR * typical)
-    if is_on_limit and 2 * ties >= len(held):
-        return _PLATEAU_DEPTH * typical
-    return broken.min() / 2 if top == 0 else 0.0
+    highest = held.max()
+    median_violation = float(np.median(broken))
+    ties = (held == highest).sum()
+    has_two_values = ties == len(held) and np.ptp(broken) == 0
+    if has_two_values and (highest == 0 or ties + len(broken) > _FEW_TIES):
+        return median_violation  # a pass and a failure lie equally far from the limit
+    piles_up_near_limit = ties >= _FEW_TIES and -highest < _NEAR_LIMIT * median_violation
+    if (highest == 0 or piles_up_near_limit) and 2 * ties >= len(held):
+        return _PLATEAU_DEPTH * median_violation
+    return broken.min() / 2 if highest == 0 else 0.0
 
 
 def _tame(C: Array) -> Array:

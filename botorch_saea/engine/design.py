@@ -4,19 +4,22 @@ from functools import lru_cache
 
 import numpy as np
 
+from botorch_saea.engine.candidates import new_points
 from botorch_saea.engine.history import MIN_OBSERVATIONS
 from botorch_saea.engine.method import Method
-from botorch_saea.engine.novelty import new_points
 from botorch_saea.space import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
 
 
 def design_size(method: Method, dim: int, requested: int | None, total_budget: int | None) -> int:
+    """The `requested` size, or else the method's own, up to half of the budget."""
     if requested is not None:
         return requested
     size = method.initial_size(dim)
-    return max(size if total_budget is None else min(size, total_budget // 2), MIN_OBSERVATIONS)
+    if total_budget is not None:
+        size = min(size, total_budget // 2)
+    return max(size, MIN_OBSERVATIONS)
 
 
 @lru_cache(maxsize=4)

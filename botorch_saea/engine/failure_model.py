@@ -14,17 +14,19 @@ from scipy.special import ndtri
 from scipy.stats import mannwhitneyu
 from torch import Tensor
 
+from botorch_saea.engine.fitting import fit_warm
 from botorch_saea.engine.history import History
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
-from botorch_saea.engine.warm_start import fit_warm
 from botorch_saea.models import PooledGP
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.types import Array
 
 _MIN_FAILURES = 3  # fewer say nothing about a region
-# Doubtful trials count once so many, from so many requests, lie where the other trials predict a
-# failure. A user who cancels a batch or two, or a trial now and then, stays below that.
-_MIN_DOUBTFUL, _MIN_DOUBTFUL_BATCHES = 8, 3
+# Inconclusive trials count once so many, from so many requests, lie where the other trials predict
+# a failure. A user who cancels a batch or two, or a trial now and then, stays below that.
+_MIN_INCONCLUSIVE = 8
+_MIN_INCONCLUSIVE_BATCHES = 3
+_INCONCLUSIVE_MODEL = "doubt_model"  # its key in the state, as earlier releases have stored it
 _SIGNIFICANT = 0.01  # the p-value below which failures are taken to depend on the place
 _EXTRA_RISK = 0.15  # how much likelier than in the safe part of the space a failure may be
 _MOST_RISK = 0.99  # keeps the quantile finite
@@ -35,14 +37,16 @@ def fit_failures(
     history: History, state: dict[str, Any], rng: np.random.Generator
 ) -> "FailureModel | None":
     """None while few trials have failed."""
-    failed, doubtful = (_never_succeeded(history, m) for m in (history.failed, history.doubtful))
     if not history.measured.any():
         return None
-    if _is_enough(history.batch[doubtful]):
-        classifier = FailureModel(history, failed | doubtful, state, "doubt_model", rng)
-        foreseen = classifier.rows[classifier.leave_one_out_risk > 0.5]
-        if _is_enough(history.batch[foreseen[doubtful[foreseen]]]):
-            return classifier
+    failed = _never_succeeded(history, history.failed)
+    inconclusive = _never_succeeded(history, history.inconclusive)
+    if _is_enough(history.batch[inconclusive]):
+        model = FailureModel(history, failed | inconclusive, state, _INCONCLUSIVE_MODEL, rng)
+        risky_rows = model.rows[model.leave_one_out_risk > 0.5]
+        predicted_rows = risky_rows[inconclusive[risky_rows]]
+        if _is_enough(history.batch[predicted_rows]):
+            return model
     if failed.sum() < _MIN_FAILURES:
         return None
     return FailureModel(history, failed, state, "failure_model", rng)
@@ -66,17 +70,20 @@ class FailureModel:
     ) -> None:
         rows = rng.permutation(np.flatnonzero(history.measured | bad))
         self.rows = np.sort(rows[:MAX_EXACT_POINTS])
-        X, labels = torch.from_numpy(history.X[self.rows]), torch.from_numpy(bad[self.rows])
-        self._model = fit_warm(PooledGP(X, labels.double()[:, None]), state, key)
+        X = torch.from_numpy(history.X[self.rows])
+        labels = torch.from_numpy(bad[self.rows]).double()
+        self._model = fit_warm(PooledGP(X, labels[:, None]), state, key)
         with torch.no_grad():
-            mean, variance = (t[:, 0] for t in self._model.mean_and_variance(X))
+            mean, variance = self._mean_and_variance(X)
             noisy = cast(GPyTorchPosterior, self._model.posterior(X[:1], observation_noise=True))
-        self._noise = (noisy.variance[0, 0] - variance[0]).clamp_min(torch.finfo(X.dtype).eps)
+        eps = torch.finfo(X.dtype).eps
+        self._noise = (noisy.variance[0, 0] - variance[0]).clamp_min(eps)
 
         # Leaving a point out divides its residual, and the noise, by one minus its leverage.
-        rest = (1 - variance / self._noise).clamp_min(torch.finfo(X.dtype).eps)
-        predicted = labels.double() - (labels.double() - mean) / rest
-        risk = torch.special.ndtr((predicted - 0.5) / (self._noise / rest).sqrt())
+        leverage = variance / self._noise
+        divisor = (1 - leverage).clamp_min(eps)
+        predicted = labels - (labels - mean) / divisor
+        risk = torch.special.ndtr((predicted - 0.5) / (self._noise / divisor).sqrt())
         self.leave_one_out_risk = risk.numpy()
 
         tolerated = _tolerated_risk(self.leave_one_out_risk, bad[self.rows])
@@ -84,16 +91,23 @@ class FailureModel:
 
     def excess_risk(self, X: Tensor) -> Tensor:
         """Zero where the risk is tolerated. Unlike a probability, it keeps a slope far inside."""
-        return _WEIGHT * self._excess(X)[0].clamp_min(0)
+        excess, _ = self._excess_and_std(X)
+        return _WEIGHT * excess.clamp_min(0)
 
     def excess_probit(self, X: Tensor) -> Tensor:
         """The probit of the risk at each of ``n x d`` points, less that of the tolerated risk."""
-        return torch.div(*self._excess(X))
+        excess, std = self._excess_and_std(X)
+        return excess / std
 
-    def _excess(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        mean, variance = (t[..., 0] for t in self._model.mean_and_variance(X))
+    def _excess_and_std(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """How far the tolerated quantile of a new label is above one half, and its deviation."""
+        mean, variance = self._mean_and_variance(X)
         std = (variance + self._noise).sqrt()
         return mean + self._margin * std - 0.5, std
+
+    def _mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        mean, variance = self._model.mean_and_variance(X)
+        return mean[..., 0], variance[..., 0]
 
 
 def _tolerated_risk(predicted: Array, bad: Array) -> float:
@@ -108,7 +122,8 @@ def _tolerated_risk(predicted: Array, bad: Array) -> float:
 
 def _never_succeeded(history: History, marked: Array) -> Array:
     """The marked points, without those at which another trial gave a result."""
-    marked, successes = marked.copy(), history.X[history.measured]
+    marked = marked.copy()
+    successes = history.X[history.measured]
     rows = np.flatnonzero(marked)
     # `is_new` also refuses a point that failed twice, so those that it refuses get a second look.
     for row in rows[~is_new(history.X[rows], successes)]:
@@ -117,4 +132,6 @@ def _never_succeeded(history: History, marked: Array) -> Array:
 
 
 def _is_enough(batches: Array) -> bool:
-    return len(batches) >= _MIN_DOUBTFUL and len(np.unique(batches)) >= _MIN_DOUBTFUL_BATCHES
+    """Whether some inconclusive trials, given by their batches, are too many to be chance."""
+    num_batches = len(np.unique(batches))
+    return len(batches) >= _MIN_INCONCLUSIVE and num_batches >= _MIN_INCONCLUSIVE_BATCHES

@@ -11,7 +11,7 @@ from botorch_saea.utils.types import Array
 
 MIN_OBSERVATIONS = 2  # objectives cannot be standardised with fewer
 
-_MARKS = ("pending", "failed", "doubtful", "estimated", "out_of_reach")
+_MARKS = ("pending", "failed", "inconclusive", "estimated", "out_of_reach")
 _DIGEST_DECIMALS = 6  # coarser than the ten that storage keeps
 
 
@@ -31,8 +31,8 @@ class History:
         batch: A number that the points of one request share.
         pending: Marks the points that are being evaluated.
         failed: Marks the points whose evaluation went wrong.
-        doubtful: Marks the points that ended without a result, for a reason that may or may not
-            be their place. An abandoned trial is one.
+        inconclusive: Marks the points that ended without a result, for a reason that may or may
+            not be their place. An abandoned trial is one.
         estimated: Marks the points whose objectives are partly a model's estimates.
         out_of_reach: Marks the points that cannot be proposed today, such as those with another
             value of a parameter that is now held fixed.
@@ -47,7 +47,7 @@ class History:
     batch: Array
     pending: Array
     failed: Array
-    doubtful: Array
+    inconclusive: Array
     estimated: Array
     out_of_reach: Array
     composite: Composite | None = None
@@ -82,6 +82,8 @@ class History:
         return (self.estimated & (self.failed | has_front)) | self.out_of_reach
 
     def with_pending(self, X: Array) -> "History":
+        """A copy with a pending row for each point of `X`."""
+
         def pad(name: str, value: float) -> Any:
             old = getattr(self, name)
             return np.concatenate([old, np.full((len(X), *old.shape[1:]), value, old.dtype)])
@@ -103,12 +105,15 @@ class History:
         """A short text that changes with the results, but not when storage rounds them."""
         digest = hashlib.sha256()
         for values in self._results():
-            mantissa, exponent = np.frexp(np.nan_to_num(values.astype(float)).clip(-1e300, 1e300))
+            finite = np.nan_to_num(values.astype(float)).clip(-1e300, 1e300)
+            # Keep the digits of single precision, but the range of double precision.
+            mantissa, exponent = np.frexp(finite)
             coarse = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
-            digest.update((coarse.round(_DIGEST_DECIMALS) + 0.0).tobytes())
+            digest.update((coarse.round(_DIGEST_DECIMALS) + 0.0).tobytes())  # -0.0 becomes 0.0
         return digest.hexdigest()[:16]
 
     def _results(self) -> list[Array]:
-        rows = ~self.pending | ~np.isnan(np.hstack([self.Y, self.C])).all(axis=1)
-        columns = self.X, self.Y, self.Yvar, self.C, self.failed, self.doubtful
+        has_reading = ~np.isnan(np.hstack([self.Y, self.C])).all(axis=1)
+        rows = ~self.pending | has_reading
+        columns = [self.X, self.Y, self.Yvar, self.C, self.failed, self.inconclusive]
         return [self.thresholds, *(values[rows] for values in columns)]

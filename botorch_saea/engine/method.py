@@ -25,6 +25,19 @@ class Method(ABC):
         return 5
 
     @property
+    def sequential_batch_size(self) -> int:
+        """The same where a result comes in before each new trial, as often in Optuna.
+
+        Only the first candidate is used then, so 1 saves time if the method works as well with it.
+        """
+        return self.batch_size
+
+    @property
+    def lasting_state_keys(self) -> tuple[str, ...]:
+        """The keys of `Round.state` to keep when an experiment's parameters or goals change."""
+        return ()
+
+    @property
     def aims_at_thresholds(self) -> bool:
         """Whether the method reads `Round.ref_point`. If not, thresholds become constraints."""
         return False
@@ -54,6 +67,7 @@ class Method(ABC):
 
 
 def check_size(method: Method, dim: int, num_objectives: int) -> None:
+    """Raise a ``ValueError`` for a problem that the package, or this method, cannot take."""
     if dim > MAX_VARIABLES:
         raise ValueError(
             f"botorch_saea supports up to {MAX_VARIABLES} parameters, but got {dim}. "

@@ -2,7 +2,7 @@
 
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,13 @@ from botorch.exceptions import ModelFittingError, OptimizationWarning
 from botorch.exceptions.errors import CandidateGenerationError
 from linear_operator.utils.errors import NanError, NotPSDError
 
-from botorch_saea.engine.blind_search import blind_points
-from botorch_saea.engine.candidates import Candidates
-from botorch_saea.engine.gaps import estimate_gaps
+from botorch_saea.engine.candidates import Candidates, new_points
+from botorch_saea.engine.cleaning import impute_objectives
+from botorch_saea.engine.feasibility_search import search_for_results
 from botorch_saea.engine.history import MIN_OBSERVATIONS, History
 from botorch_saea.engine.method import Method
-from botorch_saea.engine.novelty import new_points
 from botorch_saea.engine.round import Round
-from botorch_saea.engine.step_limit import limit_proposals, limit_steps
+from botorch_saea.engine.step_limit import limit_proposals
 from botorch_saea.space.domain import Domain
 from botorch_saea.utils.points import is_new
 from botorch_saea.utils.threads import single_thread
@@ -47,8 +46,8 @@ class Queue:
         served: How many were.
     """
 
-    X: Array
-    served: int
+    X: Array = field(default_factory=lambda: np.empty((0, 0)))
+    served: int = 0
 
 
 class Proposer:
@@ -65,24 +64,32 @@ class Proposer:
     def __init__(
         self, method: Method, seed: int, total_budget: int | None, state: dict[str, Any]
     ) -> None:
-        self.method, self.seed, self.total_budget, self.state = method, seed, total_budget, state
-        self.queue, self.num_rounds = Queue(np.empty((0, 0)), 0), 0
-        self._basis: tuple[History, Domain] | None = None
+        self.method = method
+        self.seed = seed
+        self.total_budget = total_budget
+        self.state = state
+        self.queue = Queue()
+        self.num_rounds = 0
+        self._proposed_for: tuple[History, Domain] | None = None
 
     def resume(self, history: History, domain: Domain, queue: Queue) -> None:
         """Go on with a queue that was proposed for these results, in this domain."""
-        self._basis, self.queue = (history, domain), queue
+        self._proposed_for = (history, domain)
+        self.queue = queue
 
-    def take(self, history: History, domain: Domain, count: int) -> Array:
-        """`count` candidates, or fewer if the domain is used up."""
-        if not (
-            self._basis and self._basis[1] is domain and self._basis[0].has_same_results(history)
-        ):
+    def take(self, history: History, domain: Domain, count: int, sequential: bool = False) -> Array:
+        """`count` candidates, or fewer if the domain is used up.
+
+        With `sequential`, a new result is expected before the next request.
+        """
+        if not self._is_queue_for(history, domain):
             self.resume(history, domain, Queue(history.X[:0], 0))
-        X, served = self.queue.X[is_new(self.queue.X, history.X)], self.queue.served
+        X = self.queue.X[is_new(self.queue.X, history.X)]
+        served = self.queue.served
+        batch_size = self.method.sequential_batch_size if sequential else self.method.batch_size
         while len(X) < count:
             # Rounds grow while no results come in, so a large batch takes few of them.
-            q = max(count - len(X), self.method.batch_size, served)
+            q = max(count - len(X), batch_size, served)
             with single_thread(), torch.inference_mode(False):  # fits need gradients
                 fresh = self._run_round(history.with_pending(X), domain, q)
             self.num_rounds += 1
@@ -92,6 +99,12 @@ class Proposer:
         self.queue = Queue(X[count:], served + count)
         return X[:count]
 
+    def _is_queue_for(self, history: History, domain: Domain) -> bool:
+        if self._proposed_for is None:
+            return False
+        old_history, old_domain = self._proposed_for
+        return old_domain is domain and old_history.has_same_results(history)
+
     def _run_round(self, history: History, domain: Domain, q: int) -> Array:
         rng = np.random.default_rng([self.seed, len(history.X)])
         if not domain.free.any():
@@ -100,13 +113,19 @@ class Proposer:
         # The second attempt has other random numbers and starts without the last round's state.
         for attempt, state in enumerate([deepcopy(self.state), {}]):
             try:
-                filled = estimate_gaps(history, state)
-                if filled.complete.sum() < MIN_OBSERVATIONS:
-                    X = _blind_round(history, domain, q, state, rng)
+                imputed = impute_objectives(history, state)
+                if imputed.complete.sum() < MIN_OBSERVATIONS:
+                    X = search_for_results(history, domain, q, state, rng)
                 else:
-                    aims = self.method.aims_at_thresholds
                     round = Round(
-                        filled, domain, q, self.seed, attempt, self.total_budget, state, aims
+                        imputed,
+                        domain,
+                        q,
+                        seed=self.seed,
+                        attempt=attempt,
+                        total_budget=self.total_budget,
+                        state=state,
+                        aims_at_thresholds=self.method.aims_at_thresholds,
                     )
                     X = self._propose(round, history)
             except _NUMERICAL_FAILURES as error:
@@ -128,15 +147,8 @@ class Proposer:
         X = self.method.propose(round)
         check_matrix("The result of propose", X, None, round.domain.dim)
         check_finite("The result of propose", X)
-        tried, front = to_array(round.X_tried), to_array(round.X[round.archive])
+        limited = limit_proposals(to_array(X), round, history)
+        tried = to_array(round.X_tried)
+        front = to_array(round.X[round.archive])
         candidates = Candidates(round.domain, tried, round.rng, lambda: round.violation)
-        return candidates.repair(limit_proposals(to_array(X), round, history), front, round.q)
-
-
-def _blind_round(
-    history: History, domain: Domain, q: int, state: dict[str, Any], rng: np.random.Generator
-) -> Array:
-    X = blind_points(history, domain, q, state, rng)
-    if (limited := limit_steps(X, history, rng)) is X:
-        return X
-    return Candidates(domain, history.X, rng, lambda: None).repair(limited, X, q)
+        return candidates.repair(limited, front, round.q)

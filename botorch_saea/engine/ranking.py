@@ -19,4 +19,4 @@ def best_and_random(order: Array, limit: int, rng: np.random.Generator) -> Array
     if len(order) <= limit:
         return np.arange(len(order))
     best, rest = np.split(order, [limit // 2])
-    return np.r_[best, rng.choice(rest, limit - len(best), replace=False)]
+    return np.concatenate([best, rng.choice(rest, limit - len(best), replace=False)])

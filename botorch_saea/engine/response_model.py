@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_saea.engine.warm_start import fit_warm
+from botorch_saea.engine.fitting import fit_warm
 from botorch_saea.models import ArrayGP, Warp
 from botorch_saea.models.array import fitted_columns
 from botorch_saea.utils.outliers import tame_outliers

@@ -14,17 +14,11 @@ from torch import Tensor
 from botorch_saea.engine.candidates import Candidates
 from botorch_saea.engine.cleaning import Objectives, spread
 from botorch_saea.engine.composite_model import CompositeModel
-from botorch_saea.engine.constraint_model import constraint_violation
 from botorch_saea.engine.constraints import Constraints
 from botorch_saea.engine.failure_model import FailureModel, fit_failures
+from botorch_saea.engine.fitting import build_and_fit, hyperparameters
 from botorch_saea.engine.history import History
-from botorch_saea.engine.ranking import (
-    MAX_EXACT_POINTS,
-    best_and_random,
-    feasible_front,
-)
-from botorch_saea.engine.surrogate import fit_surrogate
-from botorch_saea.engine.warm_start import hyperparameters
+from botorch_saea.engine.ranking import MAX_EXACT_POINTS, best_and_random, feasible_front
 from botorch_saea.models.gp.base import GaussianProcess
 from botorch_saea.models.registry import ModelChoice
 from botorch_saea.selection import Selector
@@ -72,26 +66,37 @@ class Round:
         state: dict[str, Any],
         aims_at_thresholds: bool = False,
     ) -> None:
-        self.domain, self.q, self.total_budget, self.state = domain, q, total_budget, state
-        self.seed, self.num_tried = seed, len(history.X)
+        self.domain = domain
+        self.q = q
+        self.seed = seed
+        self.total_budget = total_budget
+        self.state = state
+        self.num_tried = len(history.X)
         self.rng = np.random.default_rng([seed, self.num_tried, attempt])
-        objectives, complete = Objectives.of(history), history.complete
-        self.ref_point = torch.from_numpy(objectives.thresholds)
-        if aims_at_thresholds:
-            history = replace(history, thresholds=np.full_like(history.thresholds, np.nan))
-        self._history, self._constraints = history, Constraints.of(history, domain, state)
 
-        self.X_tried, self.Y_tried = torch.from_numpy(history.X), torch.from_numpy(objectives.Y)
-        self.X, self.Y = self.X_tried[complete], self.Y_tried[complete]
+        objectives = Objectives.of(history)
+        self.ref_point = torch.from_numpy(objectives.thresholds)
+        if aims_at_thresholds:  # so that they do not become constraints
+            history = replace(history, thresholds=np.full_like(history.thresholds, np.nan))
+        self._history = history
+        self._constraints = Constraints.of(history, domain, state)
+        self.infeasibility = torch.from_numpy(self._constraints.excess)
+
+        complete = history.complete
+        self.X_tried = torch.from_numpy(history.X)
+        self.X = self.X_tried[complete]
+        self.X_pending = self.X_tried[history.pending]
+        self.X_failed = self.X_tried[history.failed]
+
+        self.Y_tried = torch.from_numpy(objectives.Y)
+        self.Y = self.Y_tried[complete]
         self.Y_tried[history.estimated] = torch.nan
         Yvar = torch.from_numpy(objectives.Yvar[complete])
         self.Yvar = Yvar if Yvar.isfinite().all() else None
         self.Y_scale = torch.from_numpy(objectives.scale)
         self.Y_mean = torch.from_numpy(objectives.origin * objectives.scale)
         self.Y_raw = torch.from_numpy(history.Y[complete])
-        self.infeasibility = torch.from_numpy(self._constraints.excess)
         self._origin = torch.from_numpy(objectives.origin)
-        self.X_pending, self.X_failed = self.X_tried[history.pending], self.X_tried[history.failed]
 
     @cached_property
     def feasible(self) -> Tensor:
@@ -154,13 +159,11 @@ class Round:
             return branch.state, steps(branch)
 
         complete = self._history.complete
-        best_first = np.r_[np.flatnonzero(complete)[self._order], np.flatnonzero(~complete)]
+        order = np.concatenate([np.flatnonzero(complete)[self._order], np.flatnonzero(~complete)])
         scale = torch.cat([self.Y_scale, torch.from_numpy(self._constraint_scale)])
         origin = torch.cat([self.Y_mean, scale.new_zeros(len(self._constraint_scale))])
         X = self._history.X
-        return CompositeModel(
-            composite, X, best_first, plan_fit, num_samples, self.rng, origin, scale
-        )
+        return CompositeModel(composite, X, order, plan_fit, num_samples, self.rng, origin, scale)
 
     @cached_property
     def _constraint_rows(self) -> Array:
@@ -211,9 +214,18 @@ class Round:
                 With zero, one of the package's GPs only gets the last round's hyperparameters.
             only: The one hyperparameter to carry over, if the others do not last.
         """
-        seed = self.seed + self.num_tried
-        state = {} if key is None else self.state
-        return fit_surrogate(model, (X, Y, Yvar), columns, state, key or "", steps, only, seed)
+        return build_and_fit(
+            model,
+            X,
+            Y,
+            Yvar,
+            columns=columns,
+            state={} if key is None else self.state,
+            key=key or "",
+            steps=steps,
+            only=only,
+            seed=self.seed + self.num_tried,
+        )
 
     def remember(self, model: GaussianProcess, key: str = "model") -> None:
         """Let the next `fit` with this `key` go on from a GP that was changed after its fit."""
@@ -232,9 +244,9 @@ class Round:
         Pass it to an optimiser. It is None where there is nothing to avoid. While few points are
         feasible, every other round tolerates some violation, here and in `archive` and `best`.
         """
-        constraints = constraint_violation(self._constraints, self.state, self.rng)
+        constraints = self._constraints.fit_violation(self.state, self.rng)
         risk = None if self._failures is None else self._failures.excess_risk
-        terms = list(filter(None, [constraints, risk]))
+        terms = [term for term in (constraints, risk) if term is not None]
         if not terms:
             return None
         return lambda X: torch.stack([term(X.double()) for term in terms]).sum(0)

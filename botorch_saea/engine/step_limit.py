@@ -6,6 +6,7 @@ lie from one that worked is a single number, and a few trials tell it.
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from torch import Tensor
 
 from botorch_saea.engine.history import History
 from botorch_saea.engine.round import Round
@@ -14,11 +15,13 @@ from botorch_saea.optim import climb
 from botorch_saea.utils.posterior import mean_and_std
 from botorch_saea.utils.types import Array, to_array
 
-_LEAST_FAILURES, _FAILED_SHARE = 8, 0.85  # fewer are bad luck, or a region that a model can learn
+_LEAST_FAILURES = 8  # fewer are bad luck
+_FAILED_SHARE = 0.85  # with fewer failures, a model can learn the region
 _RECENT = 400  # so many trials tell the distance
 _FAILURE_WEIGHT = 2  # in successes, so about two steps in three work
 _RETREAT = 0.3  # of the shortest step that failed, while none has worked
-_SHORTEST, _LONGEST = 0.6, 1.4  # in safe distances; the long steps let that distance grow
+_SHORTEST = 0.6  # in safe distances
+_LONGEST = 1.4  # long steps let that distance grow
 _GUIDED_SHARE = 0.2  # of the steps that go too far
 
 
@@ -31,21 +34,30 @@ def safe_distance(history: History) -> float | None:
     worked = np.flatnonzero(history.measured)
     if len(worked) == 0 or history.failed.sum() < _LEAST_FAILURES:
         return None
-    rows = np.setdiff1d(np.flatnonzero(history.measured | history.failed), worked[:1])[-_RECENT:]
+    ended = np.flatnonzero(history.measured | history.failed)
+    rows = ended[ended != worked[0]][-_RECENT:]
     # Each trial's step is from the successes before it, or else from the first one.
     is_later = (worked >= rows[:, None]) & (worked > worked[0])
-    steps = np.where(is_later, np.inf, cdist(history.X[rows], history.X[worked])).min(axis=1)
-    order = np.argsort(steps, kind="stable")[(steps == 0).sum() :]  # a repeat is no step
-    steps, failed = steps[order], history.failed[rows][order]
-    near = int(np.r_[0, np.where(failed, -_FAILURE_WEIGHT, 1).cumsum()].argmax())
-    if not nearly_all_fail(failed[near:].sum(), (~failed[near:]).sum()):
+    distances = cdist(history.X[rows], history.X[worked])
+    steps = np.where(is_later, np.inf, distances).min(axis=1)
+
+    order = np.argsort(steps, kind="stable")
+    order = order[steps[order] > 0]  # a repeat is no step
+    steps = steps[order]
+    failed = history.failed[rows][order]
+    # The safe steps are the shortest ones, up to where successes lead failures the most.
+    lead = np.where(failed, -_FAILURE_WEIGHT, 1).cumsum()
+    num_safe = int(np.argmax([0, *lead]))
+    failed_beyond = failed[num_safe:]
+    if not nearly_all_fail(failed_beyond.sum(), (~failed_beyond).sum()):
         return None
-    return float(steps[near - 1] if near else _RETREAT * steps[0])
+    return float(steps[num_safe - 1] if num_safe else _RETREAT * steps[0])
 
 
 def limit_steps(X: Array, history: History, rng: np.random.Generator) -> Array:
     """Draw each row to within about the `safe_distance` of the nearest trial that worked."""
-    if len(X) == 0 or (distance := safe_distance(history)) is None:
+    distance = safe_distance(history)
+    if distance is None or len(X) == 0:
         return X
     worked = history.X[history.measured]
     anchors = worked[cdist(X, worked).argmin(axis=1)]
@@ -62,20 +74,26 @@ def limit_proposals(X: Array, round: Round, history: History) -> Array:
 
     A method that explores the whole space may know no good direction within so small a part of it.
     """
-    limited, rng = limit_steps(X, history, round.rng), round.rng
+    limited = limit_steps(X, history, round.rng)
     too_far = np.flatnonzero((limited != X).any(axis=1))
-    if len(too_far) == 0 or len(rows := too_far[rng.random(len(too_far)) < _GUIDED_SHARE]) == 0:
-        return limited
-    inputs, Y, _ = round.data(round.training_rows())
-    gp = round.fit(TrendGP, inputs, Y, key="step_model")
-    weights = Y.new_tensor(rng.dirichlet(np.ones(Y.shape[1]), len(rows)))
-    starts = to_array(round.X[round.archive[(round.Y[round.archive] @ weights.T).argmax(0)]])
-    lengths = cdist(limited[rows], history.X[history.measured]).min(axis=1, keepdims=True)
-    limited[rows] = climb(
-        lambda T: (mean_and_std(gp, T)[0] * weights).sum(1),
-        round.domain,
-        starts,
-        starts,
-        lengths / np.sqrt(X.shape[1]),
-    )
+    guided = too_far[round.rng.random(len(too_far)) < _GUIDED_SHARE]
+    if len(guided):
+        lengths = cdist(limited[guided], history.X[history.measured]).min(axis=1, keepdims=True)
+        limited[guided] = _local_steps(round, lengths)
     return limited
+
+
+def _local_steps(round: Round, lengths: Array) -> Array:
+    """For each of ``k x 1`` lengths, such a step from the front, up a random sum of objectives."""
+    X, Y, _ = round.data(round.training_rows())
+    model = round.fit(TrendGP, X, Y, key="step_model")
+    weights = Y.new_tensor(round.rng.dirichlet(np.ones(Y.shape[1]), len(lengths)))
+    best = (round.Y[round.archive] @ weights.T).argmax(0)
+    starts = to_array(round.X[round.archive[best]])
+
+    def weighted_mean(points: Tensor) -> Tensor:
+        mean, _ = mean_and_std(model, points)
+        return (mean * weights).sum(1)
+
+    radii = lengths / np.sqrt(round.domain.dim)
+    return climb(weighted_mean, round.domain, starts, starts, radii)

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from botorch_saea.engine.warm_start import fit_warm, restore
+from botorch_saea.engine.fitting import fit_warm, restore
 from botorch_saea.legacy.mapped import MappedModel, Maps
 from botorch_saea.legacy.warped import RankWarpedModel
 from botorch_saea.models import PooledGP

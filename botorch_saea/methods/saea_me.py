@@ -73,6 +73,10 @@ class SAEAME(Method):
     def batch_size(self) -> int:
         return _PAPER_BATCH_SIZE
 
+    @property
+    def lasting_state_keys(self) -> tuple[str, ...]:
+        return ("sentinel",)  # the trial on which one probe for each variable has been spent
+
     def check(self, dim: int, num_objectives: int) -> None:
         if self.groups is not None and len(self.groups) != num_objectives:
             raise ValueError(

@@ -33,7 +33,7 @@ def history_of(
         History.of(X[known], Y, np.full_like(Y, np.nan), C, thresholds),
         pending=~(complete | failed | pruned),
         failed=failed | np.isinf(Y).any(axis=1) | np.isposinf(C).any(axis=1),
-        doubtful=pruned & ~(C > 0).any(axis=1),  # a broken constraint explains the pruning
+        inconclusive=pruned & ~(C > 0).any(axis=1),  # a broken constraint explains the pruning
     )
 
 

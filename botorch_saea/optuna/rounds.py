@@ -4,13 +4,10 @@ import zlib
 
 import numpy as np
 from optuna import Study
-from torch import Tensor
 
-from botorch_saea.engine import Method, Round
-from botorch_saea.engine.checkpoint import ROOM_IN_SQL, Checkpoint
 from botorch_saea.engine.history import History
 from botorch_saea.engine.proposer import Proposer, Queue
-from botorch_saea.methods.portfolio import Portfolio
+from botorch_saea.engine.saved_proposer import ROOM_IN_SQL, SavedProposer
 from botorch_saea.optuna.claims import Space
 from botorch_saea.optuna.workarounds import set_study_attr, study_attrs
 from botorch_saea.space.domain import Domain
@@ -42,16 +39,16 @@ def next_points(
     record = study_attrs(study).get(_ROUND_KEY, {})
     check_format("study", record.get("format_version", 1), FORMAT_VERSION)
     setting = f"{type(proposer.method).__name__} {domain.dim}x{history.Y.shape[1]}"
-    basis = f"{history.digest()} {domain.free.sum()}"
+    digest = f"{history.digest()} {domain.free.sum()}"
+    sequential = False
     variables = zlib.crc32(ascii(space).encode())
     # Release 0.3 did not store the variables.
     if record.get("setting") == setting and record.get("variables", variables) == variables:
-        saved = Checkpoint.unpacked(record["checkpoint"])
-        saved.restore(proposer, history, domain, basis)
+        saved = SavedProposer.unpacked(record["checkpoint"])
+        saved.restore(proposer, history, domain, digest)
         served_one = len(history.X) <= record["num_tried"] + 1
-        if served_one and saved.basis != basis and type(proposer.method) is Portfolio:
-            proposer.method = _OneAtATime(proposer.method)
-    X = proposer.take(history, domain, count)
+        sequential = served_one and saved.digest != digest
+    X = proposer.take(history, domain, count, sequential)
     if proposer.num_rounds and len(X):
         # A point leaves the stored queue by being claimed, which may yet fail.
         queue = Queue(np.vstack([X, proposer.queue.X]), proposer.queue.served - count)
@@ -60,22 +57,7 @@ def next_points(
             "setting": setting,
             "variables": variables,
             "num_tried": len(history.X),
-            "checkpoint": Checkpoint(proposer.state, queue, basis).packed(ROOM_IN_SQL),
+            "checkpoint": SavedProposer(proposer.state, queue, digest).packed(ROOM_IN_SQL),
         }
         set_study_attr(study, _ROUND_KEY, record)
     return X
-
-
-class _OneAtATime(Method):
-    """The default method, for a study in which a result comes in before each new trial.
-
-    The rest of a batch would be thrown away, and it takes two thirds of a round's time.
-    """
-
-    batch_size, aims_at_thresholds = 1, Portfolio.aims_at_thresholds
-
-    def __init__(self, method: Portfolio) -> None:
-        self._method = method
-
-    def propose(self, round: Round) -> Tensor:
-        return self._method.propose(round)

@@ -1,9 +1,12 @@
 """Each way round Ax, and its cause. Where a cause has gone, remove the way round it."""
 
+import math
+
 import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.core import Arm, Objective, OutcomeConstraint, ParameterType, RangeParameter
+from ax.core.data import Data, DataRow
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import TrialMutationError, UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
@@ -46,6 +49,22 @@ def test_a_client_has_no_public_call_that_saves_to_its_database(tmp_path):
     workarounds.save_strategy(client, workarounds.strategy_of(client))
     loaded = reloaded(client, tmp_path)
     assert (len(loaded.summarize()), workarounds.strategy_of(loaded).name) == (1, "renamed")
+
+
+@pytest.mark.parametrize("steps", [[None], [math.nan], [1, 3, 2], [2, math.nan, 5], [None, 4]])
+def test_the_latest_rows_are_those_of_axs_table(steps):
+    data = Data(
+        data_rows=[
+            DataRow(trial, f"{trial}_0", metric, metric, 10.0 * trial + i, 0.0, step)
+            for i, step in enumerate(steps)
+            for trial in (1, 0)
+            for metric in "ab"
+        ]
+    )
+    assert public(data, "rows") == []
+    rows = [(row.trial_index, row.metric_name, row.mean) for row in workarounds.latest_rows(data)]
+    table = data.df[["trial_index", "metric_name", "mean"]]
+    assert sorted(rows) == sorted(table.itertuples(index=False, name=None))
 
 
 def test_an_objective_hides_its_commas():

@@ -110,7 +110,7 @@ def test_what_a_method_is_told_of_each_kind_of_trial():
     assert round.X_pending.tolist() == [[0.6], [0.7]]
     history = history_of(study.trials[:6], round.X_tried[:6].numpy(), study.directions, None)
     assert history.X[history.failed].tolist() == [[0.3], [0.4]]
-    assert history.X[history.doubtful].tolist() == [[0.5]]
+    assert history.X[history.inconclusive].tolist() == [[0.5]]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from ax.core.parameter_constraint import ParameterConstraint
 from ax.core.search_space import SearchSpace
 
 from botorch_saea.ax.parameters import choices_of, complete_point
-from botorch_saea.ax.revision.parameters import listed, typed, with_bounds
+from botorch_saea.ax.revision.parameters import checked_value, matching_choice, with_bounds
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.workarounds import set_backfill, set_frozen
 
@@ -23,14 +23,15 @@ class Draft:
     """Each method makes one change, or raises a `ValueError` or an error of Ax's."""
 
     def __init__(self, experiment: Experiment, constraints: Sequence[str] | None) -> None:
-        self._old, self._trials = experiment.parameters, len(experiment.trials)
+        self._old = experiment.parameters
+        self._num_trials = len(experiment.trials)
         self._metrics = set(experiment.metrics)
         self._parameters = {name: p.clone() for name, p in self._old.items()}
         self._constraints = list(experiment.search_space.parameter_constraints)
         if constraints is not None:
             self._constraints = [_linear_constraint(text) for text in constraints]
         self._before = Revisions.of(experiment)
-        self._so_far: dict[str, Any] = {}
+        self._so_far: dict[str, Any] = {}  # the value that each new tunable parameter has had
         self._frozen = dict(self._before.frozen)
 
     def add(self, config: ParameterConfig, value: Any) -> None:
@@ -41,7 +42,8 @@ class Draft:
         self._parameters[p.name] = p
         if isinstance(p, DerivedParameter):
             return
-        value = self._so_far[p.name] = _within(p, value, "have been")
+        value = _within(p, value, "have been")
+        self._so_far[p.name] = value
         if old is not None and (old.value != value or old.parameter_type is not p.parameter_type):
             raise ValueError(
                 f"{p.name!r} has been {old.domain_repr} so far. Give that, in its type."
@@ -68,25 +70,52 @@ class Draft:
 
     def finish(self) -> tuple[SearchSpace, Revisions]:
         """The new space, and what storage must know of it."""
-        parameters = self._parameters
-        # Ax would fill in a dependent parameter also where it is switched off.
-        always_on = SearchSpace(list(parameters.values())).top_level_parameters
-        added = self._before.added | {
-            name: value
-            for name, value in self._so_far.items()
-            if self._trials and name in always_on
+        added = self._added()
+        frozen = {
+            name: _within(self._parameters[name], value, "be frozen at")
+            for name, value in self._frozen.items()
         }
-        added = {name: listed(parameters[name], value) for name, value in added.items()}
-        frozen = {n: _within(parameters[n], v, "be frozen at") for n, v in self._frozen.items()}
-        removed = {}
-        for name, p in parameters.items():
+        for name, p in self._parameters.items():
             set_backfill(p, added.get(name))
             set_frozen(p, frozen.get(name))
-            if old := self._old.get(name):
-                p.db_id = old.db_id  # type: ignore[assignment]  # a database keeps their order by it
-                former = self._before.removed.get(name, []) + choices_of(old)
-                if gone := [value for value in former if not p.validate(listed(p, value))]:
-                    removed[name] = gone
+            if name in self._old:  # a database keeps the parameters' order by their ids
+                p.db_id = self._old[name].db_id  # type: ignore[assignment]
+        removed = self._removed()
+        self._check_constraints()
+        space = SearchSpace(list(self._parameters.values()), self._constraints)
+        return space, Revisions(added, frozen, removed, self._num_trials)
+
+    def old_point(self, space: SearchSpace, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A trial's parameters, with those that it lacks at the values that they had so far."""
+        known = {**space.backfill_values(), **self._so_far, **point}
+        whole = {**complete_point(space, known.get), **point}
+        for name in whole.keys() & space.parameters.keys():
+            whole[name] = matching_choice(space.parameters[name], whole[name])
+        return {name: value for name, value in whole.items() if value is not None or name in point}
+
+    def _added(self) -> dict[str, Any]:
+        """For each parameter that some trials lack, the value that it had in those."""
+        parameters = self._parameters
+        added = dict(self._before.added)
+        # Ax would fill in a dependent parameter also where it is switched off.
+        always_on = SearchSpace(list(parameters.values())).top_level_parameters
+        if self._num_trials:
+            added |= {name: value for name, value in self._so_far.items() if name in always_on}
+        return {name: matching_choice(parameters[name], value) for name, value in added.items()}
+
+    def _removed(self) -> dict[str, list[Any]]:
+        """For each parameter that has lost choices, now or earlier, those choices."""
+        removed = {}
+        for name, p in self._parameters.items():
+            if name not in self._old:
+                continue
+            former = self._before.removed.get(name, []) + choices_of(self._old[name])
+            lost = [value for value in former if not p.validate(matching_choice(p, value))]
+            if lost:
+                removed[name] = lost
+        return removed
+
+    def _check_constraints(self) -> None:
         for constraint in self._constraints:
             for name in constraint.constraint_dict:
                 if isinstance(self._parameter(name, "parameter_constraints"), FixedParameter):
@@ -94,18 +123,6 @@ class Draft:
                         f"{name!r} is in a linear constraint, so Ax needs two values of it. Keep "
                         "those, and use `freeze`."
                     )
-        space = SearchSpace(list(parameters.values()), self._constraints)
-        return space, Revisions(added, frozen, removed, self._trials)
-
-    def old_point(self, space: SearchSpace, point: Mapping[str, Any]) -> dict[str, Any]:
-        """A trial's parameters, with those that it lacks at the values that they had so far."""
-        known = {**space.backfill_values(), **self._so_far, **point}
-        whole = {**complete_point(space, known.get), **point}
-        return {
-            name: listed(space.parameters[name], value) if name in space.parameters else value
-            for name, value in whole.items()
-            if value is not None or name in point
-        }
 
     def _parameter(self, name: str, argument: str) -> Parameter:
         if name not in self._parameters:
@@ -113,13 +130,16 @@ class Draft:
             raise ValueError(
                 f"`{argument}` names {name!r}, which is not a parameter. The nearest are {nearest}."
             )
-        if isinstance(p := self._parameters[name], DerivedParameter):
+        p = self._parameters[name]
+        if isinstance(p, DerivedParameter):
             raise ValueError(f"`{argument}` names {name!r}, which is derived. Name its inputs.")
         return p
 
 
 def _within(p: Parameter, value: Any, role: str) -> Any:
-    if not p.validate(value := typed(p, value)):
+    """`checked_value`, if the parameter can take it. `role` completes "it cannot ..."."""
+    value = checked_value(p, value)
+    if not p.validate(value):
         raise ValueError(
             f"{p.name!r} cannot {role} {value!r}, which is outside its {p.domain_repr}. "
             "Give another value, or bounds that hold this one."

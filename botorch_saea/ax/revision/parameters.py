@@ -18,21 +18,16 @@ from ax.core.parameter import (
 from botorch_saea.ax.parameters import choices_of, has_scale
 
 
-def typed(p: Parameter, value: Any) -> Any:
+def checked_value(p: Parameter, value: Any) -> Any:
     """A value in the parameter's type. Ax's own cast would make 2 of 2.5, and True of "no"."""
     value = value.item() if isinstance(value, np.generic) else value
-    if not p.is_numeric:
-        is_right = isinstance(value, p.python_type)
-    else:
-        is_right = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-        is_right = is_right and (p.parameter_type is ParameterType.FLOAT or value == int(value))
-    if not is_right:
-        kind = "finite " * p.is_numeric + p.python_type.__name__
+    if not _has_type(p, value):
+        kind = f"finite {p.python_type.__name__}" if p.is_numeric else p.python_type.__name__
         raise ValueError(f"{p.name!r} takes values of the type {kind}, but got {value!r}.")
-    return listed(p, p.python_type(value))
+    return matching_choice(p, p.python_type(value))
 
 
-def listed(p: Parameter, value: Any) -> Any:
+def matching_choice(p: Parameter, value: Any) -> Any:
     """The choice that a value stands for, as 0.3 does for 0.30000000000000004, or else itself."""
     if not isinstance(value, float):
         return value
@@ -43,7 +38,7 @@ def with_bounds(p: Parameter, given: Any, is_constrained: bool) -> Parameter:
     """A tuple is a pair of bounds, and a list holds choices, wherever both would make sense."""
     if isinstance(given, str | Mapping | Set) or not isinstance(given, Iterable):
         raise ValueError(f"Give {p.name!r} a pair of bounds or a list of choices, not {given!r}.")
-    values = [typed(p, value) for value in given]
+    values = [checked_value(p, value) for value in given]
     is_pair = isinstance(given, tuple) and len(values) == 2 and p.is_numeric
     if not isinstance(p, RangeParameter) and not is_pair:
         return _choice(p, values, is_constrained)
@@ -59,13 +54,22 @@ def with_bounds(p: Parameter, given: Any, is_constrained: bool) -> Parameter:
     return _choice(p, _steps(p, *values), is_constrained)
 
 
+def _has_type(p: Parameter, value: Any) -> bool:
+    if not p.is_numeric:
+        return isinstance(value, p.python_type)
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        return False
+    return p.parameter_type is ParameterType.FLOAT or value == math.floor(value)
+
+
 def _steps(p: Parameter, low: float, high: float) -> list[float]:
     """Ax makes a list of a range with a ``step_size``. Go on with its steps."""
     old = sorted(choices_of(p))
     step = (old[-1] - old[0]) / (len(old) - 1)
     if not has_scale(p) or not np.allclose(np.diff(old), step, rtol=1e-9, atol=0):
         raise ValueError(f"{p.name!r} has no even steps to go on with. List its values, in [].")
-    first, last = ((end - old[0]) / step for end in (low, high))
+    first = (low - old[0]) / step
+    last = (high - old[0]) / step
     if max(abs(first - round(first)), abs(last - round(last))) > 1e-6:
         raise ValueError(
             f"The bounds ({low:g}, {high:g}) of {p.name!r} are off its steps of {step:g} from "
@@ -78,14 +82,13 @@ def _steps(p: Parameter, low: float, high: float) -> list[float]:
 
 def _choice(p: Parameter, values: Sequence[Any], is_constrained: bool) -> Parameter:
     if p.parameter_type is ParameterType.FLOAT and values:
-        # As a user would type them, or the last might pass for a step beyond the upper bound.
-        noise = 1e-14 * max(map(abs, values))
-        values = [x if abs((x := float(f"{v:.12g}")) - v) <= noise else v for v in values]
+        values = _as_typed(values)
     values = [p.python_type(value) for value in dict.fromkeys(values)]
     if not values:
         raise ValueError(f"{p.name!r} would have no value left. List one or more.")
     dependents = p.dependents if p.is_hierarchical else None
-    if lost := [value for value in dependents or () if value not in values]:
+    lost = [value for value in dependents or () if value not in values]
+    if lost:
         raise ValueError(
             f"Other parameters depend on the value {lost[0]!r} of {p.name!r}. Keep it in the "
             "list, and rule it out with `freeze` or `nonlinear_constraints`."
@@ -93,8 +96,10 @@ def _choice(p: Parameter, values: Sequence[Any], is_constrained: bool) -> Parame
     if len(values) == 1:
         return FixedParameter(p.name, p.parameter_type, values[0], dependents=dependents)
     # Ax calls any two values ordered, which says nothing of a third.
-    knows_order = isinstance(p, ChoiceParameter) and len(p.values) > 2
-    is_ordered = p.is_ordered if knows_order else p.is_numeric  # type: ignore[attr-defined]
+    if isinstance(p, ChoiceParameter) and len(p.values) > 2:
+        is_ordered = p.is_ordered
+    else:
+        is_ordered = p.is_numeric
     may_be_log = getattr(p, "log_scale", False) and min(values) > 0 and not is_constrained
     return ChoiceParameter(
         p.name,
@@ -108,3 +113,13 @@ def _choice(p: Parameter, values: Sequence[Any], is_constrained: bool) -> Parame
         log_scale=may_be_log,
         dependents=dependents,
     )
+
+
+def _as_typed(values: Sequence[float]) -> list[float]:
+    """Without rounding errors, by which the last might pass for a step beyond the upper bound."""
+    rounding_error = 1e-14 * max(abs(value) for value in values)
+    typed = []
+    for value in values:
+        rounded = float(f"{value:.12g}")
+        typed.append(rounded if abs(rounded - value) <= rounding_error else value)
+    return typed

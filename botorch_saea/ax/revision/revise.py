@@ -10,6 +10,7 @@ from ax.exceptions.core import AxError
 from ax.utils.common.constants import Keys
 
 from botorch_saea.ax.editing import all_or_nothing, change_arms
+from botorch_saea.ax.parameters import is_task_or_fidelity
 from botorch_saea.ax.revision.draft import Draft, ParameterConfig
 from botorch_saea.ax.source import Source, experiment_of
 from botorch_saea.ax.storage.space import Revisions
@@ -19,9 +20,9 @@ from botorch_saea.ax.strategy.node import (
     our_nodes,
     set_constraints,
 )
+from botorch_saea.ax.translate.constraints import check_texts
 from botorch_saea.ax.translate.definitions import define_derived
 from botorch_saea.ax.translate.encoding import Encoding
-from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.ax.workarounds import (
     force_space,
     properties_of,
@@ -71,19 +72,20 @@ def revise(
         >>> cure = RangeParameterConfig("cure", (10, 60), "float")
         >>> revise(client, bounds={"resin": (20, 90)}, add=[(cure, 30)], freeze={"dye": 0.5})
     """
-    experiment, strategy = experiment_of(client), strategy_of(client)
+    experiment = experiment_of(client)
+    strategy = strategy_of(client)
     nodes = our_nodes(strategy)
     try:
-        draft = Draft(experiment, _texts("parameter_constraints", parameter_constraints))
-        for config, value in _pairs(add):
+        draft = Draft(experiment, _as_texts("parameter_constraints", parameter_constraints))
+        for config, value in _as_pairs(add):
             draft.add(config, value)
-        for name, given in _table("bounds", bounds).items():
+        for name, given in _as_mapping("bounds", bounds).items():
             draft.set_bounds(name, given)
-        for name in dict.fromkeys(_texts("release", release) or ()):
+        for name in dict.fromkeys(_as_texts("release", release) or ()):
             draft.release(name)
-            if name in _table("freeze", freeze):
+            if name in _as_mapping("freeze", freeze):
                 raise ValueError(f"{name!r} is in both `freeze` and `release`. Drop one.")
-        for name, value in _table("freeze", freeze).items():
+        for name, value in _as_mapping("freeze", freeze).items():
             draft.freeze(name, value)
         space, revisions = draft.finish()
         texts = nonlinear_constraints_of(experiment, strategy)
@@ -112,8 +114,7 @@ def _check(
     space: SearchSpace, texts: list[str], revisions: Revisions, nodes: list[SAEANode]
 ) -> None:
     """Refuse now what the next request for trials would."""
-    parameters = space.parameters.values()
-    has_tasks = any(p.is_fidelity or getattr(p, "is_task", False) for p in parameters)
+    has_tasks = any(is_task_or_fidelity(p) for p in space.parameters.values())
     if has_tasks and not nodes:  # only Ax's own generators can judge such a space
         return
     encoding = Encoding(space, None, texts, revisions.removed)
@@ -126,7 +127,7 @@ def _check(
         check_size(method, len(encoding.names), 1)
 
 
-def _table(argument: str, given: Any) -> Mapping[str, Any]:
+def _as_mapping(argument: str, given: Any) -> Mapping[str, Any]:
     if not isinstance(given, Mapping | None):
         raise ValueError(
             f"`{argument}` must be a dict by the parameters' names, but got {given!r}."
@@ -134,7 +135,7 @@ def _table(argument: str, given: Any) -> Mapping[str, Any]:
     return given or {}
 
 
-def _texts(argument: str, given: Any) -> list[str] | None:
+def _as_texts(argument: str, given: Any) -> list[str] | None:
     if given is None:
         return None
     if not isinstance(given, list | tuple | set) or not all(isinstance(x, str) for x in given):
@@ -142,7 +143,7 @@ def _texts(argument: str, given: Any) -> list[str] | None:
     return list(given)
 
 
-def _pairs(add: Any) -> Sequence[tuple[ParameterConfig, Any]]:
+def _as_pairs(add: Any) -> Sequence[tuple[ParameterConfig, Any]]:
     def is_pair(x: Any) -> bool:
         return isinstance(x, list | tuple) and len(x) == 2 and isinstance(x[0], ParameterConfig)
 

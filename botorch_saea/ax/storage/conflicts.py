@@ -28,10 +28,12 @@ def find_conflict(config: OptimizationConfig) -> Conflict | None:
 
 def avoid_conflicts(config: OptimizationConfig) -> None:
     """Reorder the sums' terms so that none conflict. Refuse the problem if no order will do."""
-    if (conflict := find_conflict(config)) is None:
+    conflict = find_conflict(config)
+    if conflict is None:
         return
     constraints = config.outcome_constraints
-    if (names := _first_metrics(constraints)) is None:
+    names = _first_metrics(constraints)
+    if names is None:
         one, other = conflict
         raise UnsupportedError(
             f"Ax could not load this experiment once it is saved. It stores both "
@@ -50,15 +52,15 @@ def _first_metrics(constraints: Sequence[OutcomeConstraint]) -> list[str] | None
     the matching is tried again with one bound for each metric.
     """
     metrics = sorted({name for constraint in constraints for name in constraint.metric_names})
-    for sides in (2, 1):
-        allowed = np.zeros((len(constraints), len(metrics), sides), dtype=bool)
-        for row, constraint in zip(allowed, constraints, strict=True):
-            side = int(sides == 2 and constraint.op is ComparisonOp.LEQ)
-            row[np.isin(metrics, constraint.metric_names), side] = True
+    for bounds_per_metric in (2, 1):
+        allowed = np.zeros((len(constraints), len(metrics), bounds_per_metric), dtype=bool)
+        for i, constraint in enumerate(constraints):
+            side = 1 if bounds_per_metric == 2 and constraint.op is ComparisonOp.LEQ else 0
+            allowed[i, np.isin(metrics, constraint.metric_names), side] = True
         graph = csr_array(allowed.reshape(len(constraints), -1))
-        places = maximum_bipartite_matching(graph, perm_type="column")
-        names = [metrics[place // sides] for place in places]
-        if (places >= 0).all() and _first_conflict(constraints, names) is None:
+        matches = maximum_bipartite_matching(graph, perm_type="column")  # -1 where there is none
+        names = [metrics[match // bounds_per_metric] for match in matches]
+        if (matches >= 0).all() and _first_conflict(constraints, names) is None:
             return names
     return None
 
@@ -66,12 +68,17 @@ def _first_metrics(constraints: Sequence[OutcomeConstraint]) -> list[str] | None
 def _first_conflict(
     constraints: Sequence[OutcomeConstraint], names: Sequence[str]
 ) -> Conflict | None:
-    for (one, name), (other, its_name) in combinations(zip(constraints, names, strict=True), 2):
-        if name == its_name and _cannot_share(one, other):
-            return one, other
+    """Two constraints that conflict, once each is cut down to a bound on its entry of `names`."""
+    for i, j in combinations(range(len(constraints)), 2):
+        if names[i] == names[j] and _cannot_share(constraints[i], constraints[j]):
+            return constraints[i], constraints[j]
     return None
 
 
 def _cannot_share(one: OutcomeConstraint, other: OutcomeConstraint) -> bool:
-    low, high = (other, one) if one.op is ComparisonOp.LEQ else (one, other)
-    return low.op is high.op or low.bound >= high.bound
+    """Ax takes two bounds on a metric only if one is a lower bound, and below the other."""
+    if one.op is other.op:
+        return True
+    if one.op is ComparisonOp.LEQ:
+        return other.bound >= one.bound
+    return one.bound >= other.bound

@@ -10,6 +10,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from ax.core.experiment import Experiment
@@ -31,17 +32,20 @@ _NOT_A_SUM = re.compile(r"[^\w\s.:/|~@()+*^<>=,-]|\w\s*\((?!\w+\))|\)\s*\(")
 # The classes of metrics that can be built again from a name alone. Registration adds our own.
 NAME_ONLY_METRICS: set[type[Metric]] = {MapMetric, Metric}
 
-Saved = Sequence[Any] | None  # the number of trials at a save, and the description then
+# What a strategy stores: the number of trials at a save, and the description at that time.
+SavedDescription = Sequence[Any] | None
 
 
-def describe(config: OptimizationConfig | None) -> str | None:
-    """What storage would change of a problem, as a packed text. None if it keeps all of it."""
+def describe_config(config: OptimizationConfig | None) -> str | None:
+    """What storage would change of the objectives and constraints, packed. None if nothing."""
     if config is None:
         return None
-    objective, parts = config.objective, dict[str, Any]()
+    parts: dict[str, Any] = {}
+    objective = config.objective
     sums = sums_of(objective)
     # SQL also turns a minimised `ScalarizedObjective` into a maximised one.
-    flips = isinstance(objective, ScalarizedObjective) and max(w for _, w in sums[0]) < 0
+    is_minimised = all(weight < 0 for _, weight in sums[0])
+    flips = isinstance(objective, ScalarizedObjective) and is_minimised
     has_weights = any(len(terms) > 1 or abs(terms[0][1]) != 1 for terms in sums)
     if flips or (len(sums) > 1 and has_weights):
         parts["objective"] = [objective.expression, sums, objective.db_id]
@@ -53,18 +57,17 @@ def describe(config: OptimizationConfig | None) -> str | None:
     return pack(json.dumps(parts)) if parts else None
 
 
-def intended(experiment: Experiment, saved: Saved) -> OptimizationConfig | None:
-    """The experiment's problem, with each part restored that is still what a load made of it."""
-    record = next((r for r in records_of(experiment) if "batch" in r), {})
-    is_newer = saved is not None and saved[0] > record.get("batch", -1)
-    description = saved[1] if saved and is_newer else record.get("problem")
+def intended_config(experiment: Experiment, saved: SavedDescription) -> OptimizationConfig | None:
+    """The experiment's config, with each part restored that is still what a load made of it."""
     config = experiment.optimization_config
+    description = _latest_description(experiment, saved)
     if description is None or config is None:
         return config
     parts = json.loads(unpack(description))
-    objective, constraints = config.objective, config.outcome_constraints
+    objective = config.objective
     if "objective" in parts:
         objective = _intended_objective(objective, *parts["objective"])
+    constraints = config.outcome_constraints
     if "constraints" in parts:
         constraints = [_intended_constraint(c, parts, experiment) for c in constraints]
     if objective is config.objective and constraints == config.outcome_constraints:
@@ -72,37 +75,61 @@ def intended(experiment: Experiment, saved: Saved) -> OptimizationConfig | None:
     return config.clone_with_args(objective=objective, outcome_constraints=constraints)
 
 
-def restore(experiment: Experiment, saved: Saved) -> None:
-    """Give an experiment its `intended` problem, and the metrics that SQL has dropped of it."""
-    config = intended(experiment, saved)
+def restore_config(experiment: Experiment, saved: SavedDescription) -> None:
+    """Give an experiment its `intended_config`, and the metrics that SQL has dropped of it."""
+    config = intended_config(experiment, saved)
     if config is None or config is experiment.optimization_config:
         return
     for constraint in config.outcome_constraints:
-        names, metrics = constraint.metric_names, experiment.metrics
-        kind = next(type(metrics[name]) for name in names if name in metrics)
-        for name in (name for name in names if name not in metrics):
-            if kind not in NAME_ONLY_METRICS:
-                raise UnsupportedError(
-                    f"Ax did not store the metric {name!r} of {constraint.expression!r}. "
-                    "Pass it to `client.configure_metrics` again."
-                )
-            experiment.add_tracking_metric(kind(name=name))
+        _restore_metrics(experiment, constraint)
     force_config(experiment, config)
+
+
+def _latest_description(experiment: Experiment, saved: SavedDescription) -> str | None:
+    """The one that the strategy has saved, or the latest trial's if that is newer."""
+    record = next((r for r in records_of(experiment) if "batch" in r), {})
+    if saved is not None:
+        num_trials, description = saved
+        if num_trials > record.get("batch", -1):
+            return description
+    return record.get("problem")
+
+
+def _restore_metrics(experiment: Experiment, constraint: OutcomeConstraint) -> None:
+    """A metric that was dropped from a sum comes back with the class of the one that was kept."""
+    metrics = experiment.metrics
+    cls = next(type(metrics[name]) for name in constraint.metric_names if name in metrics)
+    for name in constraint.metric_names:
+        if name in metrics:
+            continue
+        if cls not in NAME_ONLY_METRICS:
+            raise UnsupportedError(
+                f"Ax did not store the metric {name!r} of {constraint.expression!r}. "
+                "Pass it to `client.configure_metrics` again."
+            )
+        experiment.add_metric(cls(name=name))
 
 
 def _intended_objective(now: Objective, expression: str, stored: Any, row: int | None) -> Objective:
     sums: Sums = [[(name, weight) for name, weight in terms] for terms in stored]
-    weights = dict(term for terms in sums for term in terms)
-    # A load builds these two classes, and a user's text builds neither.
-    is_loaded = isinstance(now, MultiObjective if len(sums) > 1 else ScalarizedObjective) and (
-        dict(term for terms in sums_of(now) for term in terms)
-        == {n: math.copysign(1, w) if len(sums) > 1 else -w for n, w in weights.items()}
-    )
-    if not is_loaded or _was_rewritten(now, expression, [] if row is None else [row]):
+    if not _is_loaded_form(now, sums):
+        return now
+    if _was_rewritten(now, expression, [] if row is None else [row]):
         return now
     objective = objective_of(_checked(expression), sums, now.metric_name_to_signature)
     objective.db_id = now.db_id  # type: ignore[assignment]
     return objective
+
+
+def _is_loaded_form(objective: Objective, sums: Sums) -> bool:
+    """Whether an objective is what a load makes of `sums`. A user's text builds neither class."""
+    weights = dict(chain(*sums))
+    weights_now = dict(chain(*sums_of(objective)))
+    if len(sums) > 1:
+        signs = {name: math.copysign(1, weight) for name, weight in weights.items()}
+        return isinstance(objective, MultiObjective) and weights_now == signs
+    flipped = {name: -weight for name, weight in weights.items()}
+    return isinstance(objective, ScalarizedObjective) and weights_now == flipped
 
 
 def _intended_constraint(
@@ -133,7 +160,10 @@ def _stored_form(constraint: OutcomeConstraint) -> list[Any]:
 
 
 def _was_rewritten(now: Objective | OutcomeConstraint, expression: str, rows: list[int]) -> bool:
-    """Whether a user has written a part to the database since it was described. Warns if so."""
+    """Whether a user has written a part to the database since it was described. Warns if so.
+
+    `rows` are the ids that the database had given those parts then.
+    """
     if not rows or now.db_id is None or now.db_id in rows:
         return False
     warnings.warn(

@@ -9,81 +9,94 @@ keys are:
 - ``problem``: the objectives and constraints, if Ax's storage would change them.
 - ``nonlinear_constraints``: their packed list, where it differs from that of the earlier trials.
   Ax gives a stopping strategy the experiment alone, so it cannot ask the generation strategy.
-- ``checkpoint``: a packed `Checkpoint`. Only the latest records have one.
-- ``posed``: with a checkpoint, a digest of the variables and the goals that its state is about.
+- ``checkpoint``: a packed `SavedProposer`. Only the latest records have one.
+- ``posed``: beside that, a digest of the variables and the goals that the method's state is about.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 
-from botorch_saea.engine.checkpoint import Checkpoint
+from botorch_saea.engine.saved_proposer import SavedProposer
 from botorch_saea.utils.packing import unpack
 from botorch_saea.utils.versions import check_format
 
 FORMAT_VERSION = 4
 METADATA_KEY = "botorch_saea"
 CONSTRAINTS_KEY = "nonlinear_constraints"
-
-# What stays true of any problem: the trial that SAEA-ME has spent one probe a variable on.
-_LASTING = ("sentinel",)
+PROPOSER_KEY = "checkpoint"
+PROBLEM_DIGEST_KEY = "posed"
 
 Record = dict[str, Any]
 
 
-def latest_checkpoint(records: Iterable[Record], posed: str | None = None) -> Checkpoint:
-    """The first in `records`, or else an empty one. It lapses if it was `posed` otherwise."""
-    record = next((r for r in records if "checkpoint" in r or "state" in r), {})
-    if "checkpoint" not in record:  # format 1 has the state alone
-        return Checkpoint(json.loads(record.get("state", "{}")))
-    checkpoint = Checkpoint.unpacked(record["checkpoint"])
-    if posed is None or record.get("posed", posed) == posed:  # format 2 does not tell
-        return checkpoint
-    return Checkpoint({key: value for key, value in checkpoint.state.items() if key in _LASTING})
+def latest_proposer(
+    records: Iterable[Record], problem_digest: str | None = None, lasting_keys: Iterable[str] = ()
+) -> SavedProposer:
+    """The first that `records` hold, or else an empty one.
+
+    If it was saved for another problem, only the `lasting_keys` of its state are kept.
+    """
+    record = next((r for r in records if PROPOSER_KEY in r or "state" in r), {})
+    if PROPOSER_KEY not in record:  # format 1 has the state alone
+        return SavedProposer(json.loads(record.get("state", "{}")))
+    saved = SavedProposer.unpacked(record[PROPOSER_KEY])
+    saved_digest = record.get(PROBLEM_DIGEST_KEY, problem_digest)  # format 2 has none
+    if problem_digest is None or saved_digest == problem_digest:
+        return saved
+    return SavedProposer({key: saved.state[key] for key in lasting_keys if key in saved.state})
 
 
 def record_of(run: GeneratorRun) -> Record:
     """A run's record, which is empty if the run is not ours."""
-    by_arm = (run.candidate_metadata_by_arm_signature or {}).values()
-    places = [*by_arm, run.gen_metadata]  # format 1 has it in the latter
-    record: Record = next((p[METADATA_KEY] for p in places if p and METADATA_KEY in p), {})
-    check_format("experiment", record.get("format_version", 1), FORMAT_VERSION)
-    return record
+    by_arm = run.candidate_metadata_by_arm_signature or {}
+    for metadata in [*by_arm.values(), run.gen_metadata]:  # format 1 has it in the latter
+        if metadata and METADATA_KEY in metadata:
+            record = metadata[METADATA_KEY]
+            check_format("experiment", record.get("format_version", 1), FORMAT_VERSION)
+            return record
+    return {}
 
 
 def runs_of(experiment: Experiment) -> list[GeneratorRun]:
     return [run for _, trial in sorted(experiment.trials.items()) for run in trial.generator_runs]
 
 
-def records_of(experiment: Experiment) -> list[Record]:
+def records_of(experiment: Experiment) -> Iterator[Record]:
     """The records of an experiment's trials, the latest first."""
-    return [record for run in reversed(runs_of(experiment)) if (record := record_of(run))]
+    return filter(None, map(record_of, reversed(runs_of(experiment))))
 
 
 def recorded_constraints(experiment: Experiment) -> list[str]:
     """The nonlinear constraints under which the latest of our trials was generated."""
-    packed = (r[CONSTRAINTS_KEY] for r in records_of(experiment) if CONSTRAINTS_KEY in r)
-    return next((json.loads(unpack(text)) for text in packed), [])
+    for record in records_of(experiment):
+        if CONSTRAINTS_KEY in record:
+            return json.loads(unpack(record[CONSTRAINTS_KEY]))
+    return []
 
 
 def batch_of(trial: BaseTrial) -> int:
     """A number that the trials of one request share."""
-    records = (record_of(run) for run in trial.generator_runs)
-    return next((record["batch"] for record in records if "batch" in record), trial.index)
+    for run in trial.generator_runs:
+        record = record_of(run)
+        if "batch" in record:
+            return record["batch"]
+    return trial.index
 
 
-def drop_old_checkpoints(runs: list[GeneratorRun], experiment: Experiment) -> None:
-    """Remove each checkpoint that a later trial of the same method has made needless."""
-    covered = set()
+def drop_old_proposers(runs: list[GeneratorRun], experiment: Experiment) -> None:
+    """Remove each saved proposer that a later trial of the same method has made needless."""
+    methods_with_later_one = set()
     for run in reversed(runs):
-        if "checkpoint" not in (record := record_of(run)):
+        record = record_of(run)
+        if PROPOSER_KEY not in record:
             continue
-        if record["method"] in covered:
-            del record["checkpoint"]
-            record.pop("posed", None)
+        if record["method"] in methods_with_later_one:
+            del record[PROPOSER_KEY]
+            record.pop(PROBLEM_DIGEST_KEY, None)
         elif run.arms[0].signature in experiment.arms_by_signature:
-            covered.add(record["method"])
+            methods_with_later_one.add(record["method"])

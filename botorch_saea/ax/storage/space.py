@@ -21,7 +21,14 @@ from botorch_saea.utils.versions import check_format
 
 @dataclass(frozen=True)
 class Revisions:
-    """Three tables by the parameters' names, and the number of trials at the last `revise`."""
+    """How a search space has changed in mid-run.
+
+    Attributes:
+        added: For each parameter that was added, the value that it had before.
+        frozen: For each parameter that is frozen, its value.
+        removed: For each parameter, the choices that it has lost.
+        trials: The number of trials at the last `revise`.
+    """
 
     added: dict[str, Any] = field(default_factory=dict)
     frozen: dict[str, Any] = field(default_factory=dict)
@@ -31,18 +38,22 @@ class Revisions:
     @classmethod
     def of(cls, experiment: Experiment) -> "Revisions":
         """Those that the search space has now."""
-        parameters, noted = experiment.parameters, cls.noted(experiment)
+        parameters = experiment.parameters
+        noted = cls.noted(experiment)
         removed = {
             name: [value for value in values if value not in choices_of(parameters[name])]
             for name, values in noted.removed.items()
             if name in parameters
         }
         frozen = {name: p.default_value for name, p in parameters.items() if p.is_disabled}
-        return cls(dict(experiment.search_space.backfill_values()), frozen, removed, noted.trials)
+        added = dict(experiment.search_space.backfill_values())
+        return cls(added, frozen, removed, noted.trials)
 
     @classmethod
     def noted(cls, experiment: Experiment) -> "Revisions":
-        if (note := properties_of(experiment).get(METADATA_KEY)) is None:
+        """Those that `revise` has noted in the experiment's properties."""
+        note = properties_of(experiment).get(METADATA_KEY)
+        if note is None:
             return cls()
         check_format("experiment", note["format_version"], FORMAT_VERSION)
         return cls.unpacked(note["space"])
@@ -69,13 +80,13 @@ class Revisions:
 
 def describe_space(experiment: Experiment) -> list[str]:
     """What JSON would drop and the properties lack, as one packed text, if there is any."""
-    now, noted = Revisions.of(experiment), Revisions.noted(experiment)
-    added, frozen = (
-        now.added.items() - noted.added.items(),
-        now.frozen.items() - noted.frozen.items(),
-    )
-    rest = Revisions(dict(sorted(added)), dict(sorted(frozen)))
-    return [] if rest == Revisions() else [rest.packed()]
+    now = Revisions.of(experiment)
+    noted = Revisions.noted(experiment)
+    added = now.added.items() - noted.added.items()
+    frozen = now.frozen.items() - noted.frozen.items()
+    if not added and not frozen:
+        return []
+    return [Revisions(dict(sorted(added)), dict(sorted(frozen))).packed()]
 
 
 def restore_space(experiment: Experiment, saved: list[str]) -> None:

@@ -1,5 +1,6 @@
 """When the initial design ends, and how many trials a small space still has room for."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -39,11 +40,16 @@ class SAEADesignDone(TransitionCriterion):
         restore_space(experiment, settings.space)
         settings.give_derived(experiment)
         parameters = experiment.search_space.tunable_parameters.values()
-        size = settings.design_size(sum(p.backfill_value is None for p in parameters))
-        finished = _count_arms(experiment, FINISHED)
-        if finished + _count_arms(experiment, FAILED + GIVEN_UP) >= max(2 * size, MIN_OBSERVATIONS):
+        dim = sum(p.backfill_value is None for p in parameters)
+        size = settings.design_size(dim)
+
+        arms = _count_arms_by_status(experiment)
+        finished = sum(arms[kind] for kind in FINISHED)
+        failed = sum(arms[kind] for kind in FAILED)
+        given_up = sum(arms[kind] for kind in GIVEN_UP)
+        if finished + failed + given_up >= max(2 * size, MIN_OBSERVATIONS):
             return True
-        if finished and nearly_all_fail(_count_arms(experiment, FAILED), finished):
+        if finished and nearly_all_fail(failed, finished):
             return True
         if finished < max(size // 2, MIN_OBSERVATIONS):
             return False
@@ -52,8 +58,8 @@ class SAEADesignDone(TransitionCriterion):
             lambda run: run.arms[0].signature not in experiment.arms_by_signature,
             reversed(generated_by(curr_node.generation_strategy)),
         )
-        pending = _count_arms(experiment, PENDING) + sum(len(run.arms) for run in unattached)
-        return finished + pending >= size
+        pending = sum(arms[kind] for kind in PENDING)
+        return finished + pending + sum(len(run.arms) for run in unattached) >= size
 
 
 class SAEAPointsLeft(TrialCountPausingCriterion):
@@ -76,11 +82,13 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
             return _NO_LIMIT
         space = within_bounds(experiment.search_space)
         encoding = Encoding.of(experiment, self.nonlinear_constraints, space)
-        if (points := encoding.domain.all_points) is None:
+        points = encoding.domain.all_points
+        if points is None:
             return _NO_LIMIT
         arms = [arm.parameters for trial in experiment.trials.values() for arm in trial.arms]
+        num_untried = int(is_new(points, encoding.encode(arms)).sum())
         # At zero, let Ax ask for one more: the adapter then says that the space is used up.
-        return max(int(is_new(points, encoding.encode(arms)).sum()), 1)
+        return max(num_untried, 1)
 
     def block_continued_generation_error(
         self, node_name: str, experiment: Experiment, trials_from_node: set[int]
@@ -88,5 +96,5 @@ class SAEAPointsLeft(TrialCountPausingCriterion):
         """Do nothing, since the criterion is never met."""
 
 
-def _count_arms(experiment: Experiment, statuses: Sequence[TrialStatus]) -> int:
-    return sum(len(trial.arms) for trial in experiment.trials.values() if status(trial) in statuses)
+def _count_arms_by_status(experiment: Experiment) -> Counter[TrialStatus | None]:
+    return Counter(status(trial) for trial in experiment.trials.values() for _ in trial.arms)

@@ -21,12 +21,12 @@ from ax.storage.json_store.encoders import generation_node_to_dict, generator_sp
 
 from botorch_saea.ax.storage.conflicts import avoid_conflicts, find_conflict
 from botorch_saea.ax.storage.derived import derived_of, pack_derived
-from botorch_saea.ax.storage.problem import describe, intended, restore
-from botorch_saea.ax.storage.records import drop_old_checkpoints, recorded_constraints
+from botorch_saea.ax.storage.problem import describe_config, intended_config, restore_config
+from botorch_saea.ax.storage.records import drop_old_proposers, recorded_constraints
 from botorch_saea.ax.storage.space import describe_space, restore_space
+from botorch_saea.ax.strategy.adapters import StandIn
 from botorch_saea.ax.strategy.criteria import SAEAPointsLeft
 from botorch_saea.ax.strategy.settings import SAEASettings
-from botorch_saea.ax.strategy.stand_in import StandIn
 from botorch_saea.ax.workarounds import generated_by
 
 _COLUMN_WIDTH = 4096
@@ -47,8 +47,10 @@ class SAEANode(GenerationNode):
     @property
     def _fitted_adapter(self) -> Adapter | None:
         """What the strategy's answers come from."""
-        own, strategy = super()._fitted_adapter, self._generation_strategy
-        if (experiment := _experiment_of(strategy)) is None or (own and own.can_predict):
+        own = super()._fitted_adapter
+        strategy = self._generation_strategy
+        experiment = _experiment_of(strategy)
+        if experiment is None or (own and own.can_predict):
             return own
         restore_problem(experiment, strategy)
         return self.stand_in.adapter_for(self.generator_specs[0], experiment) or own
@@ -60,9 +62,9 @@ class SAEANode(GenerationNode):
         input_constructors: dict[str, Any] | None = None,
         **fields: Any,
     ) -> "SAEANode":
-        constructors = {
-            InputConstructorPurpose[k]: v for k, v in (input_constructors or {}).items()
-        }
+        """Read what `to_dict` wrote. Ax does these conversions only for its own class."""
+        by_name = input_constructors or {}
+        constructors = {InputConstructorPurpose[name]: value for name, value in by_name.items()}
         return cls(
             pausing_criteria=generation_pausing_criteria, input_constructors=constructors, **fields
         )
@@ -70,31 +72,19 @@ class SAEANode(GenerationNode):
     def to_dict(self) -> dict[str, Any]:
         """What Ax's JSON and SQL storage write."""
         strategy = self._generation_strategy
-        if strategy and (experiment := _experiment_of(strategy)):
-            if experiment.db_id is not None:
-                _check_width(strategy)
-            else:
+        experiment = _experiment_of(strategy)
+        if strategy is not None and experiment is not None:
+            if experiment.db_id is None:
                 _warn_of_conflict(experiment)
+            else:
+                _check_width(strategy)
         return self.stored_fields()
 
     def stored_fields(self) -> dict[str, Any]:
-        strategy = self._generation_strategy
-        sharing = [] if strategy is None else _nodes_like(self, strategy)
-        settings = self.settings.stored()
-        if sharing and sharing[0] is not self:
-            settings = replace(settings, options="", problem=None, space=[], derived="")
-        elif (experiment := _experiment_of(strategy)) is not None:
-            restore_space(experiment, self.settings.space)
-            problem = [len(experiment.trials), describe(intended(experiment, settings.problem))]
-            settings = replace(settings, problem=problem, space=describe_space(experiment))
-            if self.settings.has_given_derived(experiment):
-                # JSON may have been given the experiment before that. A database is up to date.
-                current = pack_derived(derived_of(experiment).definitions)
-                settings = replace(settings, derived=current if experiment.db_id is None else "")
-
+        """The fields that Ax would store, without what it repeats."""
         first, *others = self.generator_specs
         spec = generator_spec_to_dict(first)
-        spec["generator_kwargs"] = first.generator_kwargs | {"settings": settings}
+        spec["generator_kwargs"] = first.generator_kwargs | {"settings": self._stored_settings()}
         fields = generation_node_to_dict(self) | {
             "generator_specs": [spec, *others],
             "generator_spec_to_gen_from": None,  # Ax never reads it back
@@ -105,17 +95,40 @@ class SAEANode(GenerationNode):
         }
         return {name: value for name, value in fields.items() if value is not None}
 
+    def _stored_settings(self) -> SAEASettings:
+        """Of several nodes that share their settings, only the first stores them."""
+        strategy = self._generation_strategy
+        settings = self.settings.stored()
+        if strategy is not None and _first_with_same_settings(self, strategy) is not self:
+            return replace(settings, options="", problem=None, space=[], derived="")
+        experiment = _experiment_of(strategy)
+        if experiment is None:
+            return settings
+        restore_space(experiment, self.settings.space)
+        description = describe_config(intended_config(experiment, settings.problem))
+        settings = replace(
+            settings,
+            problem=[len(experiment.trials), description],
+            space=describe_space(experiment),
+        )
+        if self.settings.has_given_derived(experiment):
+            # JSON may have been given the experiment before that. A database is up to date.
+            current = pack_derived(derived_of(experiment).definitions)
+            settings = replace(settings, derived=current if experiment.db_id is None else "")
+        return settings
+
     def __setattr__(self, name: str, value: Any) -> None:
         """Take back what `stored_fields` left out, when a loaded node joins its strategy."""
         super().__setattr__(name, value)
         if name != "_generation_strategy" or value is None:
             return
         if not self.settings.options:
-            holder = _nodes_like(self, value)[0]
+            holder = _first_with_same_settings(self, value)
             self.generator_specs[0].generator_kwargs["settings"] = holder.settings
         self.share_constraints()
 
     def share_constraints(self) -> None:
+        """Give the nonlinear constraints to the criterion that counts the untried points."""
         for criterion in self.pausing_criteria:
             if isinstance(criterion, SAEAPointsLeft):
                 criterion.nonlinear_constraints = self.settings.nonlinear_constraints
@@ -124,7 +137,7 @@ class SAEANode(GenerationNode):
         self.settings.give_derived(experiment)
         # After a load, the strategy has its own copy of each run, out of the adapter's reach.
         if self._generation_strategy is not None and not arguments.get("skip_fit"):
-            drop_old_checkpoints(generated_by(self._generation_strategy), experiment)
+            drop_old_proposers(generated_by(self._generation_strategy), experiment)
         return super().gen(experiment=experiment, **arguments)
 
 
@@ -132,7 +145,7 @@ def restore_problem(experiment: Experiment, strategy: GenerationStrategy | None)
     """Undo what a load has changed of the problem, and give it the strategy's derived metrics."""
     nodes = our_nodes(strategy)
     restore_space(experiment, nodes[0].settings.space if nodes else [])
-    restore(experiment, nodes[0].settings.problem if nodes else None)
+    restore_config(experiment, nodes[0].settings.problem if nodes else None)
     for node in nodes:
         node.settings.give_derived(experiment)
 
@@ -148,11 +161,17 @@ def nonlinear_constraints_of(
 def set_constraints(nodes: list[SAEANode], texts: list[str], experiment: Experiment) -> None:
     """Replace the nonlinear constraints of the nodes, and of the adapters that they have made."""
     renewed = {id(node.settings): node.settings.with_constraints(texts) for node in nodes}
-    for node, settings in [(node, renewed[id(node.settings)]) for node in nodes]:
+    new_settings = [renewed[id(node.settings)] for node in nodes]  # those that shared still do
+    for node, settings in zip(nodes, new_settings, strict=True):
         node.generator_specs[0].generator_kwargs["settings"] = settings
         node.generator_specs[0].fit(experiment)  # cheap: an adapter works only when it is asked
         node.stand_in = StandIn()
         node.share_constraints()
+
+
+def our_nodes(strategy: GenerationStrategy | None) -> list[SAEANode]:
+    nodes = [] if strategy is None else strategy.nodes_by_name.values()
+    return [node for node in nodes if isinstance(node, SAEANode)]
 
 
 def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
@@ -162,25 +181,19 @@ def _experiment_of(strategy: GenerationStrategy | None) -> Experiment | None:
         return None
 
 
-def our_nodes(strategy: GenerationStrategy | None) -> list[SAEANode]:
-    nodes = [] if strategy is None else strategy.nodes_by_name.values()
-    return [node for node in nodes if isinstance(node, SAEANode)]
-
-
-def _nodes_like(node: SAEANode, strategy: GenerationStrategy) -> list[SAEANode]:
-    """The run of nodes up to `node` that share its settings."""
+def _first_with_same_settings(node: SAEANode, strategy: GenerationStrategy) -> SAEANode:
+    """After a load, a node that shares the settings of the one before it has no options."""
     nodes = our_nodes(strategy)
-    end = start = next(i for i, other in enumerate(nodes) if other is node)
-    while start > 0 and (
-        not nodes[start].settings.options or nodes[start].settings is nodes[start - 1].settings
-    ):
-        start -= 1
-    return nodes[start : end + 1]
+    i = next(i for i, other in enumerate(nodes) if other is node)
+    while i > 0 and (not nodes[i].settings.options or nodes[i].settings is nodes[i - 1].settings):
+        i -= 1
+    return nodes[i]
 
 
 def _warn_of_conflict(experiment: Experiment) -> None:
     """Ax has written the experiment by now, so only the next save can be corrected."""
-    if (config := experiment.optimization_config) is None or find_conflict(config) is None:
+    config = experiment.optimization_config
+    if config is None or find_conflict(config) is None:
         return
     try:
         avoid_conflicts(config)
@@ -200,10 +213,12 @@ def _check_width(strategy: GenerationStrategy) -> None:
     from ax.storage.sqa_store.db import get_engine  # the `sql` extra
     from sqlalchemy import inspect
 
-    if (engine := get_engine()).dialect.name == "sqlite":
+    engine = get_engine()
+    if engine.dialect.name == "sqlite":
         return
     types = {c["name"]: c["type"] for c in inspect(engine).get_columns("generation_strategy")}
-    if (width := getattr(types["nodes"], "length", None)) is not None and length > width:
+    width = getattr(types["nodes"], "length", None)
+    if width is not None and length > width:
         raise UnsupportedError(
             f"With its options, this strategy takes {length} characters, but the database has "
             f"room for {width}. Change the column `nodes` of the table `generation_strategy` to "

@@ -12,8 +12,8 @@ from ax.core.experiment import Experiment
 
 from botorch_saea.ax.storage.derived import pack_derived, unpack_derived
 from botorch_saea.ax.storage.records import FORMAT_VERSION
+from botorch_saea.ax.translate.constraints import check_texts
 from botorch_saea.ax.translate.definitions import define_derived
-from botorch_saea.ax.translate.formulas import check_texts
 from botorch_saea.engine.design import design_size
 from botorch_saea.formulas.derived import Definition, DerivedMetrics
 from botorch_saea.methods import Method
@@ -36,6 +36,7 @@ class SAEASettings:
     In storage they are compressed if long, and empty if an earlier node has them.
 
     Attributes:
+        module: Where the method's class is defined, for the message if it is not registered.
         problem: How many trials there were at the last save, and what the save changed of the
             objectives and constraints. See `botorch_saea.ax.storage.problem`.
         space: The same for the search space, until it is put back. See
@@ -73,18 +74,22 @@ class SAEASettings:
         module = type(make_method(method, options)).__module__
         if constraints:
             options[_CONSTRAINTS] = constraints
-        seed, initial, total = (
-            None if n is None else int(n) for n in (seed, initialization_budget, total_budget)
-        )
-        stored = json.dumps({name: _as_json(name, value) for name, value in options.items()})
         definitions = DerivedMetrics(derived).definitions
-        packed = pack_derived(definitions) if definitions else ""
-        settings = cls(method, stored, seed, initial, total, module, derived=packed)
+        settings = cls(
+            method=method,
+            options=json.dumps({name: _as_json(name, value) for name, value in options.items()}),
+            seed=_plain_int(seed),
+            initialization_budget=_plain_int(initialization_budget),
+            total_budget=_plain_int(total_budget),
+            module=module,
+            derived=pack_derived(definitions) if definitions else "",
+        )
         settings.definitions.update(definitions)
         return settings
 
     @classmethod
     def load(cls, **fields: Any) -> "SAEASettings":
+        """Older formats lack fields: `problem` came with 2, `space` with 3, `derived` with 4."""
         check_format("generation strategy", fields["format_version"], FORMAT_VERSION)
         if fields["method"] not in method_names():
             raise ValueError(
@@ -96,11 +101,9 @@ class SAEASettings:
             options = json.loads(unpack(fields["options"].removeprefix(_PACKED)))
             fields["options"] = json.dumps(options)
         fields["format_version"] = FORMAT_VERSION
-        settings = cls(
-            **fields
-        )  # `problem` came with format 2, `space` with 3 and `derived` with 4
-        if settings.options and "model" in (options := settings.method_options):
-            make_method(settings.method, options)  # refuses a model that is not registered
+        settings = cls(**fields)
+        if settings.options and "model" in settings.method_options:
+            make_method(settings.method, settings.method_options)  # refuses an unknown model
         return settings
 
     def stored(self) -> "SAEASettings":
@@ -111,7 +114,10 @@ class SAEASettings:
         return replace(self, options=_PACKED + pack(compact))
 
     def with_constraints(self, texts: list[str]) -> "SAEASettings":
-        options = self.method_options | ({_CONSTRAINTS: texts} if texts else {})
+        """A copy with other nonlinear constraints."""
+        options = self.method_options
+        if texts:
+            options[_CONSTRAINTS] = texts
         return replace(self, options=json.dumps(options), derived="")
 
     def give_derived(self, experiment: Experiment) -> None:
@@ -134,7 +140,9 @@ class SAEASettings:
 
     @property
     def method_options(self) -> dict[str, Any]:
-        return {k: v for k, v in json.loads(self.options).items() if k != _CONSTRAINTS}
+        options = json.loads(self.options)
+        options.pop(_CONSTRAINTS, None)
+        return options
 
     @cached_property
     def nonlinear_constraints(self) -> list[str]:
@@ -151,6 +159,11 @@ class SAEASettings:
 
     def design_size(self, dim: int) -> int:
         return design_size(self.instance, dim, self.initialization_budget, self.total_budget)
+
+
+def _plain_int(number: int | None) -> int | None:
+    """JSON cannot hold NumPy's integers."""
+    return None if number is None else int(number)
 
 
 def _as_json(name: str, value: Any) -> Any:

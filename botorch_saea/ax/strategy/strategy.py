@@ -4,16 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ax.adapter.registry import GeneratorRegistryBase
+from ax.api.client import Client
 from ax.core.experiment_status import ExperimentStatus
+from ax.exceptions.core import UnsupportedError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import TransitionCriterion
 
-from botorch_saea.ax.strategy.adapters import DESIGN_KEY
+from botorch_saea.ax.strategy.adapters import DESIGN_KEY, StandIn
 from botorch_saea.ax.strategy.criteria import SAEADesignDone, SAEAPointsLeft
-from botorch_saea.ax.strategy.node import SAEANode
+from botorch_saea.ax.strategy.node import SAEANode, restore_problem
 from botorch_saea.ax.strategy.settings import SAEASettings
+from botorch_saea.ax.workarounds import change_class, parts_of, strategy_of
 from botorch_saea.formulas.derived import Definition
 
 
@@ -86,6 +89,35 @@ def generation_node(
     options["nonlinear_constraints"] = nonlinear_constraints
     settings = SAEASettings.build(method, options, seed, None, total_budget, derived)
     return _node(SAEAGenerators.METHOD, name or method, settings, transition_criteria)
+
+
+def attach_model(client: Client) -> None:
+    """Make Ax's answers use our model, and the problem as it was saved, now.
+
+    Two kinds of load need this before the next trial is generated. A strategy that release 0.1
+    saved consists of Ax's own nodes, which have no model until then. And Ax's storage changes a
+    weighted sum of metrics, which Ax may read before it asks the strategy. Otherwise the call
+    changes nothing.
+
+    Example:
+        >>> client = Client.load_from_json_file("old.json")
+        >>> attach_model(client)
+        >>> client.predict([parameters])
+    """
+    if not isinstance(client, Client):
+        raise TypeError(f"`client` must be an Ax Client, but got {client!r}.")
+    strategy = strategy_of(client)
+    nodes = [] if strategy is None else strategy.nodes_by_name.values()
+    for node in nodes:
+        has_our_generator = isinstance(node.generator_specs[0].generator_enum, SAEAGenerators)
+        if type(node) is GenerationNode and has_our_generator:
+            change_class(node, SAEANode, stand_in=StandIn())
+    if strategy is None or not isinstance(strategy.current_node, SAEANode):
+        raise UnsupportedError(
+            "Ax answers from the strategy's current node, which is not one of ours. "
+            "Call `client.set_generation_strategy(botorch_saea.generation_strategy())`."
+        )
+    restore_problem(*parts_of(client))
 
 
 def _node(

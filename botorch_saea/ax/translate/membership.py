@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from ax.core.parameter import Parameter, ParameterType, RangeParameter
-from ax.core.parameter_constraint import PARAMETER_CONSTRAINT_TOLERANCE, ParameterConstraint
+from ax.core.parameter_constraint import PARAMETER_CONSTRAINT_TOLERANCE
 from ax.core.search_space import SearchSpace
 
 from botorch_saea.ax.parameters import choices_of
-from botorch_saea.ax.translate.formulas import Formulas
+from botorch_saea.ax.translate.constraints import linear_form, parse_constraints
 from botorch_saea.formulas.expressions import Inequality
 from botorch_saea.formulas.parser import excerpt
 from botorch_saea.formulas.patterns import Linear
+from botorch_saea.space.text_constraints import TextConstraints
 from botorch_saea.utils.digits import SINGLE_PRECISION, last_places
 from botorch_saea.utils.types import Array
 
 NEGLIGIBLE_SHARE = 0.01  # of a range: no rounding excuses more
 
-_WEIGHING = 1e-3  # of the largest value: the last digit of a fine reading is itself uncertain,
-_UNCERTAIN_PLACES = 3  # but by no more than this
+# The last digits of a fine reading are themselves uncertain: by this share of a point's largest
+# value, but by no more than so many units of the last place.
+_WEIGHING_ERROR = 1e-3
+_UNCERTAIN_PLACES = 3
 
 Points = Sequence[Mapping[str, Any]]
 
@@ -42,21 +45,16 @@ def broken_constraints(
 ) -> list[str | None]:
     """For each point, a constraint that it breaks, or None."""
     parameters = space.parameters
-    formulas = Formulas.of(texts, parameters)
+    constraints = parse_constraints(texts, parameters)
     linear = [(str(c), linear_form(c)) for c in space.parameter_constraints]
-    linear += [(excerpt(text), equality) for text, equality in formulas.equalities]
-    checks = [(name, _breaks_linear(form, parameters, points)) for name, form in linear]
-    checks += [
-        (excerpt(inequality.text), _breaks_formula(formulas, inequality, parameters, points))
-        for inequality in formulas.inequalities
+    linear += [(excerpt(text), equality) for text, equality in constraints.equalities]
+    checks = [(label, _breaks_linear(form, parameters, points)) for label, form in linear]
+    for inequality in constraints.inequalities:
+        breaks = _breaks_nonlinear(constraints, inequality, parameters, points)
+        checks.append((excerpt(inequality.text), breaks))
+    return [
+        next((label for label, breaks in checks if breaks[row]), None) for row in range(len(points))
     ]
-    return [next((name for name, marks in checks if marks[i]), None) for i in range(len(points))]
-
-
-def linear_form(constraint: ParameterConstraint) -> Linear:
-    """One of Ax's parameter constraints, in plain numbers."""
-    weights = tuple((name, float(w)) for name, w in constraint.constraint_dict.items())
-    return Linear(weights, float(constraint.bound), constraint.is_equality)
 
 
 def _breaks_linear(form: Linear, parameters: Mapping[str, Parameter], points: Points) -> Array:
@@ -67,27 +65,37 @@ def _breaks_linear(form: Linear, parameters: Mapping[str, Parameter], points: Po
     X = np.column_stack([_column(p, points) for p in used])
     X = np.where(np.isnan(X), lowest, X)
     excess = X @ weights - form.bound
-    excess = (np.abs(excess) if form.is_equality else excess) - PARAMETER_CONSTRAINT_TOLERANCE
-    for i in np.flatnonzero(excess > 0):
-        excess[i] -= np.abs(weights) @ _errors(used, X[i])
+    if form.is_equality:
+        excess = np.abs(excess)
+    excess -= PARAMETER_CONSTRAINT_TOLERANCE
+    for row in np.flatnonzero(excess > 0):
+        excess[row] -= np.abs(weights) @ _errors(used, X[row])
     return excess > 0
 
 
-def _breaks_formula(
-    formulas: Formulas, inequality: Inequality, parameters: Mapping[str, Parameter], points: Points
+def _breaks_nonlinear(
+    constraints: TextConstraints,
+    inequality: Inequality,
+    parameters: Mapping[str, Parameter],
+    points: Points,
 ) -> Array:
-    used = [parameters[n] for n in dict.fromkeys(formulas.inputs(inequality)) if n in parameters]
+    """A point that seems to break it gets what each value's error could add to its margin."""
+    names = dict.fromkeys(constraints.inputs(inequality))
+    used = [parameters[name] for name in names if name in parameters]
+    ranges = [p for p in used if isinstance(p, RangeParameter)]
     values = {p.name: _column(p, points) for p in used}
-    margins = formulas.margins(inequality, values, len(points))
+    margins = constraints.margins(inequality, values, len(points))
+
     rows = np.flatnonzero(~(margins >= 0).all(axis=1))
-    if len(rows) and (ranges := [p for p in used if isinstance(p, RangeParameter)]):
-        values, before = {name: column[rows] for name, column in values.items()}, margins[rows]
+    if len(rows) and ranges:
+        values = {name: column[rows] for name, column in values.items()}
+        as_written = margins[rows]
         X = np.column_stack([values[p.name] for p in ranges])
         errors = np.array([_errors(ranges, x) for x in np.nan_to_num(X)])
         for p, x, error in zip(ranges, X.T, errors.T, strict=True):
-            ends = (values | {p.name: x + sign * error} for sign in (1, -1))
-            best = np.fmax(*(formulas.margins(inequality, end, len(rows)) for end in ends))
-            margins[rows] += np.fmax(best - before, 0)
+            above = constraints.margins(inequality, values | {p.name: x + error}, len(rows))
+            below = constraints.margins(inequality, values | {p.name: x - error}, len(rows))
+            margins[rows] += np.fmax(np.fmax(above, below) - as_written, 0)
     return np.any(~(margins >= 0), axis=1)
 
 
@@ -98,13 +106,16 @@ def _column(p: Parameter, points: Points) -> Array:
 
 def _errors(parameters: Sequence[Parameter], x: Array) -> Array:
     """How far each true value may be from the written one. Zeros and listed values are exact."""
-    widths = [
-        p.upper - p.lower
-        if isinstance(p, RangeParameter) and p.parameter_type is ParameterType.FLOAT
-        else 0.0
-        for p in parameters
-    ]
-    places, size = last_places(x.tolist()), np.abs(x)
-    errors = np.clip(_WEIGHING * size.max(), places / 2, _UNCERTAIN_PLACES * places)
+    widths = np.array([_width(p) for p in parameters])
+    last_place = last_places(x.tolist())
+    size = np.abs(x)
+    errors = np.clip(_WEIGHING_ERROR * size.max(), last_place / 2, _UNCERTAIN_PLACES * last_place)
     errors = np.maximum(errors, SINGLE_PRECISION * size)
-    return np.minimum(errors, np.minimum(NEGLIGIBLE_SHARE * np.array(widths), size / 2))
+    largest_excused = np.minimum(NEGLIGIBLE_SHARE * widths, size / 2)
+    return np.minimum(errors, largest_excused)
+
+
+def _width(p: Parameter) -> float:
+    if isinstance(p, RangeParameter) and p.parameter_type is ParameterType.FLOAT:
+        return p.upper - p.lower
+    return 0.0

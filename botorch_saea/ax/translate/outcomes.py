@@ -1,9 +1,10 @@
 """An Ax experiment's trials and data, as a `History`."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from ax.adapter.transforms.derelativize import derelativize_bound
@@ -20,7 +21,7 @@ from botorch_saea.ax.storage.records import batch_of
 from botorch_saea.ax.storage.run_metadata import RESULT, SET_ASIDE, was_lost
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.limits import sign_of
-from botorch_saea.ax.workarounds import sums_of
+from botorch_saea.ax.workarounds import latest_rows, sums_of
 from botorch_saea.engine.history import History
 from botorch_saea.utils.types import Array
 
@@ -70,74 +71,98 @@ def status(trial: BaseTrial) -> TrialStatus | None:
     return None if ended_badly and was_lost(trial) else trial.status
 
 
+class _MetricColumn(NamedTuple):
+    """One metric's readings, with an entry for each arm. A reported mean may be NaN too."""
+
+    mean: Array
+    sem: Array
+    is_reported: Array
+
+
 class Results:
     """The latest reading of each metric, for each arm of each trial, in the order of the trials."""
 
     def __init__(self, experiment: Experiment, data: Data | None) -> None:
         self._status_quo = experiment.status_quo
         self._arms: list[Arm] = []
-        statuses, batches, returned, rows = [], [], [], {}
+        row_of = {}
+        statuses = []
+        batches = []
+        has_returned = []
         for index, trial in sorted(experiment.trials.items()):
             abandoned = {arm.name for arm in trial.abandoned_arms}
             for arm in trial.arms:
-                rows[index, arm.name] = len(self._arms)
+                row_of[index, arm.name] = len(self._arms)
                 self._arms.append(arm)
                 statuses.append(TrialStatus.ABANDONED if arm.name in abandoned else status(trial))
                 batches.append(batch_of(trial))
-                returned.append(RESULT in trial.run_metadata)
-        self._finished = {key: row for key, row in rows.items() if statuses[row] in FINISHED}
-        self._batch = np.array(batches, dtype=int)
-        self._stopped = np.array([s is TrialStatus.EARLY_STOPPED for s in statuses], dtype=bool)
-        self._is_finished, self._pending, self._failed, self._given_up = (
-            np.array([s in kind for s in statuses], dtype=bool)
-            for kind in (FINISHED, PENDING, FAILED, GIVEN_UP)
-        )
+                has_returned.append(RESULT in trial.run_metadata)
 
-        df = (experiment.lookup_data() if data is None else data).df
-        # A reading with a step is part of a curve, and is final only once the curve has ended.
-        steps = df["step"].to_numpy(float) if "step" in df else np.full(len(df), np.nan)
-        columns = (
-            df[c].tolist() for c in ("trial_index", "arm_name", "metric_signature", "mean", "sem")
-        )
-        self._readings: dict[str, Array] = {}  # mean, standard error, whether it was reported
-        for index, name, metric, mean, sem, interim in zip(
-            *columns, np.isfinite(steps), strict=True
-        ):
-            row = rows.get((index, name))
-            if row is not None and (self._is_finished[row] or returned[row] or not interim):
-                self._metric(metric)[row] = mean, sem, True
+        def has_status(*kinds: TrialStatus) -> Array:
+            return np.array([status in kinds for status in statuses], dtype=bool)
+
+        self._batch = np.array(batches, dtype=int)
+        self._is_finished = has_status(*FINISHED)
+        self._is_stopped = has_status(TrialStatus.EARLY_STOPPED)
+        self._is_pending = has_status(*PENDING)
+        self._is_failed = has_status(*FAILED)
+        self._is_given_up = has_status(*GIVEN_UP)
+        self._finished_rows = {key: row for key, row in row_of.items() if self._is_finished[row]}
+
+        self._columns: dict[str, _MetricColumn] = {}
+        for reading in latest_rows(experiment.lookup_data() if data is None else data):
+            row = row_of.get((reading.trial_index, reading.arm_name))
+            if row is None:
+                continue
+            # A reading with a step is part of a curve, and is final only once the curve has ended.
+            has_step = reading.step is not None and math.isfinite(reading.step)
+            if not has_step or self._is_finished[row] or has_returned[row]:
+                column = self._column(reading.metric_signature)
+                column.mean[row] = reading.mean
+                column.sem[row] = reading.se
+                column.is_reported[row] = True
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
+        """The arms that have a place in the space, with what the search may learn from each."""
         goals = search_objectives(config)
         Y = np.column_stack([self._sum(weights) for weights in goals])
         Yvar = np.column_stack([self._variance(weights) for weights in goals])
         C = np.empty((len(Y), len(config.outcome_constraints)))
-        for column, constraint in zip(C.T, config.outcome_constraints, strict=True):
+        for j, constraint in enumerate(config.outcome_constraints):
             excess = self._sum(constraint.metric_weights) - self.bound(constraint)
-            column[:] = sign_of(constraint) * excess
+            C[:, j] = sign_of(constraint) * excess
 
-        readings = np.stack([self._metric(metric) for metric in used_metrics(config)])
-        reported = readings[..., 2] == 1
-        # Whoever fails or abandons a trial that has all its readings does not trust them.
-        withdrawn = ~self._is_finished & ~self._pending & reported.all(axis=0)
-        withdrawn |= self._stopped  # its readings are not those that it would have ended with
-        Y[withdrawn], C[withdrawn] = np.nan, np.nan
-        marks = self._marks(Y, C, readings[..., 0], reported) | {"batch": self._batch}
+        columns = [self._column(metric) for metric in used_metrics(config)]
+        is_reported = np.column_stack([column.is_reported for column in columns])
+        means = np.column_stack([column.mean for column in columns])
+        # Whoever fails or abandons a trial that has all its readings does not trust them. And those
+        # of a stopped trial are not the ones that it would have ended with.
+        is_distrusted = ~self._is_finished & ~self._is_pending & is_reported.all(axis=1)
+        Y[is_distrusted | self._is_stopped] = np.nan
+        C[is_distrusted | self._is_stopped] = np.nan
+
+        failed = self._is_failed | (is_reported & ~np.isfinite(means)).any(axis=1)
+        outage = _outages(failed, self._batch) & self._is_failed & ~is_reported.any(axis=1)
+        pending = self._is_pending & ~failed & np.isnan(Y).any(axis=1)
+        infeasible = (C > 0).any(axis=1)  # explains why the objectives were not measured
+        inconclusive = self._ended_without_result(Y) & ~infeasible & ~failed
 
         X = encoding.encode_measured([arm.parameters for arm in self._arms])
-        known = np.isfinite(X).all(axis=1)
-        history = History.of(
-            X[known], Y[known], Yvar[known], C[known], self.thresholds(config, goals)
+        rows = np.isfinite(X).all(axis=1)
+        return replace(
+            History.of(X[rows], Y[rows], Yvar[rows], C[rows], self.thresholds(config, goals)),
+            batch=self._batch[rows],
+            pending=pending[rows],
+            failed=(failed & ~outage)[rows],
+            inconclusive=(inconclusive | outage)[rows],
         )
-        known_marks: dict[str, Any] = {name: rows[known] for name, rows in marks.items()}
-        return replace(history, **known_marks)
 
     def rows_in_history(self, encoding: Encoding) -> dict[tuple[int, str], int]:
         """Each finished arm's row of the `history`, by its trial's index and its name."""
         X = encoding.encode([arm.parameters for arm in self._arms])
         has_place = np.all(np.isfinite(X), axis=1)
         rows = has_place.cumsum() - 1
-        return {key: int(rows[row]) for key, row in self._finished.items() if has_place[row]}
+        return {key: int(rows[row]) for key, row in self._finished_rows.items() if has_place[row]}
 
     def thresholds(self, config: OptimizationConfig, goals: list[Weights]) -> Array:
         """The least useful value of each of the `objectives`, or NaN."""
@@ -151,11 +176,13 @@ class Results:
 
     def finished(self, signatures: Sequence[str]) -> tuple[list[tuple[int, Arm]], Array]:
         """The finished arms with their trials, and their ``n x k x 2`` means and errors."""
-        arms = [(index, self._arms[row]) for (index, _), row in self._finished.items()]
-        readings = np.stack([self._metric(metric)[:, :2] for metric in signatures], axis=1)
-        return arms, readings[list(self._finished.values())]
+        arms = [(index, self._arms[row]) for (index, _), row in self._finished_rows.items()]
+        columns = [self._column(signature) for signature in signatures]
+        readings = np.stack([np.column_stack([c.mean, c.sem]) for c in columns], axis=1)
+        return arms, readings[list(self._finished_rows.values())]
 
     def tried(self, encoding: Encoding) -> Array:
+        """The points of all arms that have a place in the space."""
         X = encoding.encode([arm.parameters for arm in self._arms])
         return X[np.isfinite(X).all(axis=1)]
 
@@ -169,9 +196,9 @@ class Results:
                     "Call `client.attach_baseline`, or give an absolute bound."
                 )
         for metric in sorted(used_metrics(config)):
-            mean, _, reported = self._metric(metric).T
-            size = np.abs(mean[np.isfinite(mean)])
-            absent = len(self._finished) > 1 and np.isnan(reported).all()
+            column = self._column(metric)
+            size = np.abs(column.mean[np.isfinite(column.mean)])
+            absent = len(self._finished_rows) > 1 and not column.is_reported.any()
             if absent and (metric, "absent") not in warned:
                 warned.add((metric, "absent"))
                 warnings.warn(
@@ -190,33 +217,6 @@ class Results:
                     stacklevel=2,
                 )
 
-    def _marks(self, Y: Array, C: Array, means: Array, reported: Array) -> dict[str, Array]:
-        """The marks of a `History`. The last two arguments have one row for each metric."""
-        failed = self._failed | (reported & ~np.isfinite(means)).any(axis=0)
-        outage = _outages(failed, self._batch) & self._failed & ~reported.any(axis=0)
-        incomplete = np.isnan(Y).any(axis=1)
-        # An objective is missed only from its first reading on, since it may be a late addition.
-        missed = (np.isnan(Y) & np.logical_or.accumulate(~np.isnan(Y))).any(axis=1)
-        no_result = (self._given_up & incomplete) | self._stopped | (self._is_finished & missed)
-        infeasible = (C > 0).any(axis=1)  # explains why the objectives were not measured
-        return {
-            "pending": self._pending & ~failed & incomplete,
-            "failed": failed & ~outage,
-            "doubtful": (no_result & ~infeasible & ~failed) | outage,
-        }
-
-    def _metric(self, signature: str) -> Array:
-        if signature not in self._readings:
-            self._readings[signature] = np.full((len(self._arms), 3), np.nan)
-        return self._readings[signature]
-
-    def _sum(self, weights: Weights) -> Array:
-        means = np.column_stack([as_stored(self._metric(metric)[:, 0]) for metric, _ in weights])
-        return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
-
-    def _variance(self, weights: Weights) -> Array:
-        return np.sum([(w * as_stored(self._metric(m)[:, 1])) ** 2 for m, w in weights], axis=0)
-
     def bound(self, constraint: OutcomeConstraint) -> float:
         """The constraint's bound in absolute units."""
         if not constraint.relative:
@@ -224,16 +224,39 @@ class Results:
         values = self._sum(constraint.metric_weights)
         name = None if self._status_quo is None else self._status_quo.name
         is_baseline = np.array([arm.name == name for arm in self._arms], dtype=bool)
-        counts = (self._is_finished & ~self._stopped) | self._pending
+        counts = (self._is_finished & ~self._is_stopped) | self._is_pending
         baseline = values[np.isfinite(values) & is_baseline & counts]
         if len(baseline) == 0:
-            if self._pending[is_baseline].any():
+            if self._is_pending[is_baseline].any():
                 return np.nan  # the bound is left open until the baseline's result is in
             raise DataRequiredError(
                 f"The constraint {constraint} is relative to the baseline, which has no result. "
                 "Attach a baseline trial and complete it."
             )
         return derelativize_bound(constraint.bound, float(baseline.mean()))
+
+    def _ended_without_result(self, Y: Array) -> Array:
+        is_missing = np.isnan(Y)
+        given_up = self._is_given_up & is_missing.any(axis=1)
+        # An objective is expected only from its first reading on, since it may be a late addition.
+        is_expected = np.logical_or.accumulate(~is_missing)
+        incomplete = self._is_finished & (is_missing & is_expected).any(axis=1)
+        return given_up | incomplete | self._is_stopped
+
+    def _column(self, signature: str) -> _MetricColumn:
+        if signature not in self._columns:
+            n = len(self._arms)
+            empty = _MetricColumn(np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, dtype=bool))
+            self._columns[signature] = empty
+        return self._columns[signature]
+
+    def _sum(self, weights: Weights) -> Array:
+        means = np.column_stack([as_stored(self._column(metric).mean) for metric, _ in weights])
+        return np.where(np.isfinite(means), means, np.nan) @ [weight for _, weight in weights]
+
+    def _variance(self, weights: Weights) -> Array:
+        errors = [weight * as_stored(self._column(metric).sem) for metric, weight in weights]
+        return np.square(errors).sum(axis=0)
 
 
 def as_stored(readings: Array) -> Array:
@@ -251,7 +274,9 @@ def _outages(failed: Array, batch: Array) -> Array:
 
     That is how a restart looks when no `ExecutorRunner` is there to tell.
     """
-    _, number, sizes = np.unique(batch, return_inverse=True, return_counts=True)
-    failures = np.pad(np.bincount(number, failed), 1)
-    whole = (failures[1:-1] == sizes) & (sizes > 1)
-    return (whole & (failures[:-2] + failures[2:] == 0))[number]
+    _, batch_of_row, sizes = np.unique(batch, return_inverse=True, return_counts=True)
+    failures = np.bincount(batch_of_row, failed)
+    failed_as_a_whole = (failures == sizes) & (sizes > 1)
+    padded = np.pad(failures, 1)
+    failures_next_door = padded[:-2] + padded[2:]
+    return (failed_as_a_whole & (failures_next_door == 0))[batch_of_row]

@@ -39,6 +39,7 @@ class Portfolio(Method):
     settings: ClassVar[Settings] = Settings()
     aims_at_thresholds = True
     starts_at_centre = True
+    sequential_batch_size = 1  # the rest of a batch takes two thirds of a round's time
 
     def __post_init__(self) -> None:
         if self.model is not None:

@@ -13,7 +13,7 @@ from botorch.acquisition import LogExpectedImprovement
 from botorch.models import SingleTaskGP
 
 from botorch_saea import ExecutorRunner, generation_strategy, pending_table, register_method, revise
-from botorch_saea.ax.storage.records import latest_checkpoint, records_of
+from botorch_saea.ax.storage.records import latest_proposer, records_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.methods import Method
 from botorch_saea.methods.registry import METHODS, method_names
@@ -83,7 +83,7 @@ def test_a_snapshot_keeps_only_the_latest_states_however_often_it_is_loaded(tmp_
         run(client, 1)
         client = reloaded(client, tmp_path)
         sizes.append((tmp_path / "client.json").stat().st_size)
-    one_state = len(records_of(client._experiment)[0]["checkpoint"])
+    one_state = len(next(records_of(client._experiment))["checkpoint"])
     assert one_state > 9000
     assert sizes[-1] - sizes[-2] < one_state / 2
 
@@ -159,7 +159,7 @@ def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
     assert isinstance(experiment.runner, ExecutorRunner)
     for row in client.summarize().to_dict("records")[:5]:
         assert row["cost"] == pytest.approx(evaluate({"x0": row["x0"], "x1": row["x1"]})["cost"])
-    saved = latest_checkpoint(records_of(experiment))
+    saved = latest_proposer(records_of(experiment))
     assert saved.state or name != "saea-dbll"
     client.get_next_trials(1)
     assert all_differ(all_points(client))
@@ -231,7 +231,7 @@ def test_a_users_method_is_saved_and_loaded_with_its_options_and_state(tmp_path)
     run(client, 6, 2, 2)
     client = reloaded(client, tmp_path)
     run(client, 1)
-    assert latest_checkpoint(records_of(client._experiment)).state == {"generations": 6}
+    assert latest_proposer(records_of(client._experiment)).state == {"generations": 6}
 
     del METHODS["mine"]
     with pytest.raises(ValueError, match=f"'mine'.*import.*{__name__}"):

@@ -86,7 +86,7 @@ def test_a_lost_trial_and_a_lone_batch_that_failed_whole_are_no_failures():
     client.mark_trial_failed(lost)
     read = history(client)
     assert not read.failed.any()
-    assert np.flatnonzero(read.doubtful).tolist() == [2, 3]
+    assert np.flatnonzero(read.inconclusive).tolist() == [2, 3]
     assert np.flatnonzero(read.pending).tolist() == [7]
 
     run_badly(client, lambda _: "failed", 2)  # no restart takes two batches in a row
@@ -109,7 +109,7 @@ def test_readings_of_trials_that_end_badly():
     read, nan = history(client), np.nan
     np.testing.assert_array_equal(read.C[:, 0], [-1, -1, 1, -1, 2, nan, nan])
     np.testing.assert_array_equal(read.Y[:, 0], [nan, -1, nan, nan, nan, -5, nan])
-    assert np.flatnonzero(read.doubtful).tolist() == [3]
+    assert np.flatnonzero(read.inconclusive).tolist() == [3]
     assert np.flatnonzero(read.failed).tolist() == [5, 6]
 
 
@@ -147,7 +147,7 @@ def test_a_partial_result_trains_the_model_but_is_never_among_the_best():
     assert round.Y_tried[0].isnan().all()
 
 
-def risk_after(X, bad, mark="doubtful", batch_size=5):
+def risk_after(X, bad, mark="inconclusive", batch_size=5):
     Y = np.where(bad, np.nan, 0.0)[:, None]
     read = History.of(X, Y, Y, Y[:, :0], np.array([np.nan]))
     read = replace(read, batch=np.arange(len(X)) // batch_size, **{mark: bad})

@@ -79,7 +79,7 @@ def test_what_becomes_of_each_kind_of_trial():
     assert np.flatnonzero(read.pending).tolist() == [running]
     assert np.flatnonzero(read.failed).tolist() == [1, 2, failed]
     assert np.isnan(read.Y[stopped]).all()
-    assert np.flatnonzero(read.doubtful).tolist() == [stopped, abandoned]
+    assert np.flatnonzero(read.inconclusive).tolist() == [stopped, abandoned]
 
 
 def test_a_stopped_trial_neither_keeps_a_limit_nor_sets_one():
