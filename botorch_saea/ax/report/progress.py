@@ -28,8 +28,8 @@ class Progress:
         if not added:
             return self._verdict()
         return (
-            f"{self._verdict()} The search did not aim for {listed(added)}. One that does may "
-            "find better designs."
+            f"{self._verdict()} The search did not aim for {listed(added)}. A search that does "
+            "may find better designs."
         )
 
     def _verdict(self) -> str:
@@ -47,7 +47,7 @@ class Progress:
             )
         gain = 1 - before / now
         share = percent(gain) if gain else "none"
-        recent = f"the last {window} made {share} of the progress so far"
+        recent = f"the last {window} results made {share} of the progress so far"
         if gain > stopping.improvement_bar:
             return f"More trials are likely to help: {recent}."
         if includes_initial_design(self._findings.experiment, table["trial_index"].iloc[-window:]):

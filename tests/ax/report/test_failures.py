@@ -5,7 +5,7 @@ import re
 import numpy as np
 from ax.api.configs import ChoiceParameterConfig
 
-from botorch_saea import annotate
+from botorch_saea import annotate, minimize
 from tests.ax.helpers import floats, make_client, with_readings
 from tests.ax.report.helpers import HOSTILE, point_at, rows_in
 
@@ -19,6 +19,20 @@ def test_messages_that_differ_in_a_number_share_a_cause(visit, bracket_page):
     assert first.startswith("2 trials: 25 27 Diverged at step 17 Diverged at step 4")
     assert len(others) == 2
     assert HOSTILE in others[0]
+
+
+def test_a_result_shows_the_whole_message_of_its_exception(show):
+    message = "The mesh is tangled" + ", again and again" * 10
+
+    def simulate(x):
+        if x[0] > 0.75:
+            raise RuntimeError(message)
+        return x[0]
+
+    result = minimize(simulate, [(0.0, 1.0)], 3, x0=[[0.25], [0.5], [0.9]], progress=False)
+    (cause,) = causes(show(result))
+    assert cause.startswith("1 trial: 2 ")
+    assert f"RuntimeError: {message}" in cause
 
 
 def test_each_cause_is_placed_in_the_space(show):

@@ -10,7 +10,15 @@ import pytest
 from botorch_saea import annotate, progress, recommend, report
 from botorch_saea.ax.answers.text import number
 from tests.ax.helpers import with_readings, with_table
-from tests.ax.report.helpers import HOSTILE, LAPTOP, PAPER, PHONE, lines_of, listed_trials
+from tests.ax.report.helpers import (
+    HOSTILE,
+    LAPTOP,
+    PAPER,
+    PHONE,
+    lines_of,
+    listed_trials,
+    saved_table,
+)
 
 JARGON = r"(?i)\b(front|pareto|knee|hypervolume|objective|feasible|dominat|minimi[sz]e|experiment)"
 
@@ -25,7 +33,7 @@ def test_the_top_gives_the_result_in_plain_words(visit, bracket, bracket_page):
     assert f"mass ≤ 16 kg, with {16 - best.mass:.3g} kg to spare" in summary
     assert "29 trials: 25 completed and 4 failed" in summary
     before, now = progress(bracket).hypervolume.iloc[[-13, -1]]
-    assert f"are likely to help: the last 12 made {100 * (1 - before / now):.2g}%" in summary
+    assert f"likely to help: the last 12 results made {100 * (1 - before / now):.2g}%" in summary
     assert "matters most is x0 for mass and stiffness" in summary
     assert lines_of(page, "#bounds")[0][:2] == ["x1", "lower, 0"]
     assert re.findall(JARGON, page.inner_text("body")) == []
@@ -53,6 +61,7 @@ def test_names_and_units_stay_text(show):
         ["cost lower is better", "1 <img src=x>"],
     ]
     assert page.locator("img").count() == 0
+    assert saved_table(page, "#save-table")[f"'{HOSTILE}"].tolist() == [2, 2]
 
 
 def test_the_title_is_the_one_given_or_the_runs_or_else_its_goals(tmp_path):

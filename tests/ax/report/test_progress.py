@@ -40,7 +40,7 @@ def test_added_limits_give_the_page_of_a_run_that_had_them(show):
     page = show(client, constraints=["heat <= 0.4"])
     text = page.inner_text("body")
     curves = page.inner_html("#curves")
-    assert "unlikely to help much: the last 12 made none" in text
+    assert "unlikely to help much: the last 12 results made none" in text
     assert "The search did not aim for heat ≤ 0.4" in text
     assert rows_in(page, "#trial-rows .broken") == list(range(10, 24))
 
