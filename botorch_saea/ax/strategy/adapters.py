@@ -23,11 +23,13 @@ from ax.generators.torch.botorch_modular.acquisition import Acquisition
 
 from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.storage.annotations import Annotations
+from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.strategy.generation import ArmSource, DesignArms, MethodArms
 from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.translate.outcomes import FINISHED
 from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.ax.translate.responses import update_derived_data
+from botorch_saea.formulas.derived import DerivedMetrics
 
 DESIGN_KEY = "SAEADesign"  # in Ax's table of generators
 
@@ -42,6 +44,7 @@ class _AnswerInputs:
     problem: str
     metrics: list[str]
     annotations: Annotations
+    derived: DerivedMetrics
 
     @classmethod
     def of(cls, experiment: Experiment, data: Data | None) -> "_AnswerInputs":
@@ -55,6 +58,7 @@ class _AnswerInputs:
             problem=repr(problem),
             metrics=sorted(experiment.metrics),
             annotations=Annotations.of(experiment),
+            derived=derived_of(experiment),
         )
 
 
