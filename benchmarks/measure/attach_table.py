@@ -11,7 +11,8 @@ from ax.utils.common.logger import set_ax_logger_levels
 
 from botorch_saea import attach_table
 
-NAMES, METRICS = [f"x{i}" for i in range(30)], ["cost", "gain"]
+NAMES = [f"x{i}" for i in range(30)]
+METRICS = ["cost", "gain"]
 
 
 def one_by_one(client: Client, frame: pd.DataFrame) -> None:

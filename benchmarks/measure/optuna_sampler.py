@@ -24,7 +24,8 @@ TRIALS = 100
 
 
 def in_study(sampler: optuna.samplers.BaseSampler, evaluate: Evaluator) -> None:
-    dim, m = evaluate.problem.dim, evaluate.problem.num_objectives
+    dim = evaluate.problem.dim
+    m = evaluate.problem.num_objectives
 
     def objective(trial: optuna.Trial) -> list[float]:
         (values,) = evaluate(np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(dim)]))

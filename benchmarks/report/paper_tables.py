@@ -18,18 +18,19 @@ def _rows(losses: Losses) -> pd.DataFrame:
     def runs(job: Job, optimizer: str) -> pd.Series:
         return losses.of(seeded([replace(job, optimizer=optimizer)], SEEDS))["loss"]
 
-    rows = pd.DataFrame(
-        {
+    def row(job: Job, igd: float, std: float) -> dict[str, object]:
+        ours = runs(job, AS_PUBLISHED[job.optimizer])
+        return {
             "problem": job.problem,
             "method": job.optimizer,
             "published": igd,
             "limit": igd + max(std, _LEAST_MARGIN * igd),
-            "ours": (ours := runs(job, AS_PUBLISHED[job.optimizer])).mean(),
+            "ours": ours.mean(),
             "seeds": len(ours),
             "Sobol": runs(job, "sobol").mean(),
         }
-        for job, (igd, std) in published_rows().items()
-    )
+
+    rows = pd.DataFrame(row(job, igd, std) for job, (igd, std) in published_rows().items())
     rows.insert(2, "half", (rows.groupby("method").cumcount() % 2).map({0: "other", 1: "tuning"}))
     return rows.set_index("problem")
 

@@ -77,11 +77,11 @@ class TaskModel(Model):
         return len(self.outputs)
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        mean, std = mean_and_std(self.residuals, X)
         prior_mean, prior_variance = prior_moments(self.tasks, self.objectives, X)
-        return prior_mean + mean[..., self.outputs], prior_variance + std[
-            ..., self.outputs
-        ].square()
+        residual_mean, residual_std = mean_and_std(self.residuals, X)
+        mean = prior_mean + residual_mean[..., self.outputs]
+        variance = prior_variance + residual_std[..., self.outputs].square()
+        return mean, variance
 
     def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> TorchPosterior:
         """Independent normals, since the utility needs no covariance."""

@@ -59,7 +59,9 @@ def optimize_ga(
 
 @overload
 def optimize_ga(
-    initial_conditions: Tensor, acquisition_function: Acquisition, /, **arguments: Any
+    acq_function: Tensor,  # `optimize_acqf` passes its initial conditions here,
+    bounds: Acquisition,  # and the acquisition function here
+    **arguments: Any,
 ) -> tuple[Tensor, Tensor]: ...
 
 

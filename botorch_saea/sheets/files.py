@@ -37,7 +37,9 @@ def read_file(path: Path, headers: Sequence[str], labels: Sequence[str]) -> pd.D
     else:
         text = _decode(content, [*headers, *labels])
         rows = read_delimited(text, names)
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
+    width = max(map(len, rows), default=0)
+    grid = [row + [None] * (width - len(row)) for row in rows]
+    return pd.DataFrame(grid, index=pd.RangeIndex(1, len(rows) + 1), dtype=object)
 
 
 def _worksheet(content: bytes, names: ColumnNames) -> list[list]:

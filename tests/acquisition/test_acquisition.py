@@ -53,7 +53,8 @@ def test_a_pending_point_leaves_the_variance_of_the_conditional_normal():
 
 def test_means_and_bounds_alternate():
     model = SingleTaskGP(*training_data())
-    values, posterior = MeanAndConfidenceBound(model)(X), model.posterior(X)
+    values = MeanAndConfidenceBound(model)(X)
+    posterior = model.posterior(X)
     assert_close(values[:, ::2], posterior.mean[:, 0])
     assert_close(values[:, 1::2], (posterior.mean + posterior.variance.sqrt())[:, 0])
 
@@ -62,8 +63,10 @@ def test_means_and_bounds_alternate():
 @torch.no_grad()
 def test_two_tiers_rank_as_the_paper_says_at_any_scale(scale):
     train_X, train_Y = training_data(m=1)
-    model, best = SingleTaskGP(train_X, train_Y * scale), train_Y.median() * scale
-    mean, variance = model.posterior(X).mean.flatten(), model.posterior(X).variance.flatten()
+    model = SingleTaskGP(train_X, train_Y * scale)
+    best = train_Y.median() * scale
+    mean = model.posterior(X).mean.flatten()
+    variance = model.posterior(X).variance.flatten()
     first = mean > best
     assert 20 < first.sum() < 280
 
@@ -88,7 +91,8 @@ def test_the_second_tier_is_botorchs_log_ei_far_into_the_tail(deviations):
 
 def test_two_tiers_score_all_outputs_at_once():
     train_X, train_Y = training_data()
-    model, best = PooledGP(train_X, train_Y), train_Y.median(0).values
+    model = PooledGP(train_X, train_Y)
+    best = train_Y.median(0).values
     one_by_one = [TwoTierUtility(model, best[i], output_index=i)(X) for i in range(2)]
     assert_close(TwoTierUtility(model, best)(X), torch.stack(one_by_one, -1))
 

@@ -19,6 +19,12 @@ from botorch_saea.models import TrendGP
 from tests.ax.helpers import with_table
 from tests.helpers import identity_model
 
+# Ax's own generator warns of these, whatever the acquisition function.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Encountered a `MultiObjective` without objective thresholds",
+    "ignore:To copy construct from a tensor:UserWarning:ax.generators.torch.botorch_moo_utils",
+)
+
 QUICK = {
     LogRayEHVI: {"num_restarts": 2, "raw_samples": 32, "options": {"maxiter": 15}},
     MultiOutputConfidenceBound: {"population_size": 30, "max_gen": 12, "seed": 0},
@@ -55,7 +61,8 @@ def test_a_node_proposes_pareto_points_and_can_be_saved(acqf_class, model_class,
     assert points.x1.between(0.2, 0.4).all()
     if acqf_class is LogRayEHVI:  # a bound moves on only as far as the model is unsure
         assert np.ptp(points.x0) > 0.05
-    client.save_to_json_file(path := str(tmp_path / "client.json"))
+    path = str(tmp_path / "client.json")
+    client.save_to_json_file(path)
     spec = Client.load_from_json_file(path)._generation_strategy.current_node.generator_specs[0]
     assert spec.generator_kwargs["botorch_acqf_class"] is acqf_class
 

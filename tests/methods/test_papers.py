@@ -20,7 +20,8 @@ from tests.helpers import two_peaks, uniform, unit_bounds
 
 def test_spgp_saea_varies_each_variable_of_the_knee_in_turn():
     optimizer = Optimizer(unit_bounds(12), "spgp-saea", seed=0, subspace_size=3, num_generations=5)
-    X, subspaces = optimizer.initial_design(30), set()
+    X = optimizer.initial_design(30)
+    subspaces = set()
     for _ in range(4):
         new = optimizer.suggest(X, two_peaks(X), 5)
         Y = two_peaks(X)
@@ -121,7 +122,8 @@ def test_gcs_moe_visits_each_task_once_in_a_sweep():
     parts = decompose(3, 231, 10, 3)
     turns = [turn for start in range(23, 46, 5) for turn in parts.turns(0, start, 5)][:23]
     assert sorted(parts.groups[group][place] for group, place in turns) == list(range(23))
-    assert len(set(many := parts.turns(0, 4, 100))) == len(many) == 23
+    many = parts.turns(0, 4, 100)
+    assert len(set(many)) == len(many) == 23
 
 
 def spy(model, seen):
@@ -129,7 +131,8 @@ def spy(model, seen):
 
 
 def test_gcs_moe_trains_on_a_capped_set_that_holds_the_best_points():
-    X, seen = uniform(120, 4), []
+    X = uniform(120, 4)
+    seen = []
     X[100] = 0.3
     Y = two_peaks(X)
     Y[100] = 1.0
@@ -158,7 +161,8 @@ def test_gcs_moe_lands_on_the_front():
 @pytest.mark.parametrize("m", [1, 2, 4])
 def test_moments_of_tchebycheff_values_are_those_of_samples(m):
     values = Tchebycheff(uniform(3, m, seed=1) + 0.2, torch.ones(m, dtype=torch.float64))
-    mean, std = uniform(5, m, seed=2), 0.1 + 0.2 * uniform(5, m, seed=3)
+    mean = uniform(5, m, seed=2)
+    std = 0.1 + 0.2 * uniform(5, m, seed=3)
     samples = values(mean + std * draw_sobol_normal_samples(m, 2**13, seed=0)[:, None])
     expected = samples.mean(0), samples.var(0)
     assert_close(values.moments(mean, std), expected, atol=5e-3 if m > 2 else 2e-4, rtol=0)
@@ -166,7 +170,8 @@ def test_moments_of_tchebycheff_values_are_those_of_samples(m):
 
 
 def test_task_model_corrects_a_wrong_prior_mean():
-    X, new_X = uniform(60, 2), uniform(20, 2, seed=1)
+    X = uniform(60, 2)
+    new_X = uniform(20, 2, seed=1)
     tasks = Tchebycheff(uniform(3, 2, seed=2), torch.ones(2, dtype=torch.float64))
     wrong = GenericDeterministicModel(lambda X: two_peaks(X) - X[:, :1], 2)
     rest = tasks(two_peaks(X)) - prior_moments(tasks, wrong, X)[0]
@@ -177,7 +182,8 @@ def test_task_model_corrects_a_wrong_prior_mean():
 
 
 def test_tasks_with_shared_inputs_help_each_others_means_only_through_noise():
-    X, new_X = uniform(12, 3), uniform(5, 3, seed=1)
+    X = uniform(12, 3)
+    new_X = uniform(5, 3, seed=1)
     Y = torch.cat([two_peaks(X), X[:, :1]], dim=1)
 
     def help_from_others(variance):

@@ -26,7 +26,8 @@ def assert_same_distribution(ours, theirs):
 def test_adam_takes_torchs_steps():
     position = torch.zeros(4, 3, dtype=torch.float64)
     theirs = torch.optim.Adam([position], lr=1, betas=(0.6, 0.9), eps=0, maximize=True)
-    ours, total = Adam(momentum=0.6, memory=0.9), 0
+    ours = Adam(momentum=0.6, memory=0.9)
+    total = 0
     for gradient in np.random.default_rng(0).normal(size=(12, 4, 3)) * [1e-12, 1, 1e12]:
         position.grad = torch.from_numpy(gradient)
         theirs.step()
@@ -35,8 +36,11 @@ def test_adam_takes_torchs_steps():
 
 
 def test_crossover_has_the_distribution_of_pymoos_without_bounds():
-    A, B = np.tile([0.2, 0.9], (ROWS, 1)), np.tile([0.6, 0.85], (ROWS, 1))
-    rng, far, each = np.random.default_rng(0), np.full(2, 1e9), np.ones((ROWS, 1))
+    A = np.tile([0.2, 0.9], (ROWS, 1))
+    B = np.tile([0.6, 0.85], (ROWS, 1))
+    rng = np.random.default_rng(0)
+    far = np.full(2, 1e9)
+    each = np.ones((ROWS, 1))
     ours = simulated_binary_crossover(A, B, rng, rate=1.0).reshape(2, ROWS, 2)
     theirs = cross_sbx(
         np.stack([A, B]), -far, far, DISTRIBUTION_INDEX * each, each / 2, each / 2, random_state=rng
@@ -49,8 +53,11 @@ def test_crossover_has_the_distribution_of_pymoos_without_bounds():
 
 
 def test_mutation_has_the_distribution_of_pymoos():
-    X, rng = np.tile([0.03, 0.5, 0.99], (ROWS, 1)), np.random.default_rng(0)
-    lower, upper, each = np.zeros(3), np.ones(3), np.ones(ROWS)
+    X = np.tile([0.03, 0.5, 0.99], (ROWS, 1))
+    rng = np.random.default_rng(0)
+    lower = np.zeros(3)
+    upper = np.ones(3)
+    each = np.ones(ROWS)
     ours = polynomial_mutation(X, Domain(lower, upper), rng)
     theirs = mut_pm(X, lower, upper, DISTRIBUTION_INDEX * each, each / 3, False, random_state=rng)
     assert (ours != X).mean() == pytest.approx((theirs != X).mean(), abs=0.01)

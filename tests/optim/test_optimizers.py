@@ -48,7 +48,8 @@ def test_runs_over_botorchs_model_and_acquisition_function(optimize):
 
 @each_optimizer
 def test_keeps_bounds_fixed_features_dtype_and_random_state(optimize):
-    bounds, state = torch.tensor([[-3.0, 0.5, 0.0], [9.0, 2.0, 1.0]]), torch.get_rng_state()
+    bounds = torch.tensor([[-3.0, 0.5, 0.0], [9.0, 2.0, 1.0]])
+    state = torch.get_rng_state()
     X, again = (optimize(acquisition, bounds, fixed_features={2: 0.75}, seed=1).X for _ in range(2))
     assert X.dtype == torch.float32
     assert ((bounds[0] <= X) & (bounds[1] >= X)).all()
@@ -103,7 +104,8 @@ def test_reference_vectors_adapt_to_the_objectives_ranges():
 
 
 def test_local_learning_moves_from_rest_towards_the_teacher():
-    X, teacher = np.zeros((50, 3)), np.tile([1.0, 2.0, 3.0], (50, 1))
+    X = np.zeros((50, 3))
+    teacher = np.tile([1.0, 2.0, 3.0], (50, 1))
     moved, _ = local_learning(X, np.zeros_like(X), teacher, np.random.default_rng(0))
     share = moved / teacher
     np.testing.assert_allclose(share, share[:, [0, 0, 0]])

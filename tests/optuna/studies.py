@@ -20,13 +20,15 @@ def make_study(method="auto", directions=("minimize", "maximize"), storage=None,
 
 
 def two_goals(trial):
-    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    x = trial.suggest_float("x", 0, 1)
+    y = trial.suggest_float("y", 0, 1)
     return (x - 0.2) ** 2 + (y - 0.3) ** 2, -((x - 0.8) ** 2) - (y - 0.3) ** 2
 
 
 def on_a_grid(trial):
     """It has 24 points."""
-    a, b = trial.suggest_int("a", 0, 3), trial.suggest_float("b", 0, 0.1, step=0.1)
+    a = trial.suggest_int("a", 0, 3)
+    b = trial.suggest_float("b", 0, 0.1, step=0.1)
     c = "xyz".index(trial.suggest_categorical("c", ["x", "y", "z"]))
     return a + b + c, a * c - b
 

@@ -35,7 +35,9 @@ def test_workers_with_one_seed_that_choose_at_the_same_moment_get_different_poin
 
     worker().optimize(on_a_grid, n_trials=done)
     trials = [worker().ask() for _ in range(3)]
-    barrier, waited, write = threading.Barrier(3), set(), claims.set_trial_attr
+    barrier = threading.Barrier(3)
+    waited = set()
+    write = claims.set_trial_attr
 
     def late_write(study, trial, *arguments):
         if trial.number not in waited:
@@ -50,7 +52,8 @@ def test_workers_with_one_seed_that_choose_at_the_same_moment_get_different_poin
 
 
 def test_a_point_is_pending_from_its_first_parameter_on():
-    study = make_study(watcher := Watcher())
+    watcher = Watcher()
+    study = make_study(watcher)
     study.optimize(two_goals, n_trials=4)
     slow = study.ask()
     slow.suggest_float("x", 0, 1)

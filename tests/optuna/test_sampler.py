@@ -31,7 +31,8 @@ def test_batches_are_those_of_optimizer_although_each_trial_has_a_new_sampler():
     }
     bounds = [[0, 0.01, 1, 0, 0, 0], [1, 10, 9, 1, 1, 1]]
     columns = SearchSpace(bounds, log_features=[1], steps={2: 2}, one_hot_features=[[3, 4, 5]])
-    optimizer, storage = Optimizer(columns, seed=0), optuna.storages.InMemoryStorage()
+    optimizer = Optimizer(columns, seed=0)
+    storage = optuna.storages.InMemoryStorage()
     X = batch = optimizer.initial_design()
     for _ in range(4):
         trials = [
@@ -53,7 +54,8 @@ def test_batches_are_those_of_optimizer_although_each_trial_has_a_new_sampler():
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_one_objective_is_optimised_up_to_its_constraint(direction, sign):
     def objective(trial):
-        x, y = trial.suggest_float("x", -1, 2), trial.suggest_float("y", -1, 2)
+        x = trial.suggest_float("x", -1, 2)
+        y = trial.suggest_float("y", -1, 2)
         trial.set_constraint("sum", 1.5 - x - y)
         return sign * (x**2 + 2 * y**2)
 
@@ -70,7 +72,8 @@ def test_every_method_runs(method, directions):
 
 
 def test_a_study_goes_on_the_same_after_pickling_and_from_a_database(tmp_path):
-    whole, url = make_study(), f"sqlite:///{tmp_path}/study.db"
+    whole = make_study()
+    url = f"sqlite:///{tmp_path}/study.db"
     whole.optimize(two_goals, n_trials=6)
     pickled = pickle.loads(pickle.dumps(whole))
     make_study(storage=url).optimize(two_goals, n_trials=6)
@@ -89,7 +92,8 @@ def test_the_seed_decides_the_points():
 
 
 def test_what_a_method_is_told_of_each_kind_of_trial():
-    study = make_study(watcher := Watcher(), ["minimize"])
+    watcher = Watcher()
+    study = make_study(watcher, ["minimize"])
     for x, state, value in [
         (0.1, TrialState.COMPLETE, 3.0),
         (0.2, TrialState.COMPLETE, 1.0),
@@ -117,9 +121,11 @@ def test_what_a_method_is_told_of_each_kind_of_trial():
     "readings", [[None, 2, None, 1], [-math.inf, 2, -1, 1]], ids=["set if broken", "infinite"]
 )
 def test_the_feasible_trials_are_those_that_optuna_takes_for_feasible(readings):
-    study = make_study(watcher := Watcher())
+    watcher = Watcher()
+    study = make_study(watcher)
     for reading in readings:
-        values = two_goals(trial := study.ask())
+        trial = study.ask()
+        values = two_goals(trial)
         if reading is not None:
             trial.set_constraint("c", reading)
         study.tell(trial, values)
@@ -128,7 +134,8 @@ def test_the_feasible_trials_are_those_that_optuna_takes_for_feasible(readings):
 
 
 def test_the_rest_of_an_enqueued_trial_is_searched_with_its_values_held():
-    study = make_study(watcher := Watcher())
+    watcher = Watcher()
+    study = make_study(watcher)
     study.optimize(two_goals, n_trials=4)
     study.enqueue_trial({"x": 0.25, "y": 0.75})
     study.enqueue_trial({"y": 0.125})
@@ -153,7 +160,8 @@ def branching(trial):
 
 
 def test_a_parameter_of_only_some_trials_is_drawn_on_its_own():
-    study = make_study(watcher := Watcher(), ["minimize"])
+    watcher = Watcher()
+    study = make_study(watcher, ["minimize"])
     with pytest.warns(UserWarning, match="Only some trials have '(left|right)'"):
         study.optimize(branching, n_trials=8)
     assert watcher.rounds[-1].X.shape == (7, 2)
@@ -180,7 +188,9 @@ def test_rounds_shrink_to_one_point_while_each_result_comes_before_the_next_tria
     study = make_study()
     study.optimize(two_goals, n_trials=7)
     for _ in range(2):
-        for trial, values in [(trial := study.ask(), two_goals(trial)) for _ in range(3)]:
+        trials = [study.ask() for _ in range(3)]
+        results = [two_goals(trial) for trial in trials]
+        for trial, values in zip(trials, results, strict=True):
             study.tell(trial, values)
     assert [round.q for round in watcher.rounds] == [5, 1, 1, 1, 5, 5]
 
@@ -190,7 +200,8 @@ def test_a_small_space_repeats_only_once_it_is_used_up_even_across_hyperbands_br
     study = optuna.create_study(sampler=SAEASampler(Watcher(), seed=0), pruner=pruner)
 
     def objective(trial):
-        trial.report(value := on_a_grid(trial)[0], step=1)
+        value = on_a_grid(trial)[0]
+        trial.report(value, step=1)
         if trial.should_prune():
             raise optuna.TrialPruned
         return value

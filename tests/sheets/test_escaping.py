@@ -17,7 +17,8 @@ def test_no_text_starts_a_formula_and_each_comes_back(text):
 def test_a_workbook_holds_text_and_numbers_as_such():
     texts = ["=1+1", "-Cl", "#N/A", "a=b", "'tis"]
     frame = pd.DataFrame({"=name": texts, "kind": pd.Categorical(texts), "x": -1.5})
-    escape_table(frame).to_excel(file := io.BytesIO(), index=False)
+    file = io.BytesIO()
+    escape_table(frame).to_excel(file, index=False)
     header, *rows = openpyxl.load_workbook(file).active.rows
     assert [cell.value for cell in header] == ["'=name", "kind", "x"]
     assert [[cell.data_type for cell in row] for row in rows] == [["s", "s", "n"]] * 5

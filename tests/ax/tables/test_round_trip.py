@@ -77,10 +77,12 @@ def test_a_sorted_file_completes_its_trials_once(name, tmp_path):
     client, sheet = started(7, PARAMETERS, initialization_budget=7)
     for group in GROUPS:
         client.attach_trial(all_points(client)[0] | {"group": group})
-    sheet, proposed = filled(pending_table(client)).sort_values("gain"), all_points(client)
+    sheet = filled(pending_table(client)).sort_values("gain")
+    proposed = all_points(client)
     texts = [*sheet, *sheet.group]
     assert not any(text.startswith(("=", "+", "-", "@")) for text in texts)
-    WRITERS[name](sheet, file := tmp_path / "sheet.xlsx")  # the content counts, and not the name
+    file = tmp_path / "sheet.xlsx"
+    WRITERS[name](sheet, file)  # the content counts, and not the name
     assert attach_table(client, file) == list(range(14))[::-1]
     assert (statuses(client), all_points(client)) == ("C" * 14, proposed)
     np.testing.assert_allclose(-history(client).Y[:, 0], np.arange(14) + 0.123456, atol=0.005)
@@ -102,14 +104,16 @@ def test_a_sorted_file_completes_its_trials_once(name, tmp_path):
     ],
 )
 def test_says_what_is_wrong_with_a_file(content, message, tmp_path):
-    (file := tmp_path / "results.csv").write_bytes(content)
+    file = tmp_path / "results.csv"
+    file.write_bytes(content)
     with pytest.raises(ValueError, match=f"Nothing was attached.*{message}"):
         attach_table(make_client("auto", floats(1)), file)
 
 
 def test_finds_the_worksheet_or_refuses_to_choose(tmp_path):
     client, sheet = started()
-    with pd.ExcelWriter(file := tmp_path / "book.xlsx") as book:
+    file = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(file) as book:
         pd.DataFrame({"cost": ["in euros"]}).to_excel(book, sheet_name="Notes")
         filled(sheet).to_excel(book, sheet_name="Week 1")
     assert attach_table(client, file) == [0, 1, 2, 3]
@@ -140,7 +144,8 @@ def test_the_clients_own_summary_comes_back_too():
     client.attach_data(3, {"cost": 9.0, "gain": 9.0}, progression=1)
     assert attach_table(client, client.summarize()) == []
     sheet = filled(client.summarize())
-    sheet.loc[2, "trial_status"], sheet.loc[4, "gain"] = "failed", None
+    sheet.loc[2, "trial_status"] = "failed"
+    sheet.loc[4, "gain"] = None
     assert (attach_table(client, sheet), statuses(client)) == ([0, 1, 2, 3, 4], "CCFCR")
     assert history(client).Y[3].tolist() == [-3.123456, -4.5]
     assert attach_table(client, client.summarize().round(3)) == []
@@ -152,7 +157,8 @@ def test_the_search_learns_what_was_really_run(storage, tmp_path):
     client.attach_baseline({"x0": 0.1, "x1": 0.2, "x2": 0.3})
     client = reloaded(client, tmp_path)
     sheet = filled(pending_table(client))
-    sheet.loc[1, "x0"], sheet.loc[3, "x2"] = 0.987, 0.35
+    sheet.loc[1, "x0"] = 0.987
+    sheet.loc[3, "x2"] = 0.35
     with pytest.warns(
         UserWarning, match=r"row 1, column 'x0', 0.987 is not the proposed.*\n.*row 3"
     ):
@@ -187,8 +193,10 @@ def test_a_trial_that_is_changed_to_an_earlier_design_is_a_replicate(tmp_path):
 )
 def test_refuses_a_cell_at_odds_with_the_trials_and_attaches_nothing(row, column, value, message):
     client, sheet = started()
-    attach_table(client, (sheet := filled(sheet))[:2])
-    before, sheet.loc[row, column] = state(client), value
+    sheet = filled(sheet)
+    attach_table(client, sheet[:2])
+    before = state(client)
+    sheet.loc[row, column] = value
     with pytest.raises(ValueError, match=f"Nothing was attached. In {message}"):
         attach_table(client, sheet)
     assert state(client) == before
@@ -216,7 +224,8 @@ def test_another_experiments_summary_gives_new_trials(seed, done):
 
 @pytest.mark.parametrize(("own", "expected"), [(True, "CCCC"), (False, "RRRRCCCC")])
 def test_a_sheet_that_may_be_another_experiments_is_refused_until_the_user_tells(own, expected):
-    (client, _), (_, sheet) = started(), started(seed=1)
+    client, _ = started()
+    _, sheet = started(seed=1)
     with pytest.raises(ValueError, match=r"Cannot tell whose.*own=True"):
         attach_table(client, filled(sheet))
     with pytest.warns(match="not the proposed") if own else nullcontext():

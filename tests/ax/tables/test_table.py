@@ -47,7 +47,8 @@ def csv(text, **options):
 
 
 def excel(frame, **options):
-    frame.to_excel(file := io.BytesIO(), index=False, **options)
+    file = io.BytesIO()
+    frame.to_excel(file, index=False, **options)
     return pd.read_excel(file)
 
 
@@ -95,7 +96,8 @@ SAME = {
 
 @pytest.mark.parametrize("name", SAME)
 def test_gives_what_ax_gives_for_the_clean_values(name, by_ax):
-    client, frame = plain_client(), SAME[name]()
+    client = plain_client()
+    frame = SAME[name]()
     before = frame.copy()
     assert attach_table(client, frame) == [0, 1, 2]
     assert contents(client) == by_ax
@@ -192,6 +194,7 @@ def test_the_rows_count_as_the_initial_design():
     assert nodes(client)[6:] == ["saea-dbll"]
 
 
+@pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
 def test_serves_the_older_client():
     client = AxClient(verbose_logging=False)
     parameters = [{"name": "x", "type": "range", "bounds": [0.0, 1.0]}]
