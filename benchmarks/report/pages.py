@@ -13,6 +13,7 @@ import pandas as pd
 
 from benchmarks.problems import real
 from benchmarks.report import (
+    formula_tables,
     measured_tables,
     paper_tables,
     real_tables,
@@ -38,6 +39,7 @@ def _on(module, *sources: Callable) -> dict[str, Callable[[], pd.DataFrame]]:
 
 TABLES = (
     _on(real_tables, _real_losses)
+    | _on(formula_tables, _real_losses)
     | _on(synthetic_tables, _losses)
     | _on(paper_tables, _losses)
     | _on(summaries, _real_losses, _losses)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from benchmarks.job import LONG_RUN_SEED, Job, seeded
-from benchmarks.studies import papers, real, synthetic
+from benchmarks.studies import formulas, papers, real, synthetic
 
-STUDIES = real.STUDIES | synthetic.STUDIES | papers.STUDIES
+STUDIES = real.STUDIES | formulas.STUDIES | synthetic.STUDIES | papers.STUDIES
 
 
 def select(

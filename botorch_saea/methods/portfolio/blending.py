@@ -34,6 +34,7 @@ class Blender:
         outcomes: The numbers of all objectives, and then of some constraints.
         composite: The model of the responses, with the formulas.
         direct: Models that together cover all outcomes that are not known exactly.
+        keep_direct: The outcomes for which the user has chosen such a model.
         is_noisy: Whether the objectives are known to be noisy.
         settings: The method's settings.
     """
@@ -45,6 +46,7 @@ class Blender:
         outcomes: list[int],
         composite: CompositeModel,
         direct: Sequence[DirectModel],
+        keep_direct: Sequence[int],
         is_noisy: bool,
         settings: SurrogateSettings,
     ) -> None:
@@ -52,31 +54,31 @@ class Blender:
         self._outcomes = outcomes
         self._composite = composite
         self._direct = direct
+        self._keep_direct = keep_direct
         self._is_noisy = is_noisy
         self._settings = settings
         self._num_objectives = round.Y.shape[1]
         values = round.outcomes(rows)[:, outcomes]
         self._warp = likeliest_warp(values, self._num_objectives, settings)
 
-    def best_blend(self, keep_direct: Sequence[int] = ()) -> WarpedModel:
-        """The model with each outcome's best weight. Those in `keep_direct` are not compared."""
+    def best_blend(self) -> WarpedModel:
+        """The model in which each outcome's formula has the weight that predicts best."""
         branch = self._round.branch("formula_weights")
         weights = {}
         for outcome in self._outcomes:
-            candidates = self._settings.formula_weights
-            if outcome in keep_direct:
-                candidates = (0.0,)
-            candidates = [self._possible_weight(outcome, weight) for weight in candidates]
+            candidates = [self._possible_weight(outcome, w) for w in self._settings.formula_weights]
             error = partial(self._held_out_error, outcome)
             distinct = list(dict.fromkeys(candidates))
             weights[outcome] = select(branch, str(outcome), distinct, error, self._settings)
         return WarpedModel(self._blend(weights), self._warp)
 
     def _possible_weight(self, outcome: int, weight: float) -> float:
-        """A known outcome has only its formula, and some others have none."""
+        """A known outcome has only its formula, and some others only their direct model."""
         if outcome in self._composite.known:
             return 1.0
-        return weight if outcome in self._composite.outcomes else 0.0
+        if outcome in self._keep_direct or outcome not in self._composite.outcomes:
+            return 0.0
+        return weight
 
     def _held_out_error(self, outcome: int, weight: float) -> float:
         """The mean absolute error of a blend.

@@ -60,8 +60,10 @@ class DirectPredictor:
         """The mean at points that were tried, without the help of each one's own results."""
         mean = mean_and_std(self._model.model, X)[0]
         predicted = self._model.warp.untransform(mean)[0]
-        is_seen, rows = (X.unsqueeze(1) == self._X).all(-1).max(1)
-        predicted = torch.where(is_seen.unsqueeze(-1), leave_one_out(self._model)[rows], predicted)
+        if hasattr(self._model.model, "leave_one_out"):  # a user's model is never compared
+            is_seen, rows = (X.unsqueeze(1) == self._X).all(-1).max(1)
+            left_out = leave_one_out(self._model)[rows]
+            predicted = torch.where(is_seen.unsqueeze(-1), left_out, predicted)
         return self._warp(predicted)[0]
 
 

@@ -74,8 +74,9 @@ def fit_surrogate(
         members = [model.fit() for model in direct if model.outcomes]
     else:
         outcomes = [*range(m), *constraints]
-        blender = Blender(round, rows, outcomes, composite, direct, is_noisy, settings)
-        members = [blender.best_blend(keep_direct=[] if choice is None else unknown)]
+        keep_direct = [] if choice is None else unknown
+        blender = Blender(round, rows, outcomes, composite, direct, keep_direct, is_noisy, settings)
+        members = [blender.best_blend()]
 
     Y = round.Y
     if is_noisy:
