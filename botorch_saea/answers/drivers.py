@@ -18,11 +18,14 @@ from botorch_saea.utils.types import Array, to_array
 
 # With less of the variance explained, shares say more about the model than about the metric. The
 # first share is that of the readings, and the second that of the whole space.
-LEAST_EXPLAINED, LEAST_EXPLAINED_EVERYWHERE = 0.5, 0.75
+LEAST_EXPLAINED = 0.5
+LEAST_EXPLAINED_EVERYWHERE = 0.75
 _WELL_EXPLAINED = 0.95
 # Hyperparameters have seen the reading that is left out, and use up about this many readings.
 _SPENT_READINGS = 10
-_NUM_LEADING, _NUM_SUSPECTS = 6, 3  # the parameters of a screened model
+# The parameters of a screened model.
+_NUM_LEADING = 6
+_NUM_SUSPECTS = 3
 
 _NUM_DRAWS = 200
 _SPACE_POINTS = 256
@@ -32,7 +35,8 @@ _ESTIMATOR_ERROR = 0.01
 # part of the variance that is not explained.
 _WIDENING = 0.25
 # A main driver has this many times the share of each rival, in all draws but this part of them.
-_CLEAR_LEAD, _MOST_UPSETS = 1.1, 0.1
+_CLEAR_LEAD = 1.1
+_MOST_UPSETS = 0.1
 _WIDEST_TIE = 0.15  # of a contender's interval; beyond it, a tie only shows how little is known
 
 Points = Callable[[Array], Tensor]
@@ -96,6 +100,9 @@ def find_drivers(model: Predictor, points: Points, owners: Array, dim: int) -> D
         owners: For each of those inputs, the number of its parameter.
         dim: The number of parameters.
     """
+    if model.is_exact:
+        shares = total_effects(_trend(model, points), dim)
+        return _with_intervals(model, points, shares, by_rank=False)
     if len(model.y.unique()) == 1:
         if len(model.y) <= _SPENT_READINGS:
             return Drivers.unknown(dim, 0.0)
@@ -145,7 +152,7 @@ def _explained(model: Predictor) -> float:
 def _explained_anew(model: Predictor) -> float:
     """What would be explained of readings that the hyperparameters have not seen."""
     n = len(model.y)
-    if not model.errors().any():  # a formula, which is exact
+    if model.is_exact:
         return 1.0
     if n <= _SPENT_READINGS:
         return 0.0

@@ -11,10 +11,13 @@ from botorch_saea.utils.types import Array
 
 _LEAST_GAIN = 0.05  # of an objective's range on the rest of the front
 # A design that gains less than this need only be set apart by this share of the usual gap.
-_NO_GAIN, _NARROW_GAP = 0.01, 0.2
+_NO_GAIN = 0.01
+_NARROW_GAP = 0.2
 # A negative value has the wrong sign if so few designs, or this share of them, have one. They must
 # also be no more than a quarter of the front.
-_FEW, _FEW_SHARE, _MOST_SHARE = 2, 0.1, 0.25
+_FEW = 2
+_FEW_SHARE = 0.1
+_MOST_SHARE = 0.25
 
 
 def absurd_values(Y: Array, behind: Array | None = None) -> Array:
@@ -40,7 +43,9 @@ def absurd_values(Y: Array, behind: Array | None = None) -> Array:
         if gain < _LEAST_GAIN:
             absurd[row] |= apart[row] >= (_NARROW_GAP if gain < _NO_GAIN else 1)
     # Some designs must be left to compare with.
-    absurd[np.argsort(-(absurd * (1 + apart)).max(axis=1), kind="stable")[n // 2 :]] = False
+    severity = (absurd * (1 + apart)).max(axis=1)
+    worst_first = np.argsort(-severity, kind="stable")
+    absurd[worst_first[n // 2 :]] = False
     return absurd
 
 

@@ -43,9 +43,10 @@ class Goals:
         sem = (variance @ self.constraint_weights.square().T).sqrt()
         log_probability = torch.special.log_ndtr((slack / sem).nan_to_num(torch.inf)).sum(dim=1)
         gain = mean @ self.objective_weights[0]
+        utility = (gain - gain.min()) * log_probability.exp()
         # This order decides if no row has a utility.
         order = log_probability.argsort(descending=True, stable=True)
-        return int(order[((gain - gain.min()) * log_probability.exp())[order].argmax()])
+        return int(order[utility[order].argmax()])
 
 
 def on_front(Y: Tensor, among: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from botorch_saea.answers.formula_models import MetricFormula
 from botorch_saea.answers.mixture import GPMixture, fit_region
 from botorch_saea.answers.noise import pool_replicates
 from botorch_saea.answers.predictor import Predictor
@@ -14,7 +15,7 @@ _FAILURE_MARGIN = 0.2  # how far beyond the worst measurement a failure is shown
 
 
 class MetricModel:
-    """The `Predictor` of a metric that is modelled directly.
+    """The `Predictor` of a metric that takes a simulation.
 
     Markers of failure are left out of the model of the measurements. Another GP learns where they
     occur, and where it is sure of one, the prediction is a little worse than every measurement.
@@ -26,7 +27,10 @@ class MetricModel:
         markers: Marks the readings that stand for a failure. Some must not.
         is_noisy: Whether readings of one design would differ.
         better: 1 if more is better, and -1 if less is. With 0, the markers lie on the bad side.
+        formula: How the metric follows from the simulator's responses, if that is known.
     """
+
+    is_exact = False
 
     def __init__(
         self,
@@ -36,6 +40,7 @@ class MetricModel:
         markers: Tensor,
         is_noisy: bool = False,
         better: float = 0,
+        formula: MetricFormula | None = None,
     ) -> None:
         self.is_noisy = is_noisy
         self._failures = None
@@ -49,9 +54,9 @@ class MetricModel:
         is_large = torch.from_numpy(far_in_size(to_array(self.y)))
         self._measurements: Predictor
         if is_large.any():
-            self._measurements = TwoRegimes(self.X, self.y, yvar, is_large, is_noisy)
+            self._measurements = TwoRegimes(self.X, self.y, yvar, is_large, is_noisy, formula)
         else:
-            self._measurements = GPMixture(self.X, self.y, yvar, is_noisy)
+            self._measurements = GPMixture(self.X, self.y, yvar, is_noisy, formula=formula)
 
     def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         mean, variance = self._measurements(X, observation_noise)
@@ -65,6 +70,9 @@ class MetricModel:
 
     def sample(self, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
         return self._measurements.sample(X, count, generator)
+
+    def changes(self, origin: Tensor, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
+        return self._measurements.changes(origin, X, count, generator)
 
     def errors(self) -> Tensor:
         return self._measurements.errors()

@@ -1,17 +1,20 @@
-"""Predictions of a smooth metric that heavy tails do not spoil."""
+"""Predictions of a metric by whichever models best predict the trials that they have not seen."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import compress
 
 import torch
 from torch import Tensor
 
+from botorch_saea.answers.formula_models import FormulaGP, MetricFormula
 from botorch_saea.answers.noise import matching_rows
-from botorch_saea.answers.warped_gp import ITERATIONS, Moments, WarpedGP
+from botorch_saea.answers.predictor import MixtureMember, Moments
+from botorch_saea.answers.warped_gp import ITERATIONS, WarpedGP
 
 _WARPED_ITERATIONS = 40  # more did not lower the error on the tuning problems
 _LEAST_TO_WARP = 10  # distinct readings
-_GOOD_ENOUGH = 0.05  # a leave-one-out error, in standard deviations, that needs no second model
+_GOOD_ENOUGH = 0.05  # a leave-one-out error, in standard deviations, that needs no warped model
 _LEAST_SHARE = 0.05  # of the mixture; a member with less is not worth its cost
 
 # Intervals are scaled to hold 95% of the leave-one-out errors. The hyperparameters have seen those
@@ -22,10 +25,11 @@ _PRIOR_READINGS = 20  # the weight of the unscaled intervals, which counts while
 
 
 class GPMixture:
-    """A `Predictor` that mixes two GPs: one of the readings as they are, one on a learned scale.
+    """A `Predictor` that weighs up to three models by their leave-one-out errors.
 
-    The first follows smooth trends best, and the second heavy tails. They are weighted by their
-    leave-one-out errors.
+    A GP of the readings as they are follows smooth trends best. One on a learned scale follows
+    heavy tails. The metric's formula, on models of its responses, follows kinks. A model that is
+    clearly worse than another is dropped.
 
     Args:
         X: ``n x d`` points of the unit cube.
@@ -33,30 +37,43 @@ class GPMixture:
         yvar: The readings' variances, with NaN where unknown.
         is_noisy: Whether readings of one design would differ. If not, what the GPs take for noise
             is their own misfit, and is part of each prediction's uncertainty.
-        may_warp: Whether to try the second GP.
+        may_warp: Whether to try the GP on a learned scale.
+        formula: The metric's formula, if it has one.
     """
 
+    is_exact = False
+
     def __init__(
-        self, X: Tensor, y: Tensor, yvar: Tensor, is_noisy: bool = False, may_warp: bool = True
+        self,
+        X: Tensor,
+        y: Tensor,
+        yvar: Tensor,
+        is_noisy: bool = False,
+        may_warp: bool = True,
+        formula: MetricFormula | None = None,
     ) -> None:
         self.X = X
         self.y = y
         self.is_noisy = is_noisy
         self._yvar = yvar
-        plain = WarpedGP(X, y, yvar, ITERATIONS, learn_warp=False)
-        self._members = [plain]
-        self._weights = y.new_ones(1)
-        error = (plain.leave_one_out().mean - y).square().mean()
-        if may_warp and len(y.unique()) >= _LEAST_TO_WARP and error > _GOOD_ENOUGH**2 * y.var():
-            warped = WarpedGP(X, y, yvar, _WARPED_ITERATIONS, learn_warp=True)
-            warped_error = (warped.leave_one_out().mean - y).square().mean()
-            weights = (-2 * torch.stack([error, warped_error]).log()).softmax(0)
-            kept = weights > _LEAST_SHARE
-            self._members = [gp for gp, keep in zip([plain, warped], kept, strict=True) if keep]
-            self._weights = weights[kept] / weights[kept].sum()
+
+        members: list[MixtureMember] = [WarpedGP(X, y, yvar, ITERATIONS, learn_warp=False)]
+        if formula is not None:
+            members.append(FormulaGP(X, y, formula, is_noisy))
+        errors = [self._squared_error(member) for member in members]
+        can_warp = may_warp and len(y.unique()) >= _LEAST_TO_WARP
+        if can_warp and min(errors) > _GOOD_ENOUGH**2 * y.var():
+            members.append(WarpedGP(X, y, yvar, _WARPED_ITERATIONS, learn_warp=True))
+            errors.append(self._squared_error(members[-1]))
+        weights = (-2 * y.new_tensor(errors).log()).softmax(0)
+        kept = weights > _LEAST_SHARE
+        self._members = list(compress(members, kept))
+        self._weights = weights[kept] / weights[kept].sum()
+
         mean, variance, noise = self._leave_one_out
         noise = noise.where(yvar.isnan(), yvar)
-        ratio = ((y - mean).abs() / (variance + noise).sqrt()).quantile(0.95) / _Z_95
+        deviation = (variance + noise).clamp_min(torch.finfo(y.dtype).tiny).sqrt()
+        ratio = ((y - mean).abs() / deviation).quantile(0.95) / _Z_95
         share = len(y) / (len(y) + _PRIOR_READINGS)
         self._calibration = _OPTIMISM**2 * (share * ratio.square() + 1 - share)
 
@@ -72,12 +89,16 @@ class GPMixture:
     def sample(self, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
         if (self.y == self.y[0]).all():
             return self.y[0].repeat(count, len(X))
-        counts = (count * self._weights).round().long()
-        counts[0] += count - counts.sum()
+        inflation = float(self._calibration.sqrt())
+        draws = [member.sample(X, n, inflation, generator) for member, n in self._shares(count)]
+        return torch.cat(draws)
+
+    def changes(self, origin: Tensor, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
+        if (self.y == self.y[0]).all():
+            return X.new_zeros(count, len(X))
         inflation = float(self._calibration.sqrt())
         draws = [
-            member.sample(X, int(share), inflation, generator)
-            for member, share in zip(self._members, counts, strict=True)
+            member.changes(origin, X, n, inflation, generator) for member, n in self._shares(count)
         ]
         return torch.cat(draws)
 
@@ -98,6 +119,18 @@ class GPMixture:
             rows = (~unseen).nonzero()[:, 0]
             moments = self._mix(member.on_rows(rows)(X) for member in self._members)
         return moments.mean, self._variance(moments, observation_noise)
+
+    def _squared_error(self, member: MixtureMember) -> float:
+        """It is positive and finite, so that it has a logarithm."""
+        error = (member.leave_one_out().mean - self.y).square().mean()
+        limits = torch.finfo(error.dtype)
+        return float(error.nan_to_num(limits.max).clamp_min(limits.tiny))
+
+    def _shares(self, count: int) -> Iterator[tuple[MixtureMember, int]]:
+        """Each member, with its share of so many draws."""
+        counts = (count * self._weights).round().long()
+        counts[0] += count - counts.sum()
+        return zip(self._members, counts.tolist(), strict=True)
 
     def _with_own_readings(self, X: Tensor, moments: Moments) -> Moments:
         """At a design that was read, weigh its reading against the prediction from all others.

@@ -10,6 +10,7 @@ from botorch.posteriors import Posterior
 from torch import Tensor
 from torch.nn import Parameter
 
+from botorch_saea.answers.formula_models import KnownMetric, MetricFormula
 from botorch_saea.answers.metric_model import MetricModel
 from botorch_saea.answers.predictor import Predictor
 from botorch_saea.models.gp.covariances import independent
@@ -27,6 +28,7 @@ class MetricData(NamedTuple):
     markers: Tensor
     is_noisy: bool
     better: float
+    formula: MetricFormula | None = None
 
 
 class AnswerModel(Model):
@@ -46,7 +48,7 @@ class AnswerModel(Model):
     def fit(cls, data: Sequence[MetricData], bounds: Tensor) -> "AnswerModel":
         model = cls([], bounds)
         with single_thread():
-            model.metrics = [MetricModel(model.unit(metric.X), *metric[1:]) for metric in data]
+            model.metrics = [_fit(metric._replace(X=model.unit(metric.X))) for metric in data]
         return model.eval()
 
     @property
@@ -75,9 +77,10 @@ class AnswerModel(Model):
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """`mean_and_variance`, as if the points `X_unseen` had not been measured."""
-        points = self.unit(X_unseen), self.unit(X)
+        X_unseen = self.unit(X_unseen)
+        X = self.unit(X)
         return _as_columns(
-            [metric.cross_validate(*points, observation_noise) for metric in self.metrics]
+            [metric.cross_validate(X_unseen, X, observation_noise) for metric in self.metrics]
         )
 
     def posterior(
@@ -97,8 +100,18 @@ class AnswerModel(Model):
 
     def unit(self, X: Tensor) -> Tensor:
         """The points as the metrics' models take them."""
-        low, high = self.bounds
-        return (X.to(low) - low) / (high - low).where(high > low, 1)
+        return to_unit(X, self.bounds)
+
+
+def to_unit(X: Tensor, bounds: Tensor) -> Tensor:
+    low, high = bounds
+    return (X.to(low) - low) / (high - low).where(high > low, 1)
+
+
+def _fit(data: MetricData) -> Predictor:
+    if data.formula is not None and not data.formula.responses:
+        return KnownMetric(data.X, data.y, data.formula)
+    return MetricModel(*data)
 
 
 def _as_columns(moments: list[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:

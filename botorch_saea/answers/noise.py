@@ -20,13 +20,15 @@ _LEAST_REPLICATES = 5  # readings beyond each design's first; with fewer, a GP i
 _LEAST_VARIANCE = 1e-6  # of the pooled one, for replicates that agree
 _MOST_PRIOR_DEGREES = 1e3  # as good as one variance for all designs
 
-_LEAST_ROWS, _MOST_ROWS = 15, 200
+_LEAST_ROWS = 15
+_MOST_ROWS = 200
 _MOST_REPEATS = 0.2  # of the readings; counts, flags and readings that are cut off at zero repeat
 _DETAIL_WEIGHTS = (1e-3, 1e-2, 0.1, 10)
 _NUGGETS = np.logspace(-6, 0.5, 14)  # the first stands for no noise
 _LEAST_EVIDENCE = 2.5  # the log of a likelihood ratio
 # Of the standard deviation. Less is harmless, and more is as likely to be roughness.
-_LEAST_NOISE, _MOST_NOISE = 0.03, 0.7
+_LEAST_NOISE = 0.03
+_MOST_NOISE = 0.7
 
 
 def replicates_disagree(designs: Tensor, values: Tensor) -> Tensor:
@@ -37,11 +39,10 @@ def replicates_disagree(designs: Tensor, values: Tensor) -> Tensor:
         values: The ``n x k`` readings, with NaN where one is missing.
     """
     index = designs[:, None].expand_as(values)
-    high, low = (
-        torch.full_like(values, -torch.inf).scatter_reduce(0, index, v, "amax")
-        for v in (values.nan_to_num(-torch.inf), (-values).nan_to_num(-torch.inf))
-    )
-    return (high + low > _ROUNDING * high.abs()).any(dim=0)
+    start = torch.full_like(values, torch.inf)
+    high = (-start).scatter_reduce(0, index, values.nan_to_num(-torch.inf), "amax")
+    low = start.scatter_reduce(0, index, values.nan_to_num(torch.inf), "amin")
+    return (high - low > _ROUNDING * high.abs()).any(dim=0)
 
 
 def matching_rows(X: Tensor, known: Tensor) -> Tensor:
@@ -127,46 +128,63 @@ def scatters(X: Array, Y: Array) -> Array:
 
     It is a likelihood-ratio test over a few fixed covariances, so nothing is optimised, and its
     cost does not grow with the trials. Steps can pass for noise, so the result is only a hint.
+    So can the curvature of a product or a power, unless the test fails on the logarithms too.
 
     Args:
         X: ``n x d`` points, in the order tried. The latest count, since they lie closest together.
         Y: Their ``n x k`` readings, with NaN where one is missing.
     """
-    found, known = np.zeros(Y.shape[1], dtype=bool), np.isfinite(Y)
-    for pattern in np.unique(known, axis=1).T:
+    found = np.zeros(Y.shape[1], dtype=bool)
+    is_read = np.isfinite(Y)
+    for pattern in np.unique(is_read, axis=1).T:
         rows = np.flatnonzero(pattern)[-_MOST_ROWS:]
+        least_distinct = max(_LEAST_ROWS, (1 - _MOST_REPEATS) * len(rows))
+        has_pattern = (pattern[:, None] == is_read).all(axis=0)
         columns = [
-            j
-            for j in np.flatnonzero((pattern[:, None] == known).all(axis=0))
-            if len(np.unique(Y[rows, j])) >= max(_LEAST_ROWS, (1 - _MOST_REPEATS) * len(rows))
+            j for j in np.flatnonzero(has_pattern) if len(np.unique(Y[rows, j])) >= least_distinct
         ]
         if columns:
-            found[columns] = _favours_noise(normalize(X)[rows], normalize(Y[rows][:, columns]))
+            readings = Y[rows][:, columns]
+            both = np.hstack([readings, _logarithms(readings)])
+            verdicts = _favours_noise(normalize(X)[rows], normalize(both))
+            found[columns] = verdicts.reshape(2, -1).all(axis=0)
     return found
 
 
+def _logarithms(Y: Array) -> Array:
+    """Of each column whose values share a sign. The others stay as they are."""
+    has_one_sign = (Y > 0).all(axis=0) | (Y < 0).all(axis=0)
+    return np.log(np.abs(Y), out=Y.copy(), where=has_one_sign)
+
+
 def _favours_noise(X: Array, Y: Array) -> Array:
-    Z, n = (Y - Y.mean(axis=0)) / Y.std(axis=0), len(Y)
-    evidences, noises = [], []  # each is nuggets x k, for one covariance
+    n = len(Y)
+    Z = (Y - Y.mean(axis=0)) / Y.std(axis=0)
+    evidences = []  # for each covariance, nuggets x k log likelihoods
+    noises = []
     for covariance in _covariances(X):
         spectrum, basis = np.linalg.eigh(covariance)
         variances = spectrum.clip(0) + _NUGGETS[:, None]
         scale = (1 / variances) @ (basis.T @ Z) ** 2 / n  # the most likely
-        evidences.append(-(n * np.log(scale) + np.log(variances).sum(axis=1, keepdims=True)) / 2)
+        log_determinant = np.log(variances).sum(axis=1, keepdims=True)
+        evidences.append(-(n * np.log(scale) + log_determinant) / 2)
         noises.append(np.sqrt(scale * _NUGGETS[:, None]))
-    evidence, exact = np.vstack(evidences), np.max([first for first, *_ in evidences], axis=0)
+    without_noise = np.max([own[0] for own in evidences], axis=0)
+    evidence = np.vstack(evidences)
     noise = np.take_along_axis(np.vstack(noises), evidence.argmax(axis=0)[None], axis=0)[0]
     is_plausible = (noise > _LEAST_NOISE) & (noise < _MOST_NOISE)
-    return is_plausible & (evidence.max(axis=0) - exact > _LEAST_EVIDENCE)
+    return is_plausible & (evidence.max(axis=0) - without_noise > _LEAST_EVIDENCE)
 
 
 def _covariances(X: Array) -> Iterator[Array]:
     """Each trend (parabolas, those with products, or kinks) with smooth or rough detail."""
-    d, (lines, squares) = X.shape[1], basis_functions(X - CUBE_CENTRE)
-    linear, distance = lines @ lines.T / d, cdist(X, X) / d**0.5
+    d = X.shape[1]
+    lines, squares = basis_functions(X - CUBE_CENTRE)
+    linear = lines @ lines.T / d
+    distance = cdist(X, X) / d**0.5
     parabolas = linear + squares @ squares.T / d
     kinks = sum(np.exp(-np.abs(x[:, None] - x)) for x in X.T) / d
-    details = np.exp(-8 * distance**2), np.exp(-distance), np.exp(-cdist(X, X, "cityblock") / d)
+    details = [np.exp(-8 * distance**2), np.exp(-distance), np.exp(-cdist(X, X, "cityblock") / d)]
     for trend in (parabolas, parabolas + linear**2, kinks):
         for detail in details:
             yield from (1 + trend + weight * detail for weight in _DETAIL_WEIGHTS)

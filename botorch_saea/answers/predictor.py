@@ -1,6 +1,6 @@
-"""All that an answer may ask of a metric's model."""
+"""All that an answer may ask of a metric's model, and all that such a model asks of its parts."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol, Self
 
 import torch
 from torch import Tensor
@@ -24,6 +24,10 @@ class Predictor(Protocol):
     def is_noisy(self) -> bool:
         """Whether two readings of one design would differ."""
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether it computes the metric, and so has no error."""
+
     def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """The mean and the variance at each point."""
 
@@ -36,6 +40,9 @@ class Predictor(Protocol):
         Each is a function that the readings allow. None has noise.
         """
 
+    def changes(self, origin: Tensor, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
+        """Such draws of the change from a ``1 x d`` origin to each point."""
+
     def errors(self) -> Tensor:
         """For each of `y`, its prediction from all the others less the reading."""
 
@@ -43,3 +50,36 @@ class Predictor(Protocol):
         self, X_unseen: Tensor, X: Tensor, observation_noise: bool = False
     ) -> tuple[Tensor, Tensor]:
         """The mean and the variance at `X` without the readings at `X_unseen`, with no refit."""
+
+
+class Moments(NamedTuple):
+    """A prediction at ``q`` points."""
+
+    mean: Tensor
+    variance: Tensor  # the uncertainty of the metric's value there
+    noise: Tensor  # what a reading's variance adds to that
+
+
+class MixtureMember(Protocol):
+    """One of the models that a `GPMixture` weighs. The methods are those of `Predictor`.
+
+    Its draws are `inflation` times as wide as it would make them by itself.
+    """
+
+    def __call__(self, X: Tensor) -> Moments: ...
+
+    def trend(self, X: Tensor) -> Tensor: ...
+
+    def sample(
+        self, X: Tensor, count: int, inflation: float, generator: torch.Generator
+    ) -> Tensor: ...
+
+    def changes(
+        self, origin: Tensor, X: Tensor, count: int, inflation: float, generator: torch.Generator
+    ) -> Tensor: ...
+
+    def leave_one_out(self) -> Moments:
+        """The prediction at each training point from all the others."""
+
+    def on_rows(self, rows: Tensor) -> Self:
+        """The model with the same hyperparameters, and only these readings."""

@@ -62,14 +62,16 @@ def front_trace(Y: Tensor, acceptable: Tensor, reference: Tensor) -> tuple[Tenso
     If any of the fronts is too large for its exact hypervolume, all are estimated along one fixed
     set of rays. So the estimate never falls, and a row that joins no front never raises it.
     """
-    values, fronts = to_array(Y - reference), {}
+    values = to_array(Y - reference)
+    fronts = {}  # for each row that changes the front, the rows of the new one
     front = np.empty(0, dtype=int)
     for row in np.flatnonzero(acceptable.cpu().numpy()):
         if not (values[front] >= values[row]).all(axis=1).any():
             front = np.append(front[(values[front] > values[row]).any(axis=1)], row)
             fronts[row] = front
-    gains, m = values.clip(0), Y.shape[1]
-    if max(map(len, fronts.values()), default=0) <= _MAX_EXACT.get(m, _MAX_EXACT_BEYOND):
+    gains = values.clip(0)
+    largest = max(map(len, fronts.values()), default=0)
+    if largest <= _MAX_EXACT.get(Y.shape[1], _MAX_EXACT_BEYOND):
         volumes = [_exact_volume(gains[front]) for front in fronts.values()]
     else:
         volumes = _estimated_volumes(gains[list(fronts)])
@@ -88,7 +90,8 @@ def _exact_volume(gains: Array) -> float:
 
 def _estimated_volumes(gains: Array) -> list[float]:
     """The volume that the first row dominates, then the first two, and so on."""
-    m, scale = gains.shape[1], gains.max(axis=0)
+    m = gains.shape[1]
+    scale = gains.max(axis=0)
     if (scale == 0).any():
         return [0.0] * len(gains)
     rays = sobol_rays(_NUM_RAYS, m, seed=0)

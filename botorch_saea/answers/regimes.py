@@ -7,6 +7,7 @@ another. One GP for both would lose all detail within the smaller values.
 import torch
 from torch import Tensor
 
+from botorch_saea.answers.formula_models import MetricFormula
 from botorch_saea.answers.mixture import GPMixture, fit_region
 
 _NEGLIGIBLE = 0.025  # a chance of the other group that a 95% interval need not cover
@@ -18,16 +19,28 @@ class TwoRegimes:
     The arguments are those of `GPMixture`, and `is_large` marks the readings of the second group.
     """
 
+    is_exact = False
+
     def __init__(
-        self, X: Tensor, y: Tensor, yvar: Tensor, is_large: Tensor, is_noisy: bool
+        self,
+        X: Tensor,
+        y: Tensor,
+        yvar: Tensor,
+        is_large: Tensor,
+        is_noisy: bool,
+        formula: MetricFormula | None,
     ) -> None:
         self.X = X
         self.y = y
         self.is_noisy = is_noisy
         self._is_large = is_large
         self._region = fit_region(X, is_large)
-        self._small = GPMixture(X[~is_large], y[~is_large], yvar[~is_large], is_noisy)
-        self._large = GPMixture(X[is_large], y[is_large], yvar[is_large], is_noisy)
+
+        def fit(rows: Tensor) -> GPMixture:
+            return GPMixture(X[rows], y[rows], yvar[rows], is_noisy, formula=formula)
+
+        self._small = fit(~is_large)
+        self._large = fit(is_large)
 
     def __call__(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         small = self._small(X, observation_noise)
@@ -41,6 +54,10 @@ class TwoRegimes:
         is_large = self._region.sample(X, count, generator) > 0.5
         small = self._small.sample(X, count, generator)
         return self._large.sample(X, count, generator).where(is_large, small)
+
+    def changes(self, origin: Tensor, X: Tensor, count: int, generator: torch.Generator) -> Tensor:
+        draws = self.sample(torch.cat([origin, X]), count, generator)
+        return draws[:, 1:] - draws[:, :1]
 
     def errors(self) -> Tensor:
         is_large = self._is_large

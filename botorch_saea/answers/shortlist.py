@@ -39,14 +39,16 @@ def rank_front(Y: Array, weights: Array | None = None, behind: Array | None = No
     them look alike. Absurd points come last. The trials `behind` the front help to tell them.
     """
     absurd = absurd_values(Y, behind)
-    sound, unsound = (np.flatnonzero(absurd.any(axis=1) == flag) for flag in (False, True))
+    is_absurd = absurd.any(axis=1)
+    sound = np.flatnonzero(~is_absurd)
     regret = np.ones_like(Y)
     regret[sound] = normalize(-np.apply_along_axis(draw_in, 0, Y[sound]))
     if weights is not None:
-        order, has_knee = _by_weighted_regret(regret[sound], weights / weights.max()), False
+        order = _by_weighted_regret(regret[sound], weights / weights.max())
+        has_knee = False
     else:
         order, has_knee = _by_spread(regret[sound], normalize(Y[sound]))
-    order = np.concatenate([sound[order], unsound])
+    order = np.concatenate([sound[order], np.flatnonzero(is_absurd)])
     return Shortlist(order, regret[order], absurd[order], has_knee)
 
 

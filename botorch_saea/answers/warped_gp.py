@@ -2,18 +2,20 @@
 
 import math
 from copy import copy, deepcopy
-from typing import NamedTuple, Self, cast
+from typing import Self, cast
 
 import torch
 from botorch.posteriors import GPyTorchPosterior
 from torch import Tensor
 
+from botorch_saea.answers.predictor import Moments
 from botorch_saea.answers.sampling import covariance_root, standard_normal
 from botorch_saea.models import PooledGP
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.models.warp import Warp, bulk_spread
 
 ITERATIONS = 60
+_POINTS_AT_ONCE = 256  # with hundreds of parameters, more would not stay in the cache
 _MAX_FITTED = 400  # a fit costs the cube of its points; predictions use them all
 # The warp's centre and width, in units of the readings' `bulk_spread`. A narrower width makes the
 # best reading look like a hard limit, and predicted worse on the tuning problems.
@@ -24,16 +26,8 @@ _LOG_NUGGET = -4.0  # where its fit starts, in variances of the warped readings
 _LOG_NUGGET_BOUNDS = (-14.0, 1.0)
 
 
-class Moments(NamedTuple):
-    """A prediction at ``q`` points."""
-
-    mean: Tensor
-    variance: Tensor  # the uncertainty of the metric's value there
-    noise: Tensor  # what a reading's variance adds to that
-
-
 class WarpedGP:
-    """Fits the warp and the GP together, by the density of the readings (Snelson et al., 2003).
+    """A `MixtureMember` that fits a warp and a GP together (Snelson et al., 2003).
 
     Where the readings' noise is known, a nugget is fitted too: the variance by which a design's
     true value stands out from its neighbours'. Where it is not, the two cannot be told apart.
@@ -49,16 +43,21 @@ class WarpedGP:
     def __init__(
         self, X: Tensor, y: Tensor, yvar: Tensor, iterations: int, learn_warp: bool
     ) -> None:
-        self._X, self._Y, self._Yvar = X, y[:, None], yvar[:, None]
-        median, unit = y.median(), bulk_spread(self._Y)
+        self._X = X
+        self._Y = y[:, None]
+        self._Yvar = yvar[:, None]
+        median = y.median()
+        unit = bulk_spread(self._Y)
         self._warp = Warp(median, _LINEAR_WIDTH * unit)
         self._warp(self._Y)
         self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
-        centre, log_width = y.new_zeros(()).requires_grad_(), y.new_ones(()).requires_grad_()
+        centre = y.new_zeros(()).requires_grad_()
+        log_width = y.new_ones(()).requires_grad_()
         rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
         self._has_nugget = bool((yvar > 0).any())
         self._log_nugget = y.new_tensor(_LOG_NUGGET, requires_grad=self._has_nugget)
-        gp = self._gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)
+        gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)
+        self._gp = gp
 
         def update_warp() -> None:
             if learn_warp:
@@ -74,8 +73,10 @@ class WarpedGP:
         free: list[tuple[Tensor, Interval]] = [
             (p, gp.parameter_bounds(name)) for name, p in gp.named_parameters()
         ]
-        free += [(centre, _CENTRE_BOUNDS), (log_width, _LOG_WIDTH_BOUNDS)] if learn_warp else []
-        free += [(self._log_nugget, _LOG_NUGGET_BOUNDS)] if self._has_nugget else []
+        if learn_warp:
+            free += [(centre, _CENTRE_BOUNDS), (log_width, _LOG_WIDTH_BOUNDS)]
+        if self._has_nugget:
+            free.append((self._log_nugget, _LOG_NUGGET_BOUNDS))
         minimize_loss(loss, [p for p, _ in free], [bounds for _, bounds in free], iterations)
         with torch.no_grad():
             update_warp()
@@ -84,7 +85,6 @@ class WarpedGP:
         self._set_data(slice(None))
 
     def on_rows(self, rows: Tensor) -> Self:
-        """The model with the same hyperparameters, and only these readings."""
         other = copy(self)
         other._gp = deepcopy(self._gp)
         other._set_data(rows)
@@ -96,10 +96,10 @@ class WarpedGP:
 
     def trend(self, X: Tensor) -> Tensor:
         """The median at each point, without the variance's cost."""
-        return self._warp.untransform(self._gp.mean(X))[0][:, 0]
+        mean = torch.cat([self._gp.mean(points) for points in X.split(_POINTS_AT_ONCE)])
+        return self._warp.untransform(mean)[0][:, 0]
 
     def sample(self, X: Tensor, count: int, inflation: float, generator: torch.Generator) -> Tensor:
-        """``count x q`` joint draws of the smooth part, `inflation` times as wide as the GP's."""
         # GPyTorch would add jitter to a singular covariance, but not to one with a noise of one.
         noise = torch.ones_like(X[:, :1])
         posterior = cast(GPyTorchPosterior, self._gp.posterior(X, observation_noise=noise))
@@ -108,8 +108,13 @@ class WarpedGP:
         draws = posterior.mean + inflation * errors
         return self._warp.untransform(draws.mT.unsqueeze(-1))[0].squeeze(-1)
 
+    def changes(
+        self, origin: Tensor, X: Tensor, count: int, inflation: float, generator: torch.Generator
+    ) -> Tensor:
+        draws = self.sample(torch.cat([origin, X]), count, inflation, generator)
+        return draws[:, 1:] - draws[:, :1]
+
     def leave_one_out(self) -> Moments:
-        """The prediction at each training point from all the others."""
         mean, variance = self._gp.leave_one_out()
         return self._unwarped(mean, (variance - self._noise()).clamp_min(0))
 
@@ -131,8 +136,12 @@ class WarpedGP:
 
     def _set_data(self, rows: Tensor | slice) -> Tensor:
         """Give the GP the warped readings and their variances. Return the warp's log Jacobian."""
-        gp, Y, Yvar = self._gp, self._Y[rows], self._Yvar[rows]
-        gp.train_X, gp.train_Y, slope = self._X[rows], self._warp(Y)[0], self._warp.slope(Y)
+        gp = self._gp
+        Y = self._Y[rows]
+        Yvar = self._Yvar[rows]
+        slope = self._warp.slope(Y)
+        gp.train_X = self._X[rows]
+        gp.train_Y = self._warp(Y)[0]
         known = Yvar.nan_to_num() * slope.square() + self._nugget()
         gp.given_noise = known.where(Yvar >= 0, torch.nan)
         return (slope * self._spread).log().sum()

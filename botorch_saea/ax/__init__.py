@@ -2,7 +2,9 @@
 
 from botorch_saea.ax.answers.analyses import FrontProgressPlot, RecommendationPlot
 from botorch_saea.ax.answers.annotate import annotate
+from botorch_saea.ax.answers.exchange_rates import exchange_rates
 from botorch_saea.ax.answers.recommendation import recommend
+from botorch_saea.ax.answers.robustness import robustness
 from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
@@ -32,6 +34,7 @@ __all__ = [
     "attach_model",
     "attach_table",
     "complete_trial",
+    "exchange_rates",
     "generation_node",
     "generation_strategy",
     "minimize",
@@ -40,6 +43,7 @@ __all__ = [
     "recommend",
     "report",
     "revise",
+    "robustness",
     "sensitivity",
     "trial_arrays",
 ]

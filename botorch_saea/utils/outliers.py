@@ -19,21 +19,26 @@ _MARKER_RATIO = 100
 _RUNAWAY_RATIO = 1e12  # from here on its digits do not matter, as with the largest float
 # The least sizes of a typed number that marks a failure: of a power of ten or a row of nines that
 # other evidence supports, of one on its own, and of any round number.
-_LEAST_SUPPORTED, _LEAST_POWER, _LEAST_ROUND = 99, 999_999, 1e9
+_LEAST_SUPPORTED = 99
+_LEAST_POWER = 999_999
+_LEAST_ROUND = 1e9
 _POWER_OR_NINES = re.compile(r"(1\.0+|9\.9+0*)e.*")
 _LARGEST_INTEGER = 2**31 - 1
 _SMALL_TERM = 1e-5  # of a round number, as in ``1e9 + violation``
 
 # A far value lies beyond a gap of this many spans of the values before it. Few values span little
 # by chance, so the second number, divided by theirs, is added.
-_GAP, _GAP_FOR_FEW = 2, 12
+_GAP = 2
+_GAP_FOR_FEW = 12
 _LEAST_VALUES = 4
 _HEAVY_TAIL = 5  # an excess kurtosis; that of an exponential distribution is 6
 _LEAST_FOR_TAIL = 11  # distinct values; a rare flag has the kurtosis too
 
 # A search measures gaps in ranges of the readings before them. The tail of a smooth function leaves
 # gaps of a few ranges.
-_GAP_BELOW_OUTLIER, _GAP_BELOW_CONSTANT, _GAP_BELOW_DIVERGED = 10, 100, 1e4
+_GAP_BELOW_OUTLIER = 10
+_GAP_BELOW_CONSTANT = 100
+_GAP_BELOW_DIVERGED = 1e4
 _CONSTANT = 0.01  # a penalty plus a small term still counts as one value: its spread, in gaps
 _DIVERGED = 1e6  # readings that differ are penalties only from this size on
 _LEAST_MEASUREMENTS = 3  # fewer distinct values have no range to speak of
@@ -189,7 +194,9 @@ def _first_outlier(values: Array) -> int:
 def _least_penalty(values: Array) -> float:
     """The size from which a metric's readings are set apart from the rest, or infinity."""
     values = values[np.argsort(np.abs(values))]
-    size, least, end = np.abs(values), np.inf, len(values)
+    size = np.abs(values)
+    least = np.inf
+    end = len(values)
     span = (np.maximum.accumulate(values) - np.minimum.accumulate(values))[:-1]
     gap = np.diff(size)
     distinct = 1 + (gap > 0).cumsum() - (gap > 0)
@@ -198,5 +205,6 @@ def _least_penalty(values: Array) -> float:
         constant = size[end - 1] - size[edge + 1] <= _CONSTANT * gap[edge]
         diverged = gap[edge] > _DIVERGED and gap[edge] / _GAP_BELOW_DIVERGED > span[edge]
         if constant or (diverged and 2 * (edge + 1) > end):
-            least, end = size[edge + 1], edge + 1
+            end = edge + 1
+            least = size[end]
     return least

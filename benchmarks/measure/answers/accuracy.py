@@ -29,8 +29,10 @@ MODELS = {"ours": _ours, "ax-default": _ax_default}
 
 def measure(name: str, model: str) -> dict[str, float]:
     """Errors are in standard deviations of the new values, and are averaged over the metrics."""
-    problem, parts = get_problem(name), sample(name)
-    client, start = client_with(problem, *parts.pop("training")), time.process_time()
+    problem = get_problem(name)
+    parts = sample(name)
+    client = client_with(problem, *parts.pop("training"))
+    start = time.process_time()
     row = {}
     with manual_seed(0):
         adapter = MODELS[model](client)

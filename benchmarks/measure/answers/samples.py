@@ -10,13 +10,16 @@ from benchmarks.optimizers.peers.with_pymoo import nsga2
 from benchmarks.optimizers.through_ax import complete, make_client
 from benchmarks.problems import Evaluator, Problem, get_problem
 
-TRAINING, NEXT, RANDOM = 100, 60, 60
+TRAINING = 100
+NEXT = 60
+RANDOM = 60
 
 
 def sample(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Points and values: NSGA-II's first trials, its next trials, and uniformly random points."""
     job = Job(name, "answers", 0, 0, TRAINING + NEXT)
-    if not (file := job.cache_file(".npz")).exists():
+    file = job.cache_file(".npz")
+    if not file.exists():
         evaluate = Evaluator(get_problem(name), job.seed)
         nsga2(job, evaluate)
         problem = evaluate.problem

@@ -82,7 +82,8 @@ def _ours(X: np.ndarray, Y: np.ndarray, truth: np.ndarray) -> dict[str, float]:
 def _ax_default(X: np.ndarray, Y: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     client = client_with(PROBLEM, X, Y)
     node = GenerationNode("default", [GeneratorSpec(Generators.BOTORCH_MODULAR)])
-    client.set_generation_strategy(strategy := GenerationStrategy(nodes=[node]))
+    strategy = GenerationStrategy(nodes=[node])
+    client.set_generation_strategy(strategy)
     with manual_seed(0):
         (_, mean), seconds = _timed(lambda: (strategy.fit(client._experiment), _predict(client)))
     return {"predict": seconds, "error": _error(mean, truth)}
@@ -91,9 +92,11 @@ def _ax_default(X: np.ndarray, Y: np.ndarray, truth: np.ndarray) -> dict[str, fl
 def _many_trials() -> float:
     """`recommend` on 3,000 exact trials of 15 objectives, with no standard errors to say so."""
     rng = np.random.default_rng(0)
-    centres, X = rng.random((15, PROBLEM.dim)), rng.random((3000, PROBLEM.dim))
+    centres = rng.random((15, PROBLEM.dim))
+    X = rng.random((3000, PROBLEM.dim))
     problem = Problem(PROBLEM.dim, len(centres), partial(_distances, centres))
-    client, table = make_client(problem, seed=0), pd.DataFrame(parameterizations(problem, X))
+    client = make_client(problem, seed=0)
+    table = pd.DataFrame(parameterizations(problem, X))
     table[metric_names(problem)] = problem.function(X)
     attach_table(client, table)
     return _timed(lambda: recommend(client))[1]
@@ -101,8 +104,10 @@ def _many_trials() -> float:
 
 def measure() -> dict[str, float]:
     """All times come from one process. The heavy tail makes our model fit a second GP."""
-    (X, Y), truth = trials(), PROBLEM.function(_NEW)
-    ours, many = _ours(X, Y, truth), _many_trials()
+    X, Y = trials()
+    truth = PROBLEM.function(_NEW)
+    ours = _ours(X, Y, truth)
+    many = _many_trials()
     rows = {
         "ours": ours,
         "heavy_tail": _ours(X, np.exp(Y), np.exp(truth)),

@@ -19,18 +19,24 @@ PROBLEMS = [
     "frame-36x2",
     "truss-50x2",
 ]
-INITIAL, TOTAL, BATCH = 40, 300, 10
+INITIAL = 40
+TOTAL = 300
+BATCH = 10
 SETTINGS = [(50, 0.01), (30, 0.02), (20, 0.05)]  # windows and bars; the first is the default
 
 
 def measure(name: str) -> dict[str, float]:
     """The loss is in the hypervolume of the noise-free values, which the strategy never sees."""
-    problem, job = get_problem(name), Job(name, "auto", 0, INITIAL, TOTAL, BATCH)
+    problem = get_problem(name)
+    job = Job(name, "auto", 0, INITIAL, TOTAL, BATCH)
     evaluate = _Recording(problem, job.seed)
     optimize(job, evaluate)
-    X, values, seen = evaluate.points, evaluate.values, np.vstack(evaluate.seen)
+    X = evaluate.points
+    values = evaluate.values
+    seen = np.vstack(evaluate.seen)
     if problem.make_front is not None:
-        nadir, extent = problem.front.max(axis=0), np.ptp(problem.front, axis=0)
+        nadir = problem.front.max(axis=0)
+        extent = np.ptp(problem.front, axis=0)
         problem = replace(problem, make_front=None, reference=tuple(nadir + 0.1 * extent))
     row = {}
     for (window, bar), done in _stops(problem, X, seen).items():
@@ -42,7 +48,8 @@ def measure(name: str) -> dict[str, float]:
 
 def _stops(problem: Problem, X: np.ndarray, seen: np.ndarray) -> dict[tuple[int, float], int]:
     """After how many trials each of the `SETTINGS` ends the run."""
-    client, stops = make_client(problem, seed=0), dict.fromkeys(SETTINGS, TOTAL)
+    client = make_client(problem, seed=0)
+    stops = dict.fromkeys(SETTINGS, TOTAL)
     for done in range(BATCH, TOTAL, BATCH):
         attach(client, problem, X[done - BATCH : done], seen[done - BATCH : done])
         for window, bar in SETTINGS:

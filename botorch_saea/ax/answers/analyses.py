@@ -42,7 +42,8 @@ class _RunAnalysis(Analysis):
         generation_strategy: GenerationStrategy | None = None,
         adapter: Adapter | None = None,
     ) -> PlotlyAnalysisCard:
-        if reason := self.validate_applicable_state(experiment):
+        reason = self.validate_applicable_state(experiment)
+        if reason:
             raise DataRequiredError(reason)
         assert experiment is not None
         return self._card(Run(experiment, generation_strategy))
@@ -76,7 +77,7 @@ class RecommendationPlot(_RunAnalysis):
     """The front, with the recommended designs marked.
 
     It is a scatter for up to three objectives, and parallel coordinates for more. The arguments
-    are those of `recommend`, and the card's ``df`` is its table.
+    are as in `recommend`, and the card's ``df`` is its table.
 
     Example:
         >>> client.compute_analyses([RecommendationPlot(count=3)])
@@ -91,7 +92,10 @@ class RecommendationPlot(_RunAnalysis):
         noisy: Sequence[str] | None = None,
     ) -> None:
         check_integer("count", count)
-        self.count, self.weights, self.constraints, self.noisy = count, weights, constraints, noisy
+        self.count = count
+        self.weights = weights
+        self.constraints = constraints
+        self.noisy = noisy
 
     def _card(self, run: Run) -> PlotlyAnalysisCard:
         ranking = Ranking(run, self.weights, self.constraints, self.noisy)

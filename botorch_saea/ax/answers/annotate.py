@@ -7,6 +7,8 @@ from ax.core.experiment import Experiment
 
 from botorch_saea.ax.source import Run, RunSource, client_of
 from botorch_saea.ax.storage.annotations import ANNOTATIONS_KEY
+from botorch_saea.ax.storage.derived import derived_of
+from botorch_saea.ax.translate.responses import first_shapes
 from botorch_saea.ax.translate.study import Study
 from botorch_saea.ax.workarounds import save_experiment
 
@@ -25,7 +27,7 @@ def annotate(
     Args:
         client: A `Result`, an Ax ``Client``, ``AxClient`` or ``Experiment``, or an Optuna study.
         title: The heading of the report.
-        units: The unit of each parameter or metric, as it is to be shown. Nothing is converted.
+        units: The unit to show for each parameter, metric or array. Nothing is converted.
         failure_markers: For each metric, the values that the simulator gives when it fails. They
             replace those that the answers recognise, so an empty list keeps every reading.
 
@@ -35,8 +37,9 @@ def annotate(
     run = Run.of(client)
     experiment = run.experiment
     annotations = run.annotations.updated(title, units, failure_markers)
-    known = [*experiment.parameters, *experiment.metrics]
-    _check_names("units", units or {}, known, "parameter or metric")
+    derived = derived_of(experiment).definitions
+    known = [*experiment.parameters, *experiment.metrics, *derived, *first_shapes(experiment)]
+    _check_names("units", units or {}, known, "parameter, metric or array")
     _check_names("failure_markers", failure_markers or {}, experiment.metrics, "metric")
     if isinstance(client, Study):
         client.set_user_attr(ANNOTATIONS_KEY, annotations.as_text())

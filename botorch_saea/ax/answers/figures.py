@@ -11,7 +11,10 @@ from plotly.colors import qualitative
 from botorch_saea.ax.answers.front_view import FrontView
 from botorch_saea.utils.types import Array
 
-_MARKED, _FRONT, _FAINT, _BASELINE = "#d55e00", "#0072b2", "#c4c9d0", "#000000"
+_MARKED = "#d55e00"
+_FRONT = "#0072b2"
+_FAINT = "#c4c9d0"
+_BASELINE = "#000000"
 _FAINT_LINE = "#e0e3e8"  # parallel coordinates give all lines one width, so only colour stands out
 _LAYOUT = {"template": "plotly_white", "margin": {"t": 100, "b": 60}}
 _LEGEND = {"orientation": "h", "yanchor": "bottom", "y": 1.02}
@@ -29,18 +32,21 @@ def progress_figure(
 ) -> go.Figure:
     """One panel for each column of `progress` that says something, and the `baseline`'s volume."""
     titles = {"hypervolume": "Hypervolume", "front_size": "Front size"}
-    titles |= {"feasible_share": "Feasible"} if has_constraints else {}
+    if has_constraints:
+        titles["feasible_share"] = "Feasible"
     layout = {"title": "Progress of the front", "legend": _LEGEND, "hovermode": "x unified"}
     figure = go.Figure(layout=_LAYOUT | layout)
     heights = [3, 1, 1][: len(titles)]
     figure.set_subplots(len(titles), shared_xaxes=True, row_heights=heights, vertical_spacing=0.05)
+    trials = table["trial_index"].tolist()
+    line = {"shape": "hv", "color": _FRONT}
     for row, (column, title) in enumerate(titles.items(), start=1):
-        x, y, line = table["trial_index"], table[column], {"shape": "hv", "color": _FRONT}
-        figure.add_scatter(x=x.tolist(), y=y.tolist(), name=title, line=line, row=row, col=1)
+        y = table[column].tolist()
+        figure.add_scatter(x=trials, y=y, name=title, line=line, row=row, col=1)
         figure.update_yaxes(title=title, rangemode="tozero", exponentformat="e", row=row)
     figure.update_traces(showlegend=False)
     if baseline is not None:
-        _add_level(figure, table["trial_index"], baseline, "Baseline alone")
+        _add_level(figure, trials, baseline, "Baseline alone")
     if has_constraints:
         figure.update_yaxes(tickformat=".0%", range=[-0.05, 1.05], row=len(titles))
     return figure.update_xaxes(title="Trial", row=len(titles))
@@ -48,9 +54,12 @@ def progress_figure(
 
 def front_scatter(view: FrontView) -> go.Figure:
     """A scatter of two objectives, coloured by any third, or of one against the trial."""
-    titles, values = [as_text(name) for name in view.names], view.pinned(view.values)
-    if is_single := len(titles) == 1:
-        values, titles = np.column_stack([view.trials, values]), ["Trial", *titles]
+    titles = [as_text(name) for name in view.names]
+    values = view.pinned(view.values)
+    is_single = len(titles) == 1
+    if is_single:
+        titles = ["Trial", *titles]
+        values = np.column_stack([view.trials, values])
     title = "The best trials" if is_single else "The front, and the recommended designs"
     figure = go.Figure(layout=_LAYOUT | {"legend": _LEGEND, "title": title})
 
@@ -66,7 +75,8 @@ def front_scatter(view: FrontView) -> go.Figure:
         bar = {"title": {"text": titles[2], "side": "right"}, "thickness": 12}
         best.marker.update(color=values[view.front, 2].tolist(), colorscale="Viridis", colorbar=bar)
     if view.baseline is not None:
-        point, name = view.pinned(view.baseline), _noted("Baseline", view, view.baseline)
+        point = view.pinned(view.baseline)
+        name = _noted("Baseline", view, view.baseline)
         if is_single:
             _add_level(figure, view.trials, point[0], name)
         else:
@@ -84,23 +94,20 @@ def front_scatter(view: FrontView) -> go.Figure:
 
 def front_parallel_coordinates(view: FrontView) -> go.Figure:
     """One line for each design of the front. The better end of each axis is at the top."""
-    palette = [qualitative.D3[i % len(qualitative.D3)] for i in range(len(view.marked))]
     faint = view.values[[row for row in view.front if row not in view.marked]]
-    # The last line is drawn on top.
-    lines, labels, colors = [*view.values[view.marked]], _labels(view), palette
+    lines = list(view.values[view.marked])
+    labels = _labels(view)
+    colors = [qualitative.D3[i % len(qualitative.D3)] for i in range(len(lines))]
     if view.baseline is not None:
-        lines, colors = [*lines, view.baseline], [*colors, _BASELINE]
+        lines.append(view.baseline)
         labels.append(_noted("Baseline", view, view.baseline))
-    values, count = view.pinned(np.vstack([faint, *lines[::-1]])), len(lines)
+        colors.append(_BASELINE)
+    count = len(lines)
+    # The last line is drawn on top.
+    values = view.pinned(np.vstack([faint, *lines[::-1]]))
     colors = [_FAINT_LINE, *colors[::-1]]
     dimensions = [
-        {
-            "label": as_text(name),
-            "values": column.tolist(),
-            "range": (np.array([column.min(), column.max()]) + _PADDING * np.ptp(column))[
-                :: int(sign)
-            ].tolist(),
-        }
+        {"label": as_text(name), "values": column.tolist(), "range": _axis_range(column, sign)}
         for name, column, sign in zip(view.names, values.T, view.signs, strict=True)
     ]
     line = {
@@ -120,6 +127,12 @@ def front_parallel_coordinates(view: FrontView) -> go.Figure:
     trace = go.Parcoords(dimensions=dimensions, line=line, labelangle=angle)
     title = "The front, and the recommended designs"
     return go.Figure(trace, _LAYOUT | {"margin": {"t": 130, "b": 40}, "title": title})
+
+
+def _axis_range(values: Array, sign: float) -> list[float]:
+    """From the worse end to the better."""
+    ends = np.array([values.min(), values.max()]) + _PADDING * np.ptp(values)
+    return ends.tolist() if sign > 0 else ends[::-1].tolist()
 
 
 def _add_level(figure: go.Figure, trials: Any, level: float, name: str) -> None:

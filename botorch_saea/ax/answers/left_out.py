@@ -2,7 +2,7 @@
 
 import warnings
 
-from botorch_saea.ax.answers.text import listed, number
+from botorch_saea.answers.text import listed, number, with_unit
 from botorch_saea.ax.translate.readings import ReadingTable
 
 _MOST_LISTED = 5  # trials or values in a message
@@ -27,8 +27,10 @@ def warn_of_markers(readings: ReadingTable, stacklevel: int = 2) -> None:
         column = readings.names.index(name)
         found[name] = readings.reported[readings.markers[:, column], column].unique().tolist()
         values = listed([number(value) for value in found[name]], _MOST_LISTED)
+        values = with_unit(values, readings.annotations.units.get(name, ""))
         where = listed([str(trial) for trial in trials], _MOST_LISTED)
-        parts.append(f"{name} = {values} in trial{'s' * (len(trials) > 1)} {where}")
+        noun = "trials" if len(trials) > 1 else "trial"
+        parts.append(f"{name} = {values} in {noun} {where}")
     if found:
         kept: dict[str, list[float]] = {name: [] for name in found}
         warnings.warn(

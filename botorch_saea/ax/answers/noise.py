@@ -23,12 +23,15 @@ def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
         noisy: The names of metrics that are noisy, besides those that the data marks.
     """
     known = list(run.experiment.metrics)
-    if unknown := [name for name in noisy if name not in known]:
+    unknown = [name for name in noisy if name not in known]
+    if unknown:
         raise ValueError(f"`noisy` names {unknown[0]!r}, which is no metric. Use {known}.")
-    listed = run.readings.noisy.new_tensor([name in noisy for name in run.readings.names])
-    readings, values = run.readings.with_noise(listed), run.readings.values.clone()
+    listed = run.readings.marks(noisy)
+    readings = run.readings.with_noise(listed)
+    values = readings.values.clone()
     inexact = readings.noisy & values.isfinite() & (readings.sem != 0)
-    if not (columns := inexact.any(dim=0).nonzero()[:, 0].tolist()):
+    columns = inexact.any(dim=0).nonzero()[:, 0].tolist()
+    if not columns:
         return values, []
     was_called_exact = (run.readings.sem[:, listed] == 0).any()
     adapter = AnswerAdapter(readings) if was_called_exact else run.adapter
@@ -40,8 +43,8 @@ def judged_values(run: Run, noisy: Sequence[str]) -> tuple[Tensor, list[str]]:
 
 def looking_noisy(readings: ReadingTable, skipped: Sequence[str]) -> list[str]:
     """The metrics that decide a recommendation, have no standard errors, and scatter."""
-    judged = readings.in_goals.new_tensor([name not in skipped for name in readings.names])
-    undeclared = judged & readings.in_goals & readings.sem.isnan() & readings.values.isfinite()
+    judged = readings.in_goals & ~readings.marks(skipped)
+    undeclared = judged & readings.sem.isnan() & readings.values.isfinite()
     space = readings.experiment.search_space
     if not (searched(space) and undeclared.any()):
         return []

@@ -22,9 +22,12 @@ def positions(p: Parameter, values: Sequence[Any]) -> Array:
         place = dict(zip(p.values, np.linspace(0, 1, len(p.values)), strict=True))
         return np.array([place.get(value, np.nan) for value in values])
     assert isinstance(p, RangeParameter)
+    forward, _ = _scale(p)
     with np.errstate(all="ignore"):  # an old trial may lie where the scale has no value
-        scaled = _scale(p)[0](np.array([p.lower, p.upper, *values], dtype=float))
-    return np.where(np.isfinite(scaled[2:]), (scaled[2:] - scaled[0]) / np.ptp(scaled[:2]), np.nan)
+        scaled = forward(np.array([p.lower, p.upper, *values], dtype=float))
+    low, high = scaled[:2]
+    shares = (scaled[2:] - low) / (high - low)
+    return np.where(np.isfinite(shares), shares, np.nan)
 
 
 def places(space: SearchSpace, points: Sequence[Mapping[str, Any]]) -> Array:
@@ -40,7 +43,8 @@ def spread_over(p: Parameter, count: int) -> list[Any]:
     if isinstance(p, ChoiceParameter):
         return [p.values[int(q * len(p.values))] for q in quantiles]
     assert isinstance(p, RangeParameter)
-    (forward, back), is_whole = _scale(p), p.parameter_type is ParameterType.INT
+    forward, back = _scale(p)
+    is_whole = p.parameter_type is ParameterType.INT
     low, high = forward(np.array([p.lower, p.upper + is_whole], dtype=float))
     values = back(low + quantiles * (high - low))
     return (np.floor(values).astype(int) if is_whole else values).tolist()

@@ -8,11 +8,11 @@ import pandas as pd
 import torch
 
 from botorch_saea.answers.goals import on_front
+from botorch_saea.answers.reasons import Wording
 from botorch_saea.answers.shortlist import rank_front
-from botorch_saea.ax.answers.limits import limits_of, parse_constraints
+from botorch_saea.answers.text import listed, number, with_unit
+from botorch_saea.ax.answers.limits import Limit, limits_of, parse_constraints
 from botorch_saea.ax.answers.noise import judged_values
-from botorch_saea.ax.answers.reasons import Wording
-from botorch_saea.ax.answers.text import listed, number
 from botorch_saea.ax.source import Run
 from botorch_saea.utils.types import Array
 from botorch_saea.utils.validation import check_nonnegative
@@ -44,31 +44,39 @@ class Ranking:
         constraints: Sequence[str] | None = None,
         noisy: Sequence[str] | None = None,
     ) -> None:
-        self.readings = readings = run.readings
-        importance = None if weights is None else _importance(weights, readings.objective_names)
+        readings = run.readings
+        self.readings = readings
+        names = readings.objective_names
+        self._importance = None if weights is None else _importance(weights, names)
         added = parse_constraints(_texts("constraints", constraints), readings)
         values, self.estimated = judged_values(run, _texts("noisy", noisy))
-        self.values, Y = values.numpy(), readings.goals.objectives(values).numpy()
+        self.values = values.numpy()
+        self._maximised = readings.goals.objectives(values).numpy()
         scales = readings.objective_scales.numpy()
-        self.objectives, self.signs = Y / scales + 0.0, np.sign(scales)
+        self.objectives = self._maximised / scales + 0.0  # without a negative zero
+        self.signs = np.sign(scales)
         self.limits = limits_of(readings, self.values, added)
-        self.candidates = np.isfinite(Y).all(axis=1) & readings.in_space.numpy()
+        self.candidates = np.isfinite(self.objectives).all(axis=1) & readings.in_space.numpy()
         self.acceptable = np.all([self.candidates, *(limit.holds for limit in self.limits)], axis=0)
+        self.rank(self.acceptable)
 
-        wording = Wording(readings.objective_names, self.signs)
+    def rank(self, among: Array) -> None:
+        """Set `rows`, `reasons` and `absurd`, from the marked rows alone."""
+        Y = self._maximised
+        wording = Wording(self.readings.objective_names, self.signs)
         self.absurd: list[int] = []
-        if Y.shape[1] == 1 or not self.acceptable.any():
-            rows = np.flatnonzero(self.acceptable)
-            self.rows = self._distinct(rows[np.argsort(-Y[rows, 0], kind="stable")])
+        if Y.shape[1] == 1 or not among.any():
+            rows = np.flatnonzero(among)
+            self.rows = self.distinct(rows[np.argsort(-Y[rows, 0], kind="stable")])
             self.reasons = wording.by_rank(Y[self.rows, 0])
-        else:
-            front = on_front(torch.from_numpy(Y), torch.from_numpy(self.acceptable))
-            rows = np.array(self._distinct(front.numpy()))
-            behind = np.setdiff1d(np.flatnonzero(self.acceptable), rows)
-            shortlist = rank_front(Y[rows], importance, Y[behind])
-            self.rows = rows[shortlist.order].tolist()
-            self.reasons = wording.on_front(Y[self.rows], shortlist, weights is not None)
-            self.absurd = rows[shortlist.order[shortlist.absurd.any(axis=1)]].tolist()
+            return
+        front = on_front(torch.from_numpy(Y), torch.from_numpy(among))
+        rows = np.array(self.distinct(front.numpy()))
+        behind = np.setdiff1d(np.flatnonzero(among), rows)
+        shortlist = rank_front(Y[rows], self._importance, Y[behind])
+        self.rows = rows[shortlist.order].tolist()
+        self.reasons = wording.on_front(Y[self.rows], shortlist, self._importance is not None)
+        self.absurd = rows[shortlist.order[shortlist.absurd.any(axis=1)]].tolist()
 
     @cached_property
     def baseline_rows(self) -> list[int]:
@@ -88,28 +96,24 @@ class Ranking:
     @cached_property
     def nearest_misses(self) -> list[int]:
         """The few candidates that come closest to keeping every limit."""
-        unknown, excess = np.zeros((2, len(self.values)))
+        unknown = np.zeros(len(self.values))
+        excess = np.zeros(len(self.values))
         for limit in self.limits:
             unknown += np.isnan(limit.margins) & ~limit.holds
-            excess += np.nan_to_num(-limit.margins).clip(0) / limit.unit
+            excess += np.nan_to_num(-limit.margins).clip(0) / limit.scale
         order = np.lexsort((excess, unknown))
-        return self._distinct(order[(self.candidates & ~self.acceptable)[order]])[:_NUM_MISSES]
+        return self.distinct(order[(self.candidates & ~self.acceptable)[order]])[:_NUM_MISSES]
 
     def broken(self, row: int) -> str:
         """The limits that a row does not keep, in words."""
-        return " and ".join(
-            f"has no reading for {limit.text}"
-            if np.isnan(margin := limit.margins[row])
-            else f"breaks {limit.text} by {number(-margin, 3)}"
-            for limit in self.limits
-            if not limit.holds[row]
-        )
+        broken = [limit for limit in self.limits if not limit.holds[row]]
+        return " and ".join(self._breach(limit, limit.margins[row]) for limit in broken)
 
     def why_empty(self) -> str:
         readings = self.readings
         has_objectives = np.isfinite(self.objectives).all(axis=1)
         if not has_objectives.any():
-            note = " Runs that were stopped early do not count." * bool(readings.stopped.any())
+            note = " Runs that were stopped early do not count." if readings.stopped.any() else ""
             names = listed(readings.objective_names)
             return f"No finished trial has a reading of {names}. Complete trials.{note}"
         if not readings.has_frozen_values[has_objectives].any():
@@ -124,10 +128,16 @@ class Ranking:
             f"trials. The nearest misses: {'; '.join(misses)}."
         )
 
-    def _distinct(self, rows: Array) -> list[int]:
-        """A design may have been tried more than once."""
+    def distinct(self, rows: Array) -> list[int]:
+        """The first of the `rows` of each design, which may have been tried more than once."""
         first = np.unique(self.readings.designs.numpy()[rows], return_index=True)[1]
         return rows[np.sort(first)].tolist()
+
+    def _breach(self, limit: Limit, margin: float) -> str:
+        if np.isnan(margin):
+            return f"has no reading for {limit.text}"
+        unit = limit.unit_in(self.readings.annotations.units)
+        return f"breaks {limit.text} by {with_unit(number(-margin, 3), unit)}"
 
 
 def _texts(name: str, texts: Sequence[str] | None) -> list[str]:

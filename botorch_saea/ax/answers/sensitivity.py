@@ -6,8 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import torch
-from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
-from ax.core.observation import ObservationFeatures
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.parameter import DerivedParameter, get_dummy_value_for_parameter
 from torch import Tensor
@@ -18,10 +16,10 @@ from botorch_saea.answers.drivers import (
     Drivers,
     find_drivers,
 )
+from botorch_saea.answers.printing import PrintedTable
+from botorch_saea.answers.text import listed
 from botorch_saea.ax.answers.left_out import left_out, warn_of_markers
 from botorch_saea.ax.answers.parameters import places, positions, searched, spread_over
-from botorch_saea.ax.answers.printing import PrintedTable
-from botorch_saea.ax.answers.text import listed
 from botorch_saea.ax.parameters import switches
 from botorch_saea.ax.prediction.adapter import AnswerAdapter
 from botorch_saea.ax.source import Run, RunSource
@@ -166,16 +164,12 @@ def _adapter(run: Run) -> AnswerAdapter:
 def _drivers(adapter: AnswerAdapter, signature: str, grid: "_Grid") -> Drivers:
     if signature not in adapter.outcomes:  # no completed trial has it
         return Drivers.unknown(len(grid.names), np.nan)
-    model = adapter.model_of(signature)
-
-    def points(quantiles: Array) -> Tensor:
-        return model.unit(grid.points(quantiles))
-
-    return find_drivers(model.metrics[0], points, grid.owners, len(grid.names))
+    model = adapter.model_of(signature).metrics[0]
+    return find_drivers(model, grid.points, grid.owners, len(grid.names))
 
 
 class _Grid:
-    """Each tunable parameter's values as the model's inputs, so that Ax transforms them only once.
+    """Each tunable parameter's values at evenly spaced quantiles, as the model's inputs.
 
     Attributes:
         names: The tunable parameters.
@@ -185,7 +179,8 @@ class _Grid:
     def __init__(
         self, run: Run, adapter: AnswerAdapter, constraints: Sequence[OutcomeConstraint]
     ) -> None:
-        self._space = space = run.readings.model_space
+        space = run.readings.model_space
+        self._space = space
         self.names = list(space.tunable_parameters)
         today = searched(run.experiment.search_space)
         levels = {name: spread_over(p, _LEVELS) for name, p in today.items()}
@@ -202,17 +197,17 @@ class _Grid:
         self._levels = {
             n: [*levels[n], get_dummy_value_for_parameter(space[n])] for n in self.names
         }
-        rows = [
-            dict(zip(self.names, row, strict=True))
-            for row in zip(*self._levels.values(), strict=True)
-        ]
-        self._X = adapter.transform_observation_features([*map(ObservationFeatures, rows)])
-        columns = adapter.parameters
-        self.owners = np.array([self.names.index(c.split(OH_PARAM_INFIX)[0]) for c in columns])
+        inputs = adapter.inputs
+        self._X = inputs.bounds.new_zeros(_LEVELS + 1, inputs.bounds.shape[1])
+        self.owners = np.zeros(self._X.shape[1], dtype=int)
+        for j, (name, values) in enumerate(self._levels.items()):
+            self._X[:, inputs.columns_of[name]] = inputs.encode(name, values)
+            self.owners[inputs.columns_of[name]] = j
 
     def points(self, quantiles: Array) -> Tensor:
         level = (quantiles * _LEVELS).astype(int)
-        chosen, is_on = dict(zip(self.names, level.T, strict=True)), dict[str, Array]()
+        chosen = dict(zip(self.names, level.T, strict=True))
+        is_on: dict[str, Array] = {}
         for parent, value, child in switches(self._space):
             picks = np.ones(len(level), dtype=bool)  # a fixed parent has no other value
             if parent in chosen:
@@ -236,11 +231,12 @@ def _feasible_levels(run: Run) -> dict[str, list]:
 
     Most of the box may lie far outside those, where the model has seen nothing.
     """
-    space, levels = run.experiment.search_space, {}
     encoding = Encoding.of(run.experiment, run.nonlinear_constraints)
     points = encoding.decode(encoding.domain.sample(_LEVELS, np.random.default_rng(0)))
-    for name, p in searched(space).items():
-        if values := [point[name] for point in points if name in point]:
+    levels = {}
+    for name, p in searched(run.experiment.search_space).items():
+        values = [point[name] for point in points if name in point]
+        if values:
             order = np.argsort(positions(p, values))
             levels[name] = [values[order[i * len(values) // _LEVELS]] for i in range(_LEVELS)]
     return levels

@@ -48,7 +48,8 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
                 f"`improvement_bar` must be a share below 1, but got {improvement_bar!r}."
             )
         super().__init__(min_trials, inactive_when_pending_trials)
-        self.window_size, self.improvement_bar = window_size, improvement_bar
+        self.window_size = window_size
+        self.improvement_bar = improvement_bar
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
@@ -62,8 +63,10 @@ class HypervolumeGlobalStoppingStrategy(BaseGlobalStoppingStrategy):
     def _should_stop_optimization(
         self, experiment: Experiment, run: Run | None = None
     ) -> tuple[bool, str]:
+        window = self.window_size
+        run = run or Run.of(experiment)
         try:
-            table, window = progress_table((run or Run.of(experiment)).readings), self.window_size
+            table = progress_table(run.readings)
         except DataRequiredError as error:  # a bound is relative to a baseline without a result
             return False, str(error)
         if len(table) <= window:

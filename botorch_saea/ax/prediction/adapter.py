@@ -23,8 +23,10 @@ from ax.exceptions.core import DataRequiredError, UnsupportedError
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from torch import Tensor
 
-from botorch_saea.answers.model import AnswerModel
+from botorch_saea.answers.model import AnswerModel, to_unit
 from botorch_saea.answers.progress import below_all
+from botorch_saea.ax.prediction.formulas import MetricFormulas
+from botorch_saea.ax.prediction.inputs import ModelInputs
 from botorch_saea.ax.prediction.surrogate import AnswerSurrogate
 from botorch_saea.ax.prediction.training_data import FinalReadings
 from botorch_saea.ax.translate.readings import ReadingTable
@@ -36,6 +38,9 @@ class AnswerAdapter(TorchAdapter):
     Ax transforms the parameters. The readings go to the model as they are, because Ax's outcome
     transforms would bend the front. Trials with a marker, and those outside today's search space,
     train the model but are out of design: no frontier, best point or cross-validation holds them.
+
+    Attributes:
+        inputs: Converts between parameters and the inputs of the metrics' models.
     """
 
     def __init__(self, readings: ReadingTable) -> None:
@@ -66,9 +71,15 @@ class AnswerAdapter(TorchAdapter):
     def estimates(self, signature: str) -> Tensor:
         """A metric's estimate for each row of the readings, or NaN where the model has no place."""
         mean = self.model_of(signature).mean_and_variance(self._points)[0][:, 0]
-        found, readings = dict(zip(self._point_keys, mean.tolist(), strict=True)), self.readings
-        keys = zip(readings.trial_indices, (arm.name for arm in readings.arms), strict=True)
-        return mean.new_tensor([found.get(key, torch.nan) for key in keys])
+        rows = torch.tensor([self._row_of.get(key, -1) for key in self.readings.keys])
+        return mean[rows].where(rows >= 0, torch.nan)
+
+    def inputs_at(self, row: int) -> Tensor:
+        """The ``1 x d`` inputs of a row of the readings, as the metrics' models take them."""
+        key = self.readings.keys[row]
+        if key not in self._row_of:
+            raise ValueError(f"Trial {key[0]} has a value that the search space has no place for.")
+        return to_unit(self._points[[self._row_of[key]]], self.inputs.bounds)
 
     def predict(
         self,
@@ -84,9 +95,9 @@ class AnswerAdapter(TorchAdapter):
             arms = self.readings.experiment.arms_by_name
             seen = {frozenset(arms[name].parameters.items()): data for (_, name), data in rows}
             observation_features = [
-                ObservationFeatures(f.parameters, metadata=seen[key])
-                if (key := frozenset(f.parameters.items())) in seen
-                else f
+                ObservationFeatures(
+                    f.parameters, metadata=seen.get(frozenset(f.parameters.items()), f.metadata)
+                )
                 for f in observation_features
             ]
         return super().predict(observation_features, use_posterior_predictive)
@@ -103,13 +114,14 @@ class AnswerAdapter(TorchAdapter):
             raise UnsupportedError("Objective thresholds need several objectives.")
         readings = self.readings
         signatures = dict(zip(readings.names, readings.signatures, strict=True))
-        columns = readings.objective_names, readings.objective_scales, self._loose_thresholds()
+        bounds = self._loose_thresholds() / readings.objective_scales
+        objectives = zip(readings.objective_names, readings.objective_scales, bounds, strict=True)
         return [
             OutcomeConstraint(
-                f"{name} {'>=' if scale > 0 else '<='} {(bound / scale).item()!r}",
+                f"{name} {'>=' if scale > 0 else '<='} {bound.item()!r}",
                 metric_name_to_signature={name: signatures[name]},
             )
-            for name, scale, bound in zip(*columns, strict=True)
+            for name, scale, bound in objectives
             if name in signatures
         ]
 
@@ -125,7 +137,8 @@ class AnswerAdapter(TorchAdapter):
         ]
         if not arms:
             return None
-        means, covariances = predictions = self.predict([*map(ObservationFeatures.from_arm, arms)])
+        predictions = self.predict([ObservationFeatures.from_arm(arm) for arm in arms])
+        means, covariances = predictions
         zeros = [0.0] * len(arms)  # for a metric without a model
         mean = [means.get(s, zeros) for s in readings.signatures]
         variance = [covariances[s][s] if s in means else zeros for s in readings.signatures]
@@ -159,7 +172,7 @@ class AnswerAdapter(TorchAdapter):
     ) -> list[ObservationData]:
         """A fold keeps the hyperparameters, as in Ax. Leave-one-out has a closed form."""
         test_keys = self._in_design() - set(cv_training_data.arm_data.index)
-        unseen = self._points[[key in test_keys for key in self._point_keys]]
+        unseen = self._points[[key in test_keys for key in self._row_of]]
         X = self._array_to_tensor(observation_features_to_array(self.parameters, cv_test_points))
         # Ax transforms a table and a single point by separate code, whose last digits can differ.
         if unseen.shape == X.shape and torch.allclose(unseen, X, rtol=1e-12, atol=0):
@@ -169,8 +182,11 @@ class AnswerAdapter(TorchAdapter):
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **kw: Any) -> None:
         super()._fit(search_space, experiment_data, **kw)
-        self._point_keys = experiment_data.arm_data.index.tolist()
+        self._row_of = {key: row for row, key in enumerate(experiment_data.arm_data.index)}
         self._points = torch.from_numpy(np.array(experiment_data.arm_data[self.parameters], float))
+        self.inputs = ModelInputs(self._model_space, self.parameters, self._surrogate.bounds)
+        X = to_unit(self._points, self.inputs.bounds)
+        self._surrogate.formulas = MetricFormulas(self.readings, self.inputs, X, self._row_of)
 
     def _array_to_tensor(self, array: Any) -> Tensor:
         """Also corrects the thresholds of a frontier, which are the only vector that comes by here.

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from botorch_saea.answers.model import AnswerModel, MetricData
 from botorch_saea.answers.noise import matching_rows
+from botorch_saea.ax.prediction.formulas import MetricFormulas
 from botorch_saea.ax.translate.outcomes import as_stored
 from botorch_saea.ax.translate.readings import ReadingTable
 
@@ -20,7 +21,13 @@ class AnswerSurrogate(Surrogate):
 
     Args:
         readings: The finished trials. They tell which readings are markers, and which are noisy.
+
+    Attributes:
+        bounds: The ``2 x d`` box that is mapped to the unit cube.
+        formulas: The metrics' formulas. The adapter sets them after `fit`.
     """
+
+    formulas: MetricFormulas
 
     def __init__(self, readings: ReadingTable) -> None:
         super().__init__()
@@ -32,9 +39,10 @@ class AnswerSurrogate(Surrogate):
         search_space_digest: SearchSpaceDigest,
         **options: Any,
     ) -> None:
-        self._training_data, self._last_search_space_digest = list(datasets), search_space_digest
+        self._training_data = list(datasets)
+        self._last_search_space_digest = search_space_digest
         self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
-        self._bounds = datasets[0].X.new_tensor(search_space_digest.bounds).T
+        self.bounds = datasets[0].X.new_tensor(search_space_digest.bounds).T
         self._model = None
         self._fitted: dict[str, AnswerModel] = {}
 
@@ -42,7 +50,7 @@ class AnswerSurrogate(Surrogate):
     def model(self) -> AnswerModel:
         if not isinstance(self._model, AnswerModel):
             metrics = [self.model_of(signature).metrics[0] for signature in self.outcomes]
-            self._model = AnswerModel(metrics, self._bounds).eval()
+            self._model = AnswerModel(metrics, self.bounds).eval()
         return self._model
 
     def model_of(self, signature: str) -> AnswerModel:
@@ -53,8 +61,9 @@ class AnswerSurrogate(Surrogate):
             # A fit magnifies the last digits, which a save rounds.
             y = torch.from_numpy(as_stored(data.y.numpy()))
             sem = torch.from_numpy(as_stored(data.yvar.sqrt().numpy()))
-            data = data._replace(y=y, yvar=sem.square())
-            self._fitted[signature] = AnswerModel.fit([data], self._bounds)
+            name = self._readings.names[self._readings.signatures.index(signature)]
+            data = data._replace(y=y, yvar=sem.square(), formula=self.formulas.of(name))
+            self._fitted[signature] = AnswerModel.fit([data], self.bounds)
         return self._fitted[signature]
 
     @torch.no_grad()
@@ -63,6 +72,8 @@ class AnswerSurrogate(Surrogate):
         model = self.model
         mean, variance = model.mean_and_variance(X, use_posterior_predictive)
         for j, dataset in enumerate(self.training_data):
+            if model.metrics[j].is_exact:
+                continue
             data = self._unpack(dataset)
             exact = ((data.yvar == 0) | (not data.is_noisy)) & ~data.markers
             rows = matching_rows(model.unit(X), model.unit(data.X[exact]))

@@ -16,7 +16,7 @@ class FinalReadings(ExperimentData):
 
     def filter_by_arm_names(self, arm_names: Iterable[str]) -> "FinalReadings":
         names = set(arm_names)
-        tables = self.arm_data, self.observation_data
+        tables = [self.arm_data, self.observation_data]
         return FinalReadings(
             *(table[[name in names for _, name in table.index]] for table in tables)
         )
@@ -30,12 +30,14 @@ class FinalReadings(ExperimentData):
             table[:, [columns.index((kind, name)) for name in signatures]].astype(float)
             for kind in ("mean", "sem")
         )
-        names, settings = self.arm_data.columns.to_numpy(object), self.arm_data.to_numpy(object)
+        names = self.arm_data.columns.to_numpy(object)
+        settings = self.arm_data.to_numpy(object)
         observations = []
         for key, row, is_set in zip(self.arm_data.index, settings, pd.notna(settings), strict=True):
             parameters = dict(zip(names[is_set], row[is_set], strict=True))
             metadata = dict(parameters.pop("metadata"))
-            mean, sem = means[row_of[key]], sems[row_of[key]]
+            mean = means[row_of[key]]
+            sem = sems[row_of[key]]
             known = ~np.isnan(mean)
             features = ObservationFeatures(parameters, trial_index=key[0], metadata=metadata)
             data = ObservationData(list(signatures[known]), mean[known], np.diag(sem[known] ** 2))

@@ -7,7 +7,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from botorch_saea.ax.answers import text
+from botorch_saea.answers import text
 
 _STYLES = ["page", "tables", "charts", "controls", "print"]
 # Each comes after those that it imports.

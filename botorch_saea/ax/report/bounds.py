@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ax.core.parameter import ChoiceParameter, Parameter, RangeParameter
 
+from botorch_saea.answers.text import number
 from botorch_saea.ax.answers.parameters import positions, searched
-from botorch_saea.ax.answers.text import number
 from botorch_saea.ax.report.findings import Findings
 from botorch_saea.ax.report.words import EXACT_DIGITS, with_unit
 

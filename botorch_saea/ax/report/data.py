@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from ax.core.parameter import Parameter, ParameterType
 
+from botorch_saea.answers.text import digits_for
 from botorch_saea.ax.answers.front_view import FrontView
 from botorch_saea.ax.answers.table import Columns
-from botorch_saea.ax.answers.text import digits_for
 from botorch_saea.ax.report.arrays import array_charts
 from botorch_saea.ax.report.bounds import range_of
 from botorch_saea.ax.report.failures import Failures

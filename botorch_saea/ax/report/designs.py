@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from botorch_saea.ax.answers.text import MISSING, number
+from botorch_saea.answers.text import MISSING, number
 from botorch_saea.ax.report.bounds import range_of
 from botorch_saea.ax.report.findings import Findings, Measure
 from botorch_saea.ax.report.words import EXACT_DIGITS, LimitWords, change, with_unit

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from botorch_saea.answers.text import listed
 from botorch_saea.ax.answers.sensitivity import sensitivity_table
-from botorch_saea.ax.answers.text import listed
 from botorch_saea.ax.report.findings import Findings
 from botorch_saea.ax.source import Run
 

@@ -10,8 +10,8 @@ import numpy as np
 from ax.core.parameter import ChoiceParameter
 
 from botorch_saea.answers.failure_regions import Condition, failure_regions, telling_columns
+from botorch_saea.answers.text import listed, number
 from botorch_saea.ax.answers.parameters import searched
-from botorch_saea.ax.answers.text import listed, number
 from botorch_saea.ax.report.findings import Findings
 from botorch_saea.ax.report.trials import WITHOUT_RESULT, TrialList
 from botorch_saea.utils.types import Array

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from botorch_saea.answers.text import digits_for, number
 from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.answers.text import digits_for, number
 from botorch_saea.ax.report.words import LimitWords, aim, with_unit
 from botorch_saea.ax.responses.trials import arrays_behind
 from botorch_saea.ax.translate.responses import has_responses

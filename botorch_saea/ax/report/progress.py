@@ -2,11 +2,11 @@
 
 import math
 
+from botorch_saea.answers.text import listed, percent
 from botorch_saea.ax.answers.stopping import (
     HypervolumeGlobalStoppingStrategy,
     includes_initial_design,
 )
-from botorch_saea.ax.answers.text import listed, percent
 from botorch_saea.ax.answers.trace import baseline_volume, progress_table
 from botorch_saea.ax.report.findings import Findings, Json
 

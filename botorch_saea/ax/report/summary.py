@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from botorch_saea.answers.text import counted, listed, number
 from botorch_saea.ax.answers.left_out import left_out
-from botorch_saea.ax.answers.text import counted, listed, number
 from botorch_saea.ax.report.findings import Findings
 from botorch_saea.ax.report.trials import TrialList
 from botorch_saea.ax.report.words import change
@@ -148,7 +148,7 @@ def _within_limits(findings: Findings) -> Iterator[str]:
     row = findings.ranking.rows[0]
     known = [(limit, words) for limit, words in findings.limits if math.isfinite(limit.bound)]
     if known:
-        limit, words = min(known, key=lambda pair: pair[0].margins[row] / pair[0].unit)
+        limit, words = min(known, key=lambda pair: pair[0].margins[row] / pair[0].scale)
         start = "It keeps the limit"
         if len(known) > 1:
             every = "both limits" if len(known) == 2 else f"all {len(known)} limits"

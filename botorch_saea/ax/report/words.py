@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from botorch_saea.answers.text import MISSING, number, percent
 from botorch_saea.ax.answers.limits import Limit
-from botorch_saea.ax.answers.text import MISSING, number, percent
 from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.translate.limits import sign_of
 

@@ -57,10 +57,6 @@ class Annotations:
             {name: _numbers(name, v) for name, v in all_markers.items() if v is not None},
         )
 
-    def label(self, name: str) -> str:
-        """A heading, such as "mass [kg]"."""
-        return f"{name} [{self.units[name]}]" if name in self.units else name
-
     def with_unit(self, text: str, name: str) -> str:
         """A number that is already written out, and the unit of `name`, as in "12.5 kg"."""
         return f"{text} {self.units[name]}" if name in self.units else text

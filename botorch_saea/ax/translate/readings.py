@@ -1,9 +1,10 @@
 """The finished trials of any Ax experiment, as the tensors that answers are computed on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from botorch_saea.answers.goals import Goals
 from botorch_saea.answers.noise import replicates_disagree
 from botorch_saea.ax.parameters import choices_of, has_scale
 from botorch_saea.ax.storage.annotations import Annotations
+from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.translate.membership import in_space
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, used_metrics
+from botorch_saea.ax.translate.responses import Responses, has_responses
 from botorch_saea.utils.digits import SINGLE_PRECISION
 from botorch_saea.utils.outliers import find_markers
 
@@ -38,6 +41,7 @@ class ReadingTable:
         signatures: What Ax's data and adapters call those metrics.
         trial_indices: Each row's trial.
         arms: Each row's arm.
+        limits: The experiment's outcome constraints, and then its objectives' thresholds.
         reported: The ``n x k`` readings as they were reported, with NaN where one is missing.
         stopped: Marks the rows whose runs were stopped early.
         values: The readings that count. NaN takes the place of those of stopped runs, which are
@@ -56,50 +60,106 @@ class ReadingTable:
         nonlinear_constraints: Sequence[str] = (),
     ) -> None:
         self._nonlinear_constraints = nonlinear_constraints
-        self.experiment, self._results = experiment, Results(experiment, data)
+        self.experiment = experiment
+        self._results = Results(experiment, data)
         self.annotations = Annotations.of(experiment)
         config = experiment.optimization_config
         self._objectives = objectives(config)
         assert config is not None
         self._config = config
-        wanted = used_metrics(config)
-        known = {metric.signature: name for name, metric in experiment.metrics.items()}
-        signatures = list(dict.fromkeys([*wanted, *sorted(known)]))
-        rows, readings = self._results.finished(signatures)
-        table = torch.from_numpy(readings)
-        has_data = table[..., 0].isfinite().any(dim=0)
-        kept = [j for j, s in enumerate(signatures) if s in wanted or has_data[j]]
-        self.signatures = [signatures[j] for j in kept]
-        self.names = [known[signature] for signature in self.signatures]
-        self.trial_indices, self.arms = [index for index, _ in rows], [arm for _, arm in rows]
-        self.reported, sem = table[:, kept].unbind(-1)
-        stopped = [experiment.trials[index].status.is_early_stopped for index, _ in rows]
-        self.stopped = table.new_tensor(stopped, dtype=torch.bool)
-        void = ~self.reported.isfinite() | sem.square().isinf() | self.stopped[:, None]
-        self.values, self.sem = (t.masked_fill(void, torch.nan) for t in (self.reported, sem.abs()))
-        constraints = config.outcome_constraints
-        self._signs = table.new_tensor([sign_of(c) for c in constraints])
-        self._weights = (
-            self._matrix(self._objectives),
-            self._signs[:, None] * self._matrix([c.metric_weights for c in constraints]),
-        )
-        self.in_goals = torch.cat(self._weights).any(dim=0)
-        gains = torch.cat([self._weights[0], -self._weights[1]])
-        self.better = gains.sign().sum(dim=0).sign()
+        self.limits = [*config.outcome_constraints, *getattr(config, "objective_thresholds", ())]
+        self._read_trials()
+        self._weigh_metrics()
+
         self.markers = self._find_markers()
         self.values[self.markers] = torch.nan
         self.sem[self.markers] = torch.nan
-        claimed = self.values.masked_fill(self.sem > 0, torch.nan)
-        disagree = replicates_disagree(self.designs, claimed)
+
+        without_errors = self.values.masked_fill(self.sem > 0, torch.nan)
+        disagree = replicates_disagree(self.designs, without_errors)
         self.sem[disagree & (self.sem == 0)] = torch.nan  # they were not exact after all
         self.noisy = disagree | (self.sem > 0).any(dim=0)
+
+    def _read_trials(self) -> None:
+        wanted = used_metrics(self._config)
+        name_of = {metric.signature: name for name, metric in self.experiment.metrics.items()}
+        signatures = list(dict.fromkeys([*wanted, *sorted(name_of)]))
+        rows, readings = self._results.finished(signatures)
+        table = torch.from_numpy(readings)
+        has_data = table[..., 0].isfinite().any(dim=0)
+        kept = [j for j, signature in enumerate(signatures) if signature in wanted or has_data[j]]
+        self.signatures = [signatures[j] for j in kept]
+        self.names = [name_of[signature] for signature in self.signatures]
+        self.trial_indices = [index for index, _ in rows]
+        self.arms = [arm for _, arm in rows]
+
+        self.reported, sem = table[:, kept].unbind(-1)
+        trials = self.experiment.trials
+        stopped = [trials[index].status.is_early_stopped for index in self.trial_indices]
+        self.stopped = table.new_tensor(stopped, dtype=torch.bool)
+        is_void = ~self.reported.isfinite() | sem.square().isinf() | self.stopped[:, None]
+        self.values = self.reported.masked_fill(is_void, torch.nan)
+        self.sem = sem.abs().masked_fill(is_void, torch.nan)
+
+    def _weigh_metrics(self) -> None:
+        constraints = self._config.outcome_constraints
+        self._signs = self.values.new_tensor([sign_of(c) for c in constraints])
+        self._objective_weights = self._matrix(self._objectives)
+        weights = self._matrix([c.metric_weights for c in constraints])
+        self._constraint_weights = self._signs[:, None] * weights
+        gains = torch.cat([self._objective_weights, -self._constraint_weights])
+        self.in_goals = gains.any(dim=0)
+        self.better = gains.sign().sum(dim=0).sign()
+
+    @cached_property
+    def keys(self) -> list[tuple[int, str]]:
+        """Each row's trial and the name of its arm, which is how Ax's tables are indexed."""
+        return list(zip(self.trial_indices, (arm.name for arm in self.arms), strict=True))
+
+    @cached_property
+    def array_names(self) -> list[str]:
+        """The arrays that trials have returned, and the derived metrics that are arrays."""
+        if not has_responses(self.experiment):
+            return []
+        responses = Responses.of(self.experiment)
+        derived = [
+            name
+            for name in derived_of(self.experiment).definitions
+            if any(values.ndim > 1 for _, values in responses.measure((name,)))
+        ]
+        return [*responses.shapes, *derived]
+
+    def row_of(self, argument: str, trial: object) -> int:
+        """The row that a user names by its trial's index or its arm's name. It must have run."""
+        if isinstance(trial, bool) or not isinstance(trial, Integral | str):
+            raise TypeError(
+                f"`{argument}` must be a trial's index, as in the column `trial_index` of "
+                f"`recommend`, but got {trial!r}."
+            )
+        rows = [row for row, key in enumerate(self.keys) if trial in key and not self.stopped[row]]
+        if not rows:
+            raise ValueError(
+                f"`{argument}` is {trial!r}, which is no completed trial. Take one from the column "
+                "`trial_index` of `recommend`."
+            )
+        arms = sorted({self.arms[row].name for row in rows})
+        if len(arms) > 1:
+            raise ValueError(f"Trial {trial} has several arms. Name one of {arms} instead.")
+        row = rows[0]
+        if self.markers[row, self.in_goals].any() or not self.values[row].isfinite().any():
+            raise ValueError(f"`{argument}` is {trial!r}, whose simulation failed. Choose another.")
+        return row
+
+    def marks(self, names: Collection[str]) -> Tensor:
+        """Marks the metrics that have one of these names."""
+        return torch.tensor([name in names for name in self.names], dtype=torch.bool)
 
     @cached_property
     def goals(self) -> Goals:
         thresholds = torch.from_numpy(self._results.thresholds(self._config, self._objectives))
         bounds = [self.bound(c) for c in self._config.outcome_constraints]
         signed = self._signs * self._signs.new_tensor(bounds)
-        return Goals(self._weights[0], thresholds, self._weights[1], signed)
+        return Goals(self._objective_weights, thresholds, self._constraint_weights, signed)
 
     def bound(self, constraint: OutcomeConstraint) -> float:
         """A constraint's bound in absolute units, or NaN while it waits for the baseline."""
@@ -169,19 +229,21 @@ class ReadingTable:
         """The search space with its removed choices, whose trials Ax would hide from a model."""
         space = self.experiment.search_space.clone()
         for name, removed in Revisions.of(self.experiment).removed.items():
-            if removed and not has_scale(p := space[name]):
-                values = choices_of(p) + removed
-                wider = ChoiceParameter(
-                    name,
-                    p.parameter_type,
-                    values,
-                    is_ordered=False,
-                    sort_values=p.is_numeric,
-                    dependents=p.dependents if p.is_hierarchical else None,
-                    backfill_value=p.backfill_value,
-                    default_value=values[0] if isinstance(p, FixedParameter) else p.default_value,
-                )
-                space.update_parameter(wider)
+            p = space[name]
+            if not removed or has_scale(p):
+                continue
+            values = choices_of(p) + removed
+            wider = ChoiceParameter(
+                name,
+                p.parameter_type,
+                values,
+                is_ordered=False,
+                sort_values=p.is_numeric,
+                dependents=p.dependents if p.is_hierarchical else None,
+                backfill_value=p.backfill_value,
+                default_value=values[0] if isinstance(p, FixedParameter) else p.default_value,
+            )
+            space.update_parameter(wider)
         return space
 
     @cached_property

@@ -42,7 +42,8 @@ def test_it_agrees_with_axs_trace_and_ignores_penalties(thresholds):
     client = with_readings(rows, "-a, b, -c", thresholds)
     expected = list(get_trace(client._experiment).values())
     client.complete_trial(client.attach_trial({"x0": 0.123}), {"a": -1, "b": 0.5, "c": 1e9})
-    assert progress(client).hypervolume.tolist() == pytest.approx([*expected, expected[-1]])
+    with pytest.warns(UserWarning, match="c = 1e.09 in trial 15"):
+        assert progress(client).hypervolume.tolist() == pytest.approx([*expected, expected[-1]])
 
 
 def test_one_objective_and_no_trial():

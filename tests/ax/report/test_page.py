@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from botorch_saea import annotate, progress, recommend, report
-from botorch_saea.ax.answers.text import number
+from botorch_saea.answers.text import number
 from tests.ax.helpers import with_readings, with_table
 from tests.ax.report.helpers import (
     HOSTILE,

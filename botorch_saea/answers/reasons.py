@@ -31,7 +31,8 @@ class Wording:
         if len(Y) == 1:
             return ["best in every objective"]
         is_sound = shortlist.absurd.sum(axis=1) == 0
-        leads, is_beaten = Y[is_sound].max(axis=0) == Y, Y.max(axis=0) > Y
+        is_beaten = Y.max(axis=0) > Y
+        leads = Y[is_sound].max(axis=0) == Y
         leads &= leads[is_sound].sum(axis=0) < is_sound.sum()  # nobody leads where all are equal
         reasons = []
         for i, gains in enumerate(shortlist.regret[0] - shortlist.regret):
@@ -44,7 +45,7 @@ class Wording:
             elif is_sound.sum() == 1:
                 reason = "best in every objective, outliers aside"
             elif leads[i].any() and (i > 0 or is_sound.sum() == 2):
-                aside = ", outliers aside" * bool((leads[i] & is_beaten[i]).any())
+                aside = ", outliers aside" if (leads[i] & is_beaten[i]).any() else ""
                 reason = self._best(np.flatnonzero(leads[i]).tolist()) + aside
             elif i == 0:
                 reason = "best balance"
@@ -62,6 +63,5 @@ class Wording:
         return ", ".join(named[:_MOST_NAMED]) + (f", best in {more} more" if more > 0 else "")
 
     def _moved(self, objective: int, gain: int) -> str:
-        return (
-            f"{'higher' if gain * self.signs[objective] > 0 else 'lower'} {self.names[objective]}"
-        )
+        direction = "higher" if gain * self.signs[objective] > 0 else "lower"
+        return f"{direction} {self.names[objective]}"

@@ -2,8 +2,11 @@
 
 import html
 import textwrap
+from typing import Any
 
 import pandas as pd
+
+from botorch_saea.answers.text import label
 
 
 class PrintedTable(pd.DataFrame):
@@ -12,6 +15,10 @@ class PrintedTable(pd.DataFrame):
     def view(self) -> tuple[pd.DataFrame, list[str]] | None:
         """The table to print and the lines below it, or None if this is no longer such a table."""
         raise NotImplementedError
+
+    def label(self, name: Any) -> Any:
+        """A heading, with the unit that ``attrs["units"]`` has for it."""
+        return label(name, self.attrs.get("units", {}).get(name, ""))
 
     def __repr__(self) -> str:
         view = self.view()

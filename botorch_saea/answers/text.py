@@ -10,8 +10,9 @@ from botorch_saea.utils.outliers import bulk_range
 from botorch_saea.utils.types import Array
 
 MISSING = "–"
-_DIGITS, _MOST_DIGITS = 4, 12
-_PLAIN = 1e-4, 1e9  # the sizes that need no exponent
+_DIGITS = 4
+_MOST_DIGITS = 12
+_PLAIN = (1e-4, 1e9)  # the sizes that need no exponent
 
 
 def number(value: Any, digits: int = _DIGITS) -> str:
@@ -28,7 +29,8 @@ def number(value: Any, digits: int = _DIGITS) -> str:
 
 def digits_for(values: Array) -> int:
     """Enough digits to tell the values apart, even if they share their first ones."""
-    if not len(finite := values[np.isfinite(values)]):
+    finite = values[np.isfinite(values)]
+    if len(finite) == 0:
         return _DIGITS
     low, high = bulk_range(finite)
     shared = math.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 0
@@ -39,8 +41,25 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 4 if 0.99 < share < 1 else 2)}%"
 
 
+def whole_percent(chance: float) -> str:
+    """Rounding must not make a chance look like a certainty."""
+    if 0 < chance < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < chance < 1 else f"{chance:.0%}"
+
+
+def label(name: str, unit: str) -> str:
+    """A heading, such as "mass [kg]"."""
+    return f"{name} [{unit}]" if unit else name
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A number that is already written out, as in "12.5 kg"."""
+    return f"{text} {unit}" if unit and text != MISSING else text
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def listed(items: Sequence[str], most: int = 10) -> str:
