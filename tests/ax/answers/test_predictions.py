@@ -60,12 +60,12 @@ def test_the_analysis_that_generates_its_own_points():
 
 
 WRAPPERS = {"RankWarpedModel", "ReconciledGP", "WarpedModel"}  # Ax cannot store their arguments
+CLASSES = {name: getattr(models, name) for name in models.__all__ if name not in WRAPPERS}
+del CLASSES["ArrayGP"]  # it is for a Monte Carlo objective, and Ax needs a Gaussian posterior
 CONFIGS = {
     name: ModelConfig(botorch_model_class=cls)
-    for name in models.__all__
-    if isinstance(cls := getattr(models, name), type)
-    and issubclass(cls, Model)
-    and name not in WRAPPERS
+    for name, cls in CLASSES.items()
+    if isinstance(cls, type) and issubclass(cls, Model)
 } | {
     "PooledKernel": ModelConfig(
         SingleTaskGP,
