@@ -1,5 +1,6 @@
 """Samples of outcomes, from their formulas and a model of each response."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,6 +16,10 @@ from botorch_saea.formulas.derived import Values
 from botorch_saea.models import ArrayGP
 from botorch_saea.utils.types import Array
 
+_SAMPLED_VALUES = 8000  # at one point; longer arrays get fewer samples
+_FEWEST_SAMPLES = 6
+_CHUNK_VALUES = 2**19  # that are sampled at once, where no gradient needs them all kept
+
 
 class CompositeModel:
     """Applies the formulas of objectives and constraints to samples of a simulator's responses.
@@ -27,7 +32,7 @@ class CompositeModel:
         X: All points of the history.
         best_first: Their row numbers, by how much they matter to a model.
         plan_fit: Gives a response's stored state, and the iterations of its fit.
-        num_samples: How many samples to give. It must be even.
+        num_samples: How many samples to give, unless the arrays are long. It must be even.
         rng: The source of the samples, and of the training rows in a large history.
         origin: What to subtract from each outcome.
         scale: What to divide it by then.
@@ -54,7 +59,11 @@ class CompositeModel:
         self._X = X
         self._best_first = best_first
         self._plan_fit = plan_fit
-        self._num_samples = num_samples
+        names = composite.responses_behind(self.outcomes)
+        size = max(sum(math.prod(composite.shape_of(name)) for name in names), 1)
+        affordable = max(2 * (_SAMPLED_VALUES // size // 2), _FEWEST_SAMPLES)
+        self._num_samples = min(num_samples, affordable)
+        self._chunk_size = max(_CHUNK_VALUES // (self._num_samples * size), 1)
         self._rng = rng
         self._origin = origin
         self._scale = scale
@@ -80,6 +89,9 @@ class CompositeModel:
     def _samples(
         self, X: Tensor, outcomes: Sequence[int], sample: Callable[[ResponseModel, Tensor], Tensor]
     ) -> Tensor:
+        if len(X) > self._chunk_size and not X.requires_grad:
+            chunks = X.split(self._chunk_size)
+            return torch.cat([self._samples(chunk, outcomes, sample) for chunk in chunks], dim=1)
         composite = self._composite
         groups, known_metrics = self._parts_behind(outcomes)
         if X.requires_grad:

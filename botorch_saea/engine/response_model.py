@@ -40,8 +40,10 @@ class ResponseModel:
         values = _tame_rows(values)
         if "warp" not in state:
             state["warp"] = _likeliest_warp(values, None)
+        if steps:
+            _fit_hyperparameters(X, values, state, steps)
         self._warp = _warps(values)[state["warp"]]
-        self.gp = fit_warm(ArrayGP(X, values, outcome_transform=self._warp), state, "model", steps)
+        self.gp = fit_warm(ArrayGP(X, values, outcome_transform=self._warp), state, "model", 0)
         if steps:
             state["warp"] = _likeliest_warp(values, self.gp.precision()[0])
         self._errors = _error_samples(self.gp.output_root, num_samples, rng)
@@ -64,8 +66,19 @@ class ResponseModel:
 
     def _samples(self, mean: Tensor, scale: Tensor) -> Tensor:
         """The warp counts as straight around the mean, which spares unwarping every sample."""
-        centre = self._warp.untransform(mean)[0]
-        return torch.addcmul(centre, scale / self._warp.slope(centre), self._errors)
+        with torch.no_grad():
+            centre = self._warp.untransform(mean)[0]
+            stretch = 1 / self._warp.slope(centre)
+        centre = torch.addcmul(centre, stretch, mean - mean.detach())  # gives it its gradient
+        return torch.addcmul(centre, scale * stretch, self._errors)
+
+
+def _fit_hyperparameters(X: Tensor, values: Tensor, state: dict[str, Any], steps: int) -> None:
+    """Fit into `state`. The likelihood reads only some columns, so the others need no warping."""
+    columns = values[:, fitted_columns(values)]
+    if columns.shape[1]:
+        warp = _warps(columns)[state["warp"]]
+        fit_warm(ArrayGP(X, columns, outcome_transform=warp), state, "model", steps)
 
 
 def _warps(values: Tensor) -> list[Warp]:
