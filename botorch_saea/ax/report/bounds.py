@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ax.core.parameter import ChoiceParameter, Parameter, RangeParameter
 
-from botorch_saea.answers.text import number
+from botorch_saea.answers.text import number, with_unit
 from botorch_saea.ax.answers.parameters import positions, searched
 from botorch_saea.ax.report.findings import Findings
-from botorch_saea.ax.report.words import EXACT_DIGITS, with_unit
+from botorch_saea.ax.report.words import EXACT_DIGITS
 
 _NEAR_BOUND = 0.02  # of a parameter's range
 _NUM_BEST = 10  # the most designs that stand for the front of a single objective

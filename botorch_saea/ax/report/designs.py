@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from botorch_saea.answers.text import MISSING, number
+from botorch_saea.answers.text import MISSING, number, with_unit
 from botorch_saea.ax.report.bounds import range_of
 from botorch_saea.ax.report.findings import Findings, Measure
-from botorch_saea.ax.report.words import EXACT_DIGITS, LimitWords, change, with_unit
+from botorch_saea.ax.report.words import EXACT_DIGITS, LimitWords, change
 from botorch_saea.utils.types import Array
 
 _PLAIN_REASONS = {"knee": "best balance"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from botorch_saea.answers.text import digits_for, number
+from botorch_saea.answers.text import digits_for, number, with_unit
 from botorch_saea.ax.answers.ranking import Ranking
-from botorch_saea.ax.report.words import LimitWords, aim, with_unit
+from botorch_saea.ax.report.words import LimitWords, aim
 from botorch_saea.ax.responses.trials import arrays_behind
 from botorch_saea.ax.translate.responses import has_responses
 from botorch_saea.utils.types import Array
@@ -48,6 +48,7 @@ class Findings:
         self.annotations = ranking.readings.annotations
         self.featured = ranking.rows[:count] or ranking.nearest_misses
         self.limits = [(limit, LimitWords.of(limit, self.annotations)) for limit in ranking.limits]
+        self._limited = [name for limit in ranking.limits for name in limit.constraint.metric_names]
 
     @cached_property
     def goals(self) -> list[Measure]:
@@ -70,24 +71,22 @@ class Findings:
     @cached_property
     def deciding(self) -> list[str]:
         """The metrics that a goal or a limit uses."""
-        limited = {name for limit, _ in self.limits for name in limit.constraint.metric_names}
         names = zip(self.readings.names, self.readings.in_goals.tolist(), strict=True)
-        return [name for name, in_goals in names if in_goals or name in limited]
+        return [name for name, in_goals in names if in_goals or name in self._limited]
 
     @cached_property
     def added_limits(self) -> list[str]:
         """Those that were given to the report, and that the search did not know."""
-        config = self.experiment.optimization_config
-        assert config is not None
-        own = [*config.outcome_constraints, *getattr(config, "objective_thresholds", ())]
+        own = self.readings.limits
         return [words.text for limit, words in self.limits if limit.constraint not in own]
 
     @cached_property
     def arrays_behind(self) -> dict[str, list[str]]:
-        """For each metric that is an array or comes from some, their names."""
+        """The arrays that each metric comes from. An array with a limit comes from itself."""
         if not has_responses(self.experiment):
             return {}
-        sources = {name: arrays_behind(self.experiment, name) for name in self.readings.names}
+        names = dict.fromkeys([*self.readings.names, *self._limited])
+        sources = {name: arrays_behind(self.experiment, name) for name in names}
         return {name: arrays for name, arrays in sources.items() if arrays}
 
     @cached_property

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from botorch_saea.answers.text import MISSING, number, percent
+from botorch_saea.answers.text import number, percent, with_unit
 from botorch_saea.ax.answers.limits import Limit
 from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.translate.limits import sign_of
@@ -15,10 +15,6 @@ _HUGE_CHANGE = 10  # in baselines; a percentage of that size says less than the 
 class Change(NamedTuple):
     text: str = ""  # such as "12% lower"
     verdict: str = ""  # "better" or "worse", for a goal
-
-
-def with_unit(text: str, unit: str) -> str:
-    return f"{text} {unit}" if unit and text != MISSING else text
 
 
 def change(value: float, baseline: float, direction: float, unit: str) -> Change:
@@ -61,15 +57,12 @@ class LimitWords(NamedTuple):
     def of(cls, limit: Limit, annotations: Annotations) -> "LimitWords":
         constraint = limit.constraint
         typed = limit.text.replace("<=", "≤").replace(">=", "≥")
+        unit = limit.unit_in(annotations.units)
         weights = [weight for _, weight in constraint.metric_weights]
         if weights != [1]:
-            units = {annotations.units.get(name, "") for name in constraint.metric_names}
-            keeps_unit = len(units) == 1 and all(abs(weight) == 1 for weight in weights)
-            unit = units.pop() if keeps_unit else ""
             return cls(typed if constraint.relative else with_unit(typed, unit), unit, None)
 
         (name,) = constraint.metric_names
-        unit = annotations.units.get(name, "")
         if math.isnan(limit.bound):
             return cls(typed, unit, name)
         sign = "≤" if sign_of(constraint) > 0 else "≥"

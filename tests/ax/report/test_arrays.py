@@ -73,6 +73,14 @@ def test_a_limit_on_an_extreme_is_drawn_in_the_arrays_units(show, formula, limit
     assert page.locator("#arrays .past").count() == num_past
 
 
+def test_the_reports_own_limit_on_an_array_is_drawn_too(show):
+    page = show(with_arrays(stress, []), constraints=["stress >= -85"])
+    assert "Trial 0, the baseline, is recommended" in page.inner_text(".lead")
+    choose(page, 3)
+    np.testing.assert_allclose(drawn(page, "bound"), [[-85, -85]], atol=0.5)
+    assert page.locator("#arrays .past").count() == 1
+
+
 def test_a_derived_array_is_drawn_if_it_has_a_limit(show):
     derived = {"ratio": "stress**2 / 1e4", "spare": "2 * stress", "peak": "max(ratio)"}
     page = show(with_arrays(stress, ["peak <= 4"], derived))
