@@ -22,6 +22,8 @@ from botorch_saea.models.gp.lbfgs import minimize_array_loss
 from botorch_saea.models.gp.trend_kernel import TrendKernelGP
 from botorch_saea.utils.types import Array, to_array
 
+_LOG_PATTERN_SCALE = "log_doubt"  # its name in the state dicts that users have stored
+
 
 class TrendGP(TrendKernelGP, ExactGP):
     """An exact GP for each output: a Matérn 5/2 kernel, and a line and a parabola in each variable.
@@ -37,16 +39,17 @@ class TrendGP(TrendKernelGP, ExactGP):
         train_Yvar: ``n x m`` noise variances. By default the noise is inferred.
         input_transform: Applied to all inputs.
         outcome_transform: Applied to `train_Y`. By default, ``Standardize``.
-        doubt: ``n`` values of at least 0, and about 1 on average. Each output learns what multiple
-            of them to add to the noise variances. So doubted points count in full where they fit
-            the others, and little where they do not, as beyond a cliff.
+        noise_pattern: ``n`` values of at least 0, and about 1 on average, for heteroscedastic
+            noise. Each output learns what multiple of them to add to its noise variances. So points
+            with a large value count in full if they fit the others, and little if they do not.
+        doubt: Release 0.3's name for `noise_pattern`.
 
     Example:
         >>> model = fit_model(TrendGP(train_X, train_Y))
         >>> mean, variance = model.mean_and_variance(test_X)
     """
 
-    doubt: Tensor | None
+    noise_pattern: Tensor | None
     _on_arrays: algebra.Posterior | None = None
 
     def __init__(
@@ -56,14 +59,22 @@ class TrendGP(TrendKernelGP, ExactGP):
         train_Yvar: Tensor | None = None,
         input_transform: InputTransform | None = None,
         outcome_transform: OutcomeTransformArgument = DEFAULT,
+        noise_pattern: Tensor | None = None,
+        *,
         doubt: Tensor | None = None,
     ) -> None:
         super().__init__(train_X, train_Y, train_Yvar, input_transform, outcome_transform)
         self._add_kernel_and_noise()
-        self.register_buffer("doubt", _checked_doubt(doubt, train_X), persistent=False)
-        if doubt is not None:
+        pattern = _checked_pattern(doubt if noise_pattern is None else noise_pattern, train_X)
+        self.register_buffer("noise_pattern", pattern, persistent=False)
+        if pattern is not None:
             start = train_X.new_full(self._by_output, priors.TREND_NOISE.centre)
-            self._add_hyperparameter("log_doubt", start, priors.TREND)
+            self._add_hyperparameter(_LOG_PATTERN_SCALE, start, priors.TREND)
+
+    @property
+    def doubt(self) -> Tensor | None:
+        """Release 0.3's name for `noise_pattern`."""
+        return self.noise_pattern
 
     def maximize_posterior(
         self, max_iterations: int = DEFAULT_MAX_ITERATIONS, loss: Any = None
@@ -89,16 +100,19 @@ class TrendGP(TrendKernelGP, ExactGP):
                 parameter.detach().copy_(value)
 
     def mean_and_variance(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        if X.ndim != 2 or (posterior := self._array_posterior()) is None:
+        posterior = self._array_posterior() if X.ndim == 2 else None
+        if posterior is None:
             return super().mean_and_variance(X)
         mean, variance = _Marginals.apply(self._inputs(X), posterior)
         return self._untransformed(mean + self.constant, variance, X)
 
     def correlation(self, A: Tensor, B: Tensor) -> Tensor | None:
         """The ``m x a x b`` posterior correlations, or None if they would need a gradient."""
-        if A.requires_grad or B.requires_grad or (posterior := self._array_posterior()) is None:
+        posterior = None if A.requires_grad or B.requires_grad else self._array_posterior()
+        if posterior is None:
             return None
-        A, B = self._inputs(A), self._inputs(B)
+        A = self._inputs(A)
+        B = self._inputs(B)
         return torch.from_numpy(posterior.correlation(to_array(A), to_array(B)))
 
     def precision(self) -> Tensor:
@@ -107,22 +121,25 @@ class TrendGP(TrendKernelGP, ExactGP):
 
     def _training_terms(self, hyper: Hyperparameters) -> tuple[Tensor, Tensor, Tensor]:
         X, residuals, noise = super()._training_terms(hyper)
-        if (doubt := self._doubt_of_all()) is not None:
-            noise = noise + doubt.unsqueeze(-1) * hyper["log_doubt"].exp().unsqueeze(-2)
+        pattern = self._padded_pattern()
+        if pattern is not None:
+            noise = noise + pattern.unsqueeze(-1) * hyper[_LOG_PATTERN_SCALE].exp().unsqueeze(-2)
         return X, residuals, noise
 
-    def _doubt_of_all(self) -> Tensor | None:
-        """Observations that were added later have none."""
-        n, doubt = self.train_Y.shape[-2], self.doubt
-        return None if doubt is None else torch.nn.functional.pad(doubt, (0, n - len(doubt)))
+    def _padded_pattern(self) -> Tensor | None:
+        """`noise_pattern`, with zeros for the observations that were added later."""
+        if self.noise_pattern is None:
+            return None
+        num_added = self.train_Y.shape[-2] - len(self.noise_pattern)
+        return torch.nn.functional.pad(self.noise_pattern, (0, num_added))
 
     def _replace_data(self, X: Tensor, Y: Tensor) -> None:
-        if self.doubt is not None and X.shape[-2] != self.train_X.shape[-2]:
-            raise ValueError("The `doubt` is for another number of points. Build a new model.")
+        if self.noise_pattern is not None and X.shape[-2] != self.train_X.shape[-2]:
+            raise ValueError("`noise_pattern` is for another number of points. Build a new model.")
         super()._replace_data(X, Y)
 
     def _fitted_names(self) -> list[str]:
-        names = ("log_scales", "log_relevance", "log_noise", "log_doubt")
+        names = ("log_scales", "log_relevance", "log_noise", _LOG_PATTERN_SCALE)
         return [name for name in names if name in self._parameters]
 
     def _suits_arrays(self) -> bool:
@@ -139,8 +156,9 @@ class TrendGP(TrendKernelGP, ExactGP):
         X, Y, Yvar = self.transformed_data()
         residuals = np.ascontiguousarray(to_array(Y - self.constant).T)
         patterns = np.ones((int(Yvar is None), len(X)))
-        if (doubt := self._doubt_of_all()) is not None:
-            patterns = np.vstack([patterns, to_array(doubt)])
+        given = self._padded_pattern()
+        if given is not None:
+            patterns = np.vstack([patterns, to_array(given)])
         known = np.zeros(len(residuals)) if Yvar is None else to_array(Yvar).T
         noises = [algebra.Noise(variances, patterns) for variances in known]
         return algebra.Inputs.of(to_array(X)), residuals, noises
@@ -159,15 +177,16 @@ class TrendGP(TrendKernelGP, ExactGP):
         return super().__getstate__() | {"_on_arrays": None}
 
 
-def _checked_doubt(doubt: Tensor | None, X: Tensor) -> Tensor | None:
-    if doubt is None:
+def _checked_pattern(pattern: Tensor | None, X: Tensor) -> Tensor | None:
+    if pattern is None:
         return None
-    doubt = torch.as_tensor(doubt).detach().to(X)
-    if doubt.shape != X.shape[-2:-1] or not (doubt.isfinite() & (doubt >= 0)).all():
+    pattern = torch.as_tensor(pattern).detach().to(X)
+    if pattern.shape != X.shape[-2:-1] or not (pattern.isfinite() & (pattern >= 0)).all():
         raise ValueError(
-            f"`doubt` must have {X.shape[-2]} finite values of at least 0, one for each point."
+            f"`noise_pattern` (or `doubt`) must have {X.shape[-2]} finite values of at least 0, "
+            "one for each point."
         )
-    return doubt
+    return pattern
 
 
 class _Marginals(torch.autograd.Function):

@@ -17,18 +17,20 @@ from tests.helpers import dense_posterior, shake, training_data, uniform
 
 X, Y = training_data()
 TEST = uniform(6, 4, seed=3)
-DOUBT = uniform(25, seed=6)
+PATTERN = uniform(25, seed=6)
 
 
-@pytest.fixture(params=["inferred", "known", "inferred and doubted", "known and doubted"])
+@pytest.fixture(params=["inferred", "known", "inferred and a pattern", "known and a pattern"])
 def model(request):
     Yvar = 0.02 * (1 + uniform(*Y.shape)) if "known" in request.param else None
-    doubt = 50 * DOUBT if "doubted" in request.param else None
-    return shake(TrendGP(X, Y, Yvar, input_transform=Normalize(4), doubt=doubt))
+    pattern = 50 * PATTERN if "pattern" in request.param else None
+    return shake(TrendGP(X, Y, Yvar, input_transform=Normalize(4), noise_pattern=pattern))
 
 
 def test_the_posterior_is_that_of_the_documented_kernel():
-    model = shake(TrendGP(X, Y[:, :1], outcome_transform=None, doubt=DOUBT)).requires_grad_(False)
+    model = shake(
+        TrendGP(X, Y[:, :1], outcome_transform=None, noise_pattern=PATTERN)
+    ).requires_grad_(False)
     (t, a, b, c, g, h), s = model.log_scales[0].exp(), model.log_relevance[0].exp()
     matern, points = MaternKernel(2.5, ard_num_dims=4).double(), torch.cat([X, TEST])
     matern.lengthscale = t / s
@@ -36,7 +38,7 @@ def test_the_posterior_is_that_of_the_documented_kernel():
     K = a * matern(points).to_dense().detach() + 1
     for basis, own, shared in [(line, b, g), (parabola, c, h)]:
         K += basis @ (own * s.square().diag() + shared) @ basis.T / 4
-    C = K[:25, :25] + (model.log_noise.exp() + model.log_doubt.exp() * DOUBT).diag()
+    C = K[:25, :25] + (model.log_noise.exp() + model.log_doubt.exp() * PATTERN).diag()
     _, mean, covariance = dense_posterior(C, K[25:, :25], K[25:, 25:], Y[:, 0] - model.constant)
     posterior = model.posterior(TEST)
     assert_close(posterior.mean[:, 0], mean + model.constant)
@@ -92,20 +94,27 @@ def test_a_curvature_that_all_variables_share_is_learned_from_few_points():
 
 
 @pytest.mark.parametrize(("count", "cliff"), [(60, 20), (18, 0)])
-def test_doubted_points_count_only_if_they_fit_the_others(count, cliff):
+def test_points_of_the_pattern_count_only_if_they_fit_the_others(count, cliff):
     X, test, slopes = uniform(count, 10), uniform(100, 10, seed=1), uniform(10, 1, seed=2)
     beyond = X[:, 0] > X[:, 0].median()  # of 18 points, the others are too few for the slopes
     Y = X @ slopes - cliff * beyond[:, None] * uniform(count, 1, seed=3)
-    model = fit_model(TrendGP(X, Y, doubt=2.0 * beyond))
+    model = fit_model(TrendGP(X, Y, noise_pattern=2.0 * beyond))
     assert (model.mean_and_variance(test)[0] - test @ slopes).std() < 0.1 * (test @ slopes).std()
 
 
-@pytest.mark.parametrize("doubt", [DOUBT[1:], -DOUBT, DOUBT / 0, DOUBT[:, None]])
-def test_a_bad_doubt_is_refused(doubt):
+@pytest.mark.parametrize("pattern", [PATTERN[1:], -PATTERN, PATTERN / 0, PATTERN[:, None]])
+def test_a_bad_noise_pattern_is_refused(pattern):
     with pytest.raises(ValueError, match="25 finite values of at least 0"):
-        TrendGP(X, Y, doubt=doubt)
+        TrendGP(X, Y, noise_pattern=pattern)
 
 
-def test_a_doubt_does_not_pass_to_other_data():
+def test_a_noise_pattern_does_not_pass_to_other_data():
     with pytest.raises(ValueError, match="Build a new model"):
-        TrendGP(X, Y, doubt=DOUBT).set_train_data(X[:9], Y[:9].T, strict=False)
+        TrendGP(X, Y, noise_pattern=PATTERN).set_train_data(X[:9], Y[:9].T, strict=False)
+
+
+def test_the_noise_pattern_still_has_its_name_of_release_0_3():
+    X, Y = training_data()
+    old = TrendGP(X, Y, doubt=PATTERN)
+    assert torch.equal(old.doubt, PATTERN)
+    assert torch.equal(old.log_posterior(), TrendGP(X, Y, noise_pattern=PATTERN).log_posterior())
