@@ -26,6 +26,7 @@ def public(instance, part):
     return [name for name in dir(instance) if part in name and not name.startswith("_")]
 
 
+@pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
 def test_a_client_hides_its_parts():
     client, old = Client(), AxClient()
     assert not {"experiment", "generation_strategy"} & {*dir(client)}
@@ -181,7 +182,6 @@ def test_axs_list_of_steps_runs_past_the_bound_and_the_search_does_not(bounds, s
     assert (listed, tried) == pytest.approx((bounds[1] + step, bounds[1]))
 
 
-@pytest.mark.filterwarnings("error:The last step")
 @pytest.mark.parametrize(
     "parameter",
     [

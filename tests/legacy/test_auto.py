@@ -214,7 +214,6 @@ def test_thresholds_are_constraints_for_code_that_does_not_read_them():
     assert Auto().aims_at_thresholds
 
 
-@pytest.mark.filterwarnings("error")
 def test_an_objective_that_is_constant_but_for_rounding_changes_nothing():
     X = uniform(7, 4)
     Y, ref_point = two_peaks(X), torch.tensor([torch.nan, torch.nan, 0.0], dtype=torch.float64)

@@ -32,10 +32,12 @@ class Spy(Method):
     """Keeps the rounds that it is given."""
 
     rounds = []  # noqa: RUF012
+    lasting_state_keys = ("total",)
 
     def propose(self, round):
         self.rounds.append(round)
         round.state["count"] = round.state.get("count", 0) + 1
+        round.state["total"] = round.state.get("total", 0) + 1
         return round.X.new_tensor(round.domain.sample(round.q, round.rng))
 
 
@@ -94,7 +96,7 @@ def test_every_old_trial_teaches_the_model_after_a_load(storage, tmp_path):
     assert (table.x1 == 0.7).all() and {*table.kind} <= {"bb", "ccc"}
     round, was_removed = Spy.rounds[-1], (before.kind == "a").to_numpy()
     np.testing.assert_allclose(
-        round.X[:, [0, 1, 5]] * np.array([4, 1, 1]), before[["x0", "x1"]].assign(new=0.9)
+        round.X[:, [0, 1, 5]].numpy() * [4, 1, 1], before[["x0", "x1"]].assign(new=0.9)
     )
     assert was_removed.any() and ((round.infeasibility > 0).numpy() == was_removed).all()
     assert (round.X[:, -1].numpy() != 0).tolist() == was_removed.tolist()
@@ -116,12 +118,14 @@ def test_json_keeps_what_was_added_and_frozen_through_ax(tmp_path):
     loaded = reloaded(reloaded(client, tmp_path), tmp_path)
     assert [point["x1"] for point in run(loaded, 2)] == [0.7, 0.7]
     assert Spy.rounds[-1].X[:, 3].tolist() == [0.9] * 6
-    pd.testing.assert_frame_equal(recommend(reloaded(client, tmp_path)), recommend(client))
+    with pytest.warns(UserWarning, match="No finished trial has the frozen values"):
+        pd.testing.assert_frame_equal(recommend(reloaded(client, tmp_path)), recommend(client))
     revise(loaded, release=["x1"])
     assert run(reloaded(loaded, tmp_path), 1)[0]["x1"] != 0.7
 
 
 @pytest.mark.parametrize("kept", [["bb", "ccc"], ["bb"]])
+@pytest.mark.filterwarnings("ignore:The trials cannot tell what drives")
 def test_the_answers_learn_from_a_removed_choice_and_never_offer_it(kept):
     client = make_client(
         "auto", [*floats(1), KIND], nonlinear_constraints=["kind != 'a' or x0 < 2"]
@@ -154,6 +158,7 @@ def test_a_methods_state_lasts_only_while_its_columns_and_goals_do(is_loaded, tm
         run(client := reloaded(client, tmp_path) if is_loaded else client, 1)
         counts.append(Spy.rounds[-1].state["count"])
     assert counts == [1, 2, 1, 2, 1]
+    assert Spy.rounds[-1].state["total"] == 5
 
 
 def test_an_added_parameter_does_not_lengthen_a_design_that_has_just_ended():
@@ -184,7 +189,6 @@ def test_an_added_parameter_is_left_out_where_it_was_switched_off():
     assert recommend(client).trial_index.tolist() == before
 
 
-@pytest.mark.filterwarnings("error:The last step")
 @pytest.mark.parametrize(
     ("config", "given", "expected"),
     [
@@ -276,6 +280,7 @@ def test_works_between_calls_of_run_trials(tmp_path):
     assert summary.cost.notna().sum() == 8 and summary.x0[7] >= 2
 
 
+@pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
 def test_serves_the_older_client_and_axs_own_strategy():
     client = AxClient(verbose_logging=False)
     parameters = [{"name": name, "type": "range", "bounds": [0.0, 1.0]} for name in "xy"]
@@ -289,6 +294,7 @@ def test_serves_the_older_client_and_axs_own_strategy():
 
 
 @pytest.mark.parametrize("storage", ["json", "sql"])
+@pytest.mark.filterwarnings("ignore:No finished trial reports 'life'")
 def test_the_search_and_the_answers_follow_the_objectives(storage, tmp_path):
     """A tracked metric becomes an objective, an objective a constraint, and a metric is new."""
 

@@ -76,7 +76,8 @@ def test_a_change_just_before_a_save_is_followed(client, tmp_path, recwarn):
 def test_a_minimised_sum_of_the_older_class_stays_minimised(tmp_path):
     client = make_client("auto", client=new_client("sql", tmp_path))
     client.configure_tracking_metrics(["m", "k"])
-    objective = ScalarizedObjective([Metric("m"), Metric("k")], [1, 2], minimize=True)
+    with pytest.warns(DeprecationWarning, match="ScalarizedObjective"):
+        objective = ScalarizedObjective([Metric("m"), Metric("k")], [1, 2], minimize=True)
     client.set_optimization_config(OptimizationConfig(objective))
     assert solves(client) == solves(reloaded(client, tmp_path)) == ([-6.5], [])
 

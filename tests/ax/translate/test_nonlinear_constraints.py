@@ -28,7 +28,7 @@ def test_sees_the_values_that_the_trial_gets():
         RangeParameterConfig("layers", (1, 30), "int"),
         ChoiceParameterConfig("batch size", [8, 64, 512], "int", is_ordered=True),
         ChoiceParameterConfig("gauge", [0.5, 3.0, 1.5], "float", is_ordered=False),
-        ChoiceParameterConfig("wide", [False, True], "bool"),
+        ChoiceParameterConfig("wide", [False, True], "bool", is_ordered=True),
         ChoiceParameterConfig("price", [2.0], "float"),
         DerivedParameterConfig("depth", "2 * layers + 1", "int"),
     ]
@@ -50,7 +50,9 @@ def test_does_not_apply_while_a_parameter_is_switched_off():
 
 def test_an_old_result_that_breaks_one_is_not_recommended():
     client = make_client("auto", floats(2), nonlinear_constraints=["x0 * x1 <= 0.3"])
-    attach_table(client, pd.DataFrame({"x0": [0.9, 0.2], "x1": 0.9, "cost": [0, 1], "gain": 1}))
+    table = pd.DataFrame({"x0": [0.9, 0.2], "x1": 0.9, "cost": [0, 1], "gain": 1})
+    with pytest.warns(UserWarning, match="1 of 2 rows lie outside"):
+        attach_table(client, table)
     assert recommend(client)["trial_index"].tolist() == [1]
     assert progress(client)["front_size"].tolist() == [0, 1]
     for predicted in (False, True):
@@ -63,7 +65,8 @@ def test_the_experiment_alone_knows_the_constraints_of_its_latest_trial():
         "auto", floats(2), initialization_budget=0, nonlinear_constraints=["x0 * x1 <= 0.3"]
     )
     run(client, 1, 1, function=lambda _: {"cost": 1.0, "gain": 1.0})
-    attach_table(client, pd.DataFrame({"x0": [0.9], "x1": 0.9, "cost": 0, "gain": 2}))
+    with pytest.warns(UserWarning, match="lie outside"):
+        attach_table(client, pd.DataFrame({"x0": [0.9], "x1": 0.9, "cost": 0, "gain": 2}))
     stopping = HypervolumeGlobalStoppingStrategy(window_size=1)
     experiment = object_from_json(object_to_json(client._experiment))
     assert stopping.should_stop_optimization(experiment)[0]

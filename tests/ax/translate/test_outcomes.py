@@ -107,7 +107,8 @@ def test_a_constraint_added_in_mid_run_keeps_the_earlier_trials():
     client = make_client("auto")
     run(client, 10)
     client.configure_optimization("-cost, gain", ["mass <= 0.4"])
-    points = run(client, 5, 5, 5, 5, function=lambda p: evaluate(p) | {"mass": p["x0"]})
+    with pytest.warns(UserWarning, match="No finished trial reports 'mass'"):
+        points = run(client, 5, 5, 5, 5, function=lambda p: evaluate(p) | {"mass": p["x0"]})
     assert history(client).complete.all()
     assert max(point["x0"] for point in points[-5:]) < 0.45
 

@@ -139,7 +139,9 @@ def test_bounds_that_change_and_trials_outside_them(method):
     client = make_client(method)
     run(client, 6)
     outside = {"x0": 1.5, "x1": 0.2, "x2": -1.0}
-    client.complete_trial(client.attach_trial(outside), {"cost": -9.0, "gain": 9.0})
+    with pytest.warns(RuntimeWarning, match="out-of-design"):
+        index = client.attach_trial(outside)
+    client.complete_trial(index, {"cost": -9.0, "gain": 9.0})
     client._experiment.search_space["x0"].update_range(lower=2.0, upper=3.0)
     assert_valid(client, run(client, 5))
 

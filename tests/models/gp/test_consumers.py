@@ -212,7 +212,6 @@ def cells():
             yield pytest.param(consumer, cls, answer, id=f"{consumer}-{name}")
 
 
-@pytest.mark.filterwarnings("error:`cache_root` is only", "error:Low-rank cholesky updates failed")
 @pytest.mark.parametrize(("consumer", "cls", "answer"), list(cells()))
 def test_cell(consumer, cls, answer):
     if answer.startswith("yes"):

@@ -17,7 +17,6 @@ def shared_kernel(X, Y):
     return SingleTaskGP(X, Y, covar_module=MaternKernel())
 
 
-@pytest.mark.filterwarnings("error::botorch.exceptions.OptimizationWarning")
 @pytest.mark.parametrize(
     ("build", "m"),
     [
@@ -30,7 +29,7 @@ def shared_kernel(X, Y):
 )
 def test_fits_botorchs_models_for_as_long_as_it_is_told(build, m):
     X, Y = training_data(n=40, d=3, m=m)
-    Y = (Y - Y.mean(0)) / Y.std(0)
+    Y = (Y - Y[:25].mean(0)) / Y[:25].std(0)
 
     def error(iterations):
         model = build(X[:25], Y[:25])
