@@ -191,7 +191,9 @@ class LowRankMultiTaskGP(GaussianProcess):
             return dense_log_likelihood(C, residual.mT.flatten(-2))
         D = self._task_noise(noise)
         if self.batch_shape:
-            K, B, D = (matrix.expand(*self.batch_shape, -1, -1) for matrix in (K, B, D))
+            K = K.expand(*self.batch_shape, -1, -1)
+            B = B.expand(*self.batch_shape, -1, -1)
+            D = D.expand(*self.batch_shape, -1, -1)
         with torch.no_grad():
             factors = _factorize(X, K, B, D)
             _, Q, U, kappa, beta, precision = factors

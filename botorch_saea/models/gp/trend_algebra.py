@@ -40,8 +40,9 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(cls, X: Array) -> "Inputs":
-        line, parabola = basis_functions(centred := X - CUBE_CENTRE)
-        sums = line.sum(1, keepdims=True), parabola.sum(1, keepdims=True)
+        centred = X - CUBE_CENTRE
+        line, parabola = basis_functions(centred)
+        sums = [line.sum(1, keepdims=True), parabola.sum(1, keepdims=True)]
         return cls(centred, np.concatenate([line, parabola, *sums], axis=1))
 
 
@@ -64,7 +65,8 @@ def scales(theta: Array, dim: int) -> tuple[Array, float, Array]:
 
 def loss(inputs: Inputs, y: Array, noise: Noise, theta: Array) -> tuple[float, Array]:
     """One output's negative log posterior, up to a constant, and its gradient in ``θ``."""
-    (X, F), d = inputs, inputs.centred.shape[1]
+    X, F = inputs
+    d = X.shape[1]
     inverse, a, w = scales(theta, d)
     S = X * inverse
     M, slope = _matern(S, S)
@@ -74,7 +76,8 @@ def loss(inputs: Inputs, y: Array, noise: Noise, theta: Array) -> tuple[float, A
     slope *= G
     grad_distance = a * (slope.sum(1) @ S**2 - (S * (slope @ S)).sum(0))  # in each log(s_j / t)
     grad_w = w * (F * (G @ F)).sum(0) / 2
-    grad_b, grad_c = grad_w[:d], grad_w[d:-2]
+    grad_b = grad_w[:d]
+    grad_c = grad_w[d:-2]
     gradient = [
         [-grad_distance.sum(), a * np.vdot(G, M) / 2, grad_b.sum(), grad_c.sum(), *grad_w[-2:]],
         grad_distance + 2 * (grad_b + grad_c),
@@ -96,9 +99,11 @@ class Posterior:
     ) -> None:
         X, F = inputs
         inverse, a, w = zip(*(scales(theta, X.shape[1]) for theta in thetas), strict=True)
-        self._inverse, self._w = np.array(inverse)[:, None], np.array(w)
+        self._inverse = np.array(inverse)[:, None]
+        self._w = np.array(w)
         self._a = np.array(a)[:, None, None]
-        self._scaled, self._weighted = X * self._inverse, F * self._w[:, None]
+        self._scaled = X * self._inverse
+        self._weighted = F * self._w[:, None]
         covariances = self._with_data(inputs)[0]
         self.precision = np.array(
             [_invert(*terms)[0] for terms in zip(covariances, noises, thetas, strict=True)]
@@ -107,9 +112,11 @@ class Posterior:
 
     def marginals(self, X: Array) -> tuple[Array, Array, Callable[[Array, Array], Array]]:
         """The means, the variances, and a function that takes gradients in those two to `X`."""
-        centred, F = inputs = Inputs.of(X)
+        inputs = Inputs.of(X)
+        centred, F = inputs
         k, slope = self._with_data(inputs)
-        solved, d = k @ self.precision, X.shape[1]
+        solved = k @ self.precision
+        d = X.shape[1]
 
         def pull_back(grad_mean: Array, grad_variance: Array) -> Array:
             grad_k = grad_mean[..., None] * self._alpha.mT - 2 * grad_variance[..., None] * solved
@@ -126,12 +133,19 @@ class Posterior:
 
     def correlation(self, A: Array, B: Array) -> Array:
         """Between each row of `A` and each of `B`."""
-        (centred, F), a = (inputs := Inputs.of(np.vstack([A, B]))), len(A)
-        S, k = centred * self._inverse, self._with_data(inputs)[0]
+        inputs = Inputs.of(np.vstack([A, B]))
+        centred, F = inputs
+        in_A = slice(None, len(A))
+        in_B = slice(len(A), None)
+        S = centred * self._inverse
+        matern, _ = _matern(S[:, in_A], S[:, in_B])
+        prior = self._a * matern + (F[in_A] * self._w[:, None]) @ F[in_B].T + 1
+
+        k, _ = self._with_data(inputs)
         solved = k @ self.precision
-        prior = self._a * _matern(S[:, :a], S[:, a:])[0] + (F[:a] * self._w[:, None]) @ F[a:].T + 1
+        covariance = prior - solved[:, in_A] @ k[:, in_B].mT
         std = np.sqrt(self._variance(F, k, solved) + DOUBLE_NOISE_FLOOR)
-        return (prior - solved[:, :a] @ k[:, a:].mT) / std[:, :a, None] / std[:, None, a:]
+        return covariance / std[:, in_A, None] / std[:, None, in_B]
 
     def _with_data(self, inputs: Inputs) -> tuple[Array, Array]:
         """The kernel between some points and the training points, and `_matern`'s slope."""
@@ -177,10 +191,12 @@ def _invert(K: Array, noise: Noise, theta: Array) -> tuple[Array, float]:
 
 def _negative_log_prior(theta: Array, dim: int) -> tuple[float, Array]:
     """That of `priors.trend_log_prior`, and its gradient."""
-    relevance, noise = theta[_NUM_SCALES : _NUM_SCALES + dim], theta[_NUM_SCALES + dim :]
+    relevance = theta[_NUM_SCALES : _NUM_SCALES + dim]
+    noise = theta[_NUM_SCALES + dim :]
     z = (theta[:_NUM_SCALES] - priors.trend_scale_centres(dim)) / priors.TREND_SCALE_SPREADS
     z_noise = (noise - priors.TREND_NOISE.centre) / priors.TREND_NOISE.scale
-    power, width = priors.TREND_DEGREES + 1, priors.TREND_DEGREES * priors.TREND_RELEVANCE.scale**2
+    power = priors.TREND_DEGREES + 1
+    width = priors.TREND_DEGREES * priors.TREND_RELEVANCE.scale**2
     value = (z @ z + z_noise @ z_noise + power * np.log1p(relevance**2 / width).sum()) / 2
     gradient = (
         z / priors.TREND_SCALE_SPREADS,
