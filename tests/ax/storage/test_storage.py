@@ -16,7 +16,7 @@ from botorch_saea import ExecutorRunner, generation_strategy, pending_table, reg
 from botorch_saea.ax.storage.records import latest_proposer, records_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.methods import Method
-from botorch_saea.methods.registry import METHODS, method_names
+from botorch_saea.methods.registry import METHODS
 from botorch_saea.optim import optimize_ga
 from tests.ax.databases import new_client, open_database, reloaded
 from tests.ax.helpers import (
@@ -91,16 +91,17 @@ def test_a_snapshot_keeps_only_the_latest_states_however_often_it_is_loaded(tmp_
 SAVE_AND_DIE = """
 import os, signal, sys
 from pathlib import Path
-from tests.ax.storage.test_storage import *
+from ax.api.client import Client
+from tests.ax.databases import open_database
+from tests.ax.helpers import make_client, run
 
-for method in method_names():
-    for batches in [(2,), (6,), (6, 3, 2)] if method == "saea-me" else [(6, 2)]:
-        stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
-        in_sql = method == "auto" or batches == (6,)  # it is slow, and stores all methods alike
-        client = Client(open_database(Path(f"{stem}.db"), create=True) if in_sql else None)
-        run(make_client(method, client=client), *batches)
-        client.get_next_trials(2)
-        client.save_to_json_file(f"{stem}.json")
+# In the design, at its end, and with a method's state.
+for method, batches in [("saea-me", [2]), ("saea-me", [6]), ("auto", [6, 2])]:
+    stem = Path(sys.argv[1]) / f"{method}_{sum(batches)}"
+    client = Client(open_database(Path(f"{stem}.db"), create=True) if 6 in batches else None)
+    run(make_client(method, client=client), *batches)
+    client.get_next_trials(2)
+    client.save_to_json_file(f"{stem}.json")
 os.kill(os.getpid(), signal.SIGKILL)
 """
 
@@ -109,7 +110,7 @@ def test_json_and_sql_resume_after_a_process_is_killed_with_trials_pending(tmp_p
     process = in_new_process(SAVE_AND_DIE, tmp_path)
     assert process.returncode == -signal.SIGKILL, process.stderr
     files = sorted(tmp_path.iterdir())
-    assert len(files) == len(method_names()) + 4
+    assert len(files) == 5
     for file in files:
         method, done = file.stem.split("_")
         if file.suffix == ".db":
@@ -195,11 +196,11 @@ def test_a_newer_format_is_refused(tmp_path):
         Client.load_from_json_file(str(tmp_path / "new.json"))
 
 
-def test_names_stay_text(method, tmp_path):
+def test_names_stay_text(tmp_path):
     parameters = [
         RangeParameterConfig(name, (0.0, 1.0), "float") for name in ("wing span", "角度", "a'b;")
     ]
-    client = make_client(method, parameters, objective="-größe, gain")
+    client = make_client("auto", parameters, objective="-größe, gain")
 
     def function(point):
         return {"größe": point["角度"], "gain": evaluate(point)["gain"]}

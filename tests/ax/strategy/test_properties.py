@@ -7,6 +7,7 @@ from ax.exceptions.core import SearchSpaceExhausted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from botorch_saea.methods.registry import METHODS
 from tests.ax.databases import reloaded
 from tests.ax.helpers import all_differ, all_points, evaluate, make_client
 
@@ -20,8 +21,9 @@ KINDS = {
 }
 
 
-@settings(max_examples=12)
+@settings(max_examples=25)
 @given(
+    name=st.sampled_from(list(METHODS)),
     kinds=st.lists(st.sampled_from(list(KINDS)), min_size=1, max_size=6),
     bound=st.none() | st.floats(0, 3),
     objective=st.sampled_from(["-cost", "-cost, gain", "gain - 2*cost"]),
@@ -35,12 +37,12 @@ KINDS = {
     ),
 )
 def test_every_candidate_is_valid_and_new(
-    method, tmp_path, kinds, bound, objective, outcome_constraints, actions
+    tmp_path, name, kinds, bound, objective, outcome_constraints, actions
 ):
     parameters = [KINDS[kind](f"p{i}") for i, kind in enumerate(kinds)]
     linear = [f"p{i}" for i, kind in enumerate(kinds) if kind in ("float", "int")]
     client = make_client(
-        method,
+        name,
         parameters,
         constraints=[f"{' + '.join(linear)} <= {bound:.3f}"]
         if linear and bound is not None

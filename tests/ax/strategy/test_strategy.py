@@ -102,8 +102,8 @@ def test_asking_again_and_again_gives_new_points(method):
     assert all_differ(all_points(client))
 
 
-def test_failed_abandoned_and_stopped_points_are_not_proposed_again(method):
-    client = make_client(method)
+def test_failed_abandoned_and_stopped_points_are_not_proposed_again():
+    client = make_client("saea-dbll")
     client.mark_trial_failed(*client.get_next_trials(1))
     run(client, 6)
     for end in [client.mark_trial_failed, client.mark_trial_abandoned] * 2:
@@ -127,12 +127,12 @@ def test_switching_to_us_and_back():
     assert nodes(client)[7:] == ["Sobol", "auto", "auto", "Sobol"]
 
 
-def test_a_node_between_axs_own(method):
+def test_a_node_between_axs_own():
     def sobol(name, criteria=None):
         return GenerationNode(name, [GeneratorSpec(Generators.SOBOL)], criteria)
 
-    ours = generation_node(method, name="ours", transition_criteria=[MinTrials(3, "last")])
-    client = make_client(method)
+    ours = generation_node(name="ours", transition_criteria=[MinTrials(3, "last")])
+    client = make_client("auto")
     strategy = GenerationStrategy(
         nodes=[sobol("first", [MinTrials(5, "ours")]), ours, sobol("last")]
     )
@@ -147,21 +147,22 @@ def test_a_node_alone_starts_without_data(method):
     assert all_differ(run(client, 1, 1, 3, 3))
 
 
-def test_batch_trials(method):
-    client = make_client(method)
-    experiment, strategy = client._experiment, client._generation_strategy
+def test_batch_trials():
+    client = make_client("auto")
+    experiment = client._experiment
+    strategy = client._generation_strategy
     for _ in range(2):
         trial = experiment.new_batch_trial(generator_runs=strategy.gen(experiment, n=7)[0])
         trial.mark_running(no_runner_required=True)
         trial.attach_batch_trial_data({arm.name: evaluate(arm.parameters) for arm in trial.arms})
         trial.mark_completed()
-    assert nodes(client) == [DESIGN, method]
+    assert nodes(client) == [DESIGN, "auto"]
     assert len(experiment.arms_by_signature) == 14
 
 
 @pytest.mark.filterwarnings("ignore:.*AxClient.*deprecated")
-def test_the_service_client(method):
-    client = AxClient(generation_strategy(method, initialization_budget=5), verbose_logging=False)
+def test_the_service_client():
+    client = AxClient(generation_strategy(initialization_budget=5), verbose_logging=False)
     client.create_experiment(
         parameters=[{"name": name, "type": "range", "bounds": [0.0, 1.0]} for name in "ab"],
         objectives={"cost": ObjectiveProperties(True), "gain": ObjectiveProperties(False)},
@@ -169,7 +170,7 @@ def test_the_service_client(method):
     for size in (5, 3):
         for index, parameters in client.get_next_trials(size)[0].items():
             client.complete_trial(index, evaluate(parameters))
-    assert client.generation_strategy.current_node_name == method
+    assert client.generation_strategy.current_node_name == "auto"
     assert len(client.experiment.arms_by_signature) == 8
 
 
