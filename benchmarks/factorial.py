@@ -63,7 +63,8 @@ def effects(problems: pd.Series, chosen: pd.DataFrame, losses: pd.Series) -> pd.
     levels = pd.get_dummies(chosen.loc[:, chosen.nunique() > 1], prefix_sep=" = ", drop_first=True)
     scatter = np.log(losses).groupby(problems).transform("std").fillna(1).clip(_LEAST_SCATTER)
     design = pd.concat([levels, pd.get_dummies(problems)], axis=1).astype(float)
-    A, y = design.div(scatter, axis=0).to_numpy(), (np.log(losses) / scatter).to_numpy()
+    A = design.div(scatter, axis=0).to_numpy()
+    y = (np.log(losses) / scatter).to_numpy()
     slopes, _, rank, _ = np.linalg.lstsq(A, y)
     variance = ((y - A @ slopes) ** 2).sum() / (len(y) - rank) if len(y) > rank else np.nan
     errors = np.sqrt(variance * np.linalg.pinv(A.T @ A).diagonal())

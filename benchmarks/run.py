@@ -29,7 +29,8 @@ def run_job(job: Job, limits: Limits | None = None) -> tuple[np.ndarray, float]:
     evaluate = ResumableEvaluator(job, limits if limits and _can_stop(job) else Limits())
     with evaluate.limited():
         optimize(job, evaluate)
-    points, values = evaluate.points[: job.total], evaluate.values[: job.total]
+    points = evaluate.points[: job.total]
+    values = evaluate.values[: job.total]
     np.savez(job.cache_file(".npz"), points=points, values=values)
     return values, evaluate.optimizer_seconds
 

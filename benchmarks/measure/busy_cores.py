@@ -17,7 +17,10 @@ from threadpoolctl import threadpool_limits
 from botorch_saea import Optimizer
 from botorch_saea.methods.registry import METHODS
 
-CORES, REPEATS, DIM, TRIALS = os.cpu_count(), 3, 30, 150
+CORES = os.cpu_count()
+REPEATS = 3
+DIM = 30
+TRIALS = 150
 
 
 def spin() -> None:

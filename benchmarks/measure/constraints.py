@@ -40,7 +40,8 @@ def compare_samplers(dim: int) -> None:
 
 
 def time_region(label: str, function, dim: int = 30) -> None:
-    start, count = time.process_time(), 0
+    start = time.process_time()
+    count = 0
     with suppress(ValueError):
         space = SearchSpace(unit_bounds(dim), nonlinear_inequality_constraints=[function])
         count = len(Optimizer(space, seed=0).initial_design(POINTS))

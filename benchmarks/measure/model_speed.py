@@ -33,7 +33,9 @@ from botorch_saea.models import (
 from botorch_saea.optim.adam import Adam
 from botorch_saea.utils.posterior import mean_and_std
 
-TRIALS, DIM, OBJECTIVES = 150, 30, 3
+TRIALS = 150
+DIM = 30
+OBJECTIVES = 3
 TURNS = 7
 
 Task = Callable[[], object]
@@ -81,7 +83,8 @@ def under_qlognehvi(X: Tensor, Y: Tensor) -> Iterator[Comparison]:
             for model in models
         ]
         name = f"qLogNEHVI, PooledGP over SingleTaskGP, {'pruned' if prune else 'whole'} baseline"
-        raw, starts = points(32, 1), points(10, 1)
+        raw = points(32, 1)
+        starts = points(10, 1)
         yield f"{name}, values", *(without_gradient(f, raw) for f in both)
         yield f"{name}, gradients", *(with_gradient(f, starts) for f in both)
 
@@ -101,7 +104,8 @@ def fast_paths(X: Tensor, Y: Tensor) -> Iterator[Comparison]:
     def scaled() -> ScaleKernel:
         return ScaleKernel(RBFKernel(DIM, batch), batch_shape=batch)
 
-    name, T = "PooledGP over SingleTaskGP with PooledKernel", points(100)
+    name = "PooledGP over SingleTaskGP with PooledKernel"
+    T = points(100)
     yield f"{name}, fit", fit(PooledGP, X, Y), fit(general)
     predict = (partial(mean_and_std, model.eval()) for model in (PooledGP(X, Y), general()))
     yield f"{name}, 100 points", *(without_gradient(f, T) for f in predict)
@@ -111,7 +115,9 @@ def fast_paths(X: Tensor, Y: Tensor) -> Iterator[Comparison]:
 
 
 def hand_written(X: Tensor, Y: Tensor) -> Iterator[Comparison]:
-    model, best, T = PooledGP(X, Y[:, :1]), Y[:, 0].max(), points(100, 1)
+    model = PooledGP(X, Y[:, :1])
+    best = Y[:, 0].max()
+    T = points(100, 1)
     both = TwoTierUtility(model, best), LogExpectedImprovement(model, best)
     yield "TwoTierUtility over BoTorch's log EI", *(without_gradient(f, T) for f in both)
 

@@ -17,7 +17,10 @@ from ax.utils.common.logger import set_ax_logger_levels
 
 from botorch_saea import generation_strategy
 
-DIM, OBJECTIVES, DESIGN, TRIALS = 200, 10, 10, 30
+DIM = 200
+OBJECTIVES = 10
+DESIGN = 10
+TRIALS = 30
 CENTRES = np.random.default_rng(0).random((OBJECTIVES, DIM))
 
 

@@ -12,7 +12,8 @@ POINTS = 100
 def survey(problem: Problem) -> dict[str, float]:
     """A useful point is feasible, and better than the reference point in every objective."""
     centre = problem.function(np.full((1, problem.dim), 0.5))  # this also warms the simulator up
-    evaluate, m = Evaluator(problem, seed=0), problem.num_objectives
+    evaluate = Evaluator(problem, seed=0)
+    m = problem.num_objectives
     values = evaluate(np.random.default_rng(0).random((POINTS, problem.dim)))
     finished = np.isfinite(values).all(axis=1)
     feasible = finished & (values[:, m:] <= 0).all(axis=1)

@@ -16,8 +16,11 @@ from benchmarks.store import fronts
 from botorch_saea import generation_strategy, revise
 
 PROBLEMS = ["frame-36x2", "robot-36x3"]
-SEEDS, TRIALS, BATCH = range(5), 60, 5
-STARTS, WIDE = {"middle": (0.25, 0.75), "low": (0.0, 0.4)}, (0.0, 1.0)
+SEEDS = range(5)
+TRIALS = 60
+BATCH = 5
+STARTS = {"middle": (0.25, 0.75), "low": (0.0, 0.4)}
+WIDE = (0.0, 1.0)
 
 
 def hypervolumes(problem: Problem, seed: int) -> dict[str, float]:

@@ -18,7 +18,8 @@ _DIRECTIONS = 8192
 
 
 def read(name: str) -> np.ndarray:
-    file, m = DIRECTORY / f"{name}.csv", len(real.corners(name)[0])
+    file = DIRECTORY / f"{name}.csv"
+    m = len(real.corners(name)[0])
     lines = file.read_text().split() if file.exists() else []
     return np.array([line.split(",") for line in lines], dtype=float).reshape(-1, m)
 
