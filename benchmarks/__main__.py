@@ -18,11 +18,7 @@ def _count(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add(
-        "studies",
-        nargs="*",
-        help=f"any of {', '.join(STUDIES)}, or all",
-    )
+    add("studies", nargs="*", help=f"any of {', '.join(STUDIES)}, or all")
     add("--problems", nargs="+", default=[], help="keep the problems whose names start like this")
     add("--optimizers", nargs="+", default=[], help="keep these optimisers")
     add("--seeds", type=_count, help="the number of seeds, in place of the study's own")

@@ -79,7 +79,8 @@ def run_jobs(jobs: Sequence[Job], processes: int, limits: Limits | None = None) 
         futures = {pool.submit(_run_and_record, job, limits): job for job in todo}
         try:
             for future in tqdm(as_completed(futures), total=len(todo), unit="run"):
-                if error := future.exception():
+                error = future.exception()
+                if error:
                     raise RuntimeError(f"{futures[future]} failed.") from error
         finally:
             pool.shutdown(cancel_futures=True)

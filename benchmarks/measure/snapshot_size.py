@@ -44,7 +44,8 @@ def snapshot_sizes(method: str, fixed_problem: bool = False) -> list[int]:
             values = np.square([*point.values()] - CENTRES).sum(axis=1).tolist()
             client.complete_trial(index, {f"f{j}": value for j, value in enumerate(values)})
             if done in (TRIALS - 10, TRIALS):
-                client.save_to_json_file(str(file := Path(folder) / "client.json"))
+                file = Path(folder) / "client.json"
+                client.save_to_json_file(str(file))
                 sizes.append(file.stat().st_size)
     return sizes
 

@@ -38,7 +38,8 @@ def hypervolumes(problem: Problem, seed: int) -> dict[str, float]:
 
     values = {"fresh": run(start(), WIDE)}
     for where, narrow in STARTS.items():
-        first = run(client := start(), narrow)
+        client = start()
+        first = run(client, narrow)
         with tempfile.NamedTemporaryFile(suffix=".json") as file:
             client.save_to_json_file(file.name)
             for name, bounds in {"widened": WIDE, "kept": narrow}.items():

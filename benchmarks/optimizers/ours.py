@@ -48,7 +48,8 @@ class Encoding:
 def optimize(job: Job, evaluate: Evaluator) -> None:
     name, _, variant = job.optimizer.partition("+")
     if variant == "thresholds":
-        thresholds, variant = real.THRESHOLDS[job.problem], ""
+        thresholds = real.THRESHOLDS[job.problem]
+        variant = ""
         evaluate.problem = replace(evaluate.problem, reference=thresholds, focused=True)
     if name.startswith("ax:"):
         in_ax(name.removeprefix("ax:"), job, evaluate)
@@ -61,7 +62,8 @@ def optimize(job: Job, evaluate: Evaluator) -> None:
 
 
 def on_tensors(method: str | Method, job: Job, evaluate: Evaluator, blind: bool = False) -> None:
-    problem, m = evaluate.problem, evaluate.problem.num_objectives
+    problem = evaluate.problem
+    m = evaluate.problem.num_objectives
     encoding = Encoding(problem)
     ref_point = -torch.tensor(problem.reference) if problem.focused else None
     optimizer = Optimizer(encoding.space, method, seed=job.seed, total_budget=job.total)
@@ -71,7 +73,8 @@ def on_tensors(method: str | Method, job: Job, evaluate: Evaluator, blind: bool 
         F, G = torch.from_numpy(values).tensor_split([m], dim=1)
         limits = {} if blind else {"constraint_values": G, "ref_point": ref_point}
         new = optimizer.suggest(X, -F, min(job.batch, job.total - len(X)), **limits)
-        X, values = torch.cat([X, new]), np.vstack([values, evaluate(encoding.to_cube(new))])
+        X = torch.cat([X, new])
+        values = np.vstack([values, evaluate(encoding.to_cube(new))])
 
 
 def with_formulas(method: str | Method, job: Job, evaluate: Evaluator) -> None:

@@ -40,8 +40,10 @@ class ResumableEvaluator(Evaluator):
 
     def __init__(self, job: Job, limits: Limits) -> None:
         super().__init__(get_problem(job.problem), job.seed)
-        self._file, self._limits = job.cache_file(".checkpoint"), limits
-        self._start, self._earlier_seconds = time.process_time(), 0.0
+        self._file = job.cache_file(".checkpoint")
+        self._limits = limits
+        self._start = time.process_time()
+        self._earlier_seconds = 0.0
         self._saved: bytes | None = None
         self._evaluating = False
 

@@ -31,7 +31,8 @@ def make_client(problem: Problem, seed: int) -> Client:
     set_ax_logger_levels(logging.ERROR)
     client = Client(random_seed=seed)
     client.configure_experiment([_parameter(problem, i) for i in range(problem.dim)])
-    names, m = metric_names(problem), problem.num_objectives
+    names = metric_names(problem)
+    m = problem.num_objectives
     limits = [f"{name} <= 0" for name in names[m:]]
     if problem.focused:
         limits += [f"f{i} <= {threshold}" for i, threshold in enumerate(problem.reference)]
@@ -44,7 +45,8 @@ def make_client(problem: Problem, seed: int) -> Client:
 
 def complete(client: Client, evaluate: Evaluator, trials: dict) -> None:
     """Complete the trials with one piece of data. One call for each would take most of a run."""
-    problem, experiment = evaluate.problem, client._experiment
+    problem = evaluate.problem
+    experiment = client._experiment
     X = problem.to_cube([[point[f"x{i}"] for i in range(problem.dim)] for point in trials.values()])
     results = {
         index: values

@@ -22,7 +22,9 @@ def truss(bays: int = 10) -> Problem:
     strain = strain[:, 2:].reshape(len(bars), -1)  # the first two nodes are in the wall
     load = np.zeros(strain.shape[1])
     load[-1] = -2e4
-    modulus, density, allowed_stress = 210e9, 7850, 150e6
+    modulus = 210e9
+    density = 7850
+    allowed_stress = 150e6
 
     def function(X: np.ndarray) -> np.ndarray:
         volume = (1 + 39 * X) * 1e-4 * length
@@ -43,7 +45,8 @@ def antenna(pairs: int = 16) -> Problem:
     u = np.linspace(0, 1, 501)
 
     def function(X: np.ndarray) -> np.ndarray:
-        gaps, amplitude = 0.3 + 0.6 * X[:, :pairs], 0.1 + 0.9 * X[:, pairs:]
+        gaps = 0.3 + 0.6 * X[:, :pairs]
+        amplitude = 0.1 + 0.9 * X[:, pairs:]
         position = gaps.cumsum(axis=1) - gaps[:, :1] / 2
         field = (amplitude[..., None] * np.cos(2 * np.pi * position[..., None] * u)).sum(axis=1)
         power = (field / field[:, :1]) ** 2
@@ -58,13 +61,15 @@ def coating(layers: int = 24) -> Problem:
     Layers of titania and silica alternate, each between 10 and 200 nm thick.
     """
     wavelength = np.r_[np.linspace(420, 680, 27), np.linspace(780, 1200, 43)]
-    indices, glass = np.resize([2.35, 1.46], layers), 1.52
+    indices = np.resize([2.35, 1.46], layers)
+    glass = 1.52
 
     def function(X: np.ndarray) -> np.ndarray:
         admittance = np.full((len(X), len(wavelength)), glass, dtype=complex)
         for n, thickness in zip(indices, 10 + 190 * X.T, strict=True):
             phase = 2 * np.pi * n * thickness[:, None] / wavelength
-            cos, isin = np.cos(phase), 1j * np.sin(phase)
+            cos = np.cos(phase)
+            isin = 1j * np.sin(phase)
             admittance = (admittance * cos + n * isin) / (cos + admittance * isin / n)
         R = np.abs((1 - admittance) / (1 + admittance)) ** 2
         return np.column_stack([R[:, :27].mean(axis=1), 1 - R[:, 27:].mean(axis=1)])

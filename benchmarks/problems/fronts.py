@@ -52,7 +52,8 @@ def wfg(number: int, m: int) -> np.ndarray:
     # Grow the convex shape one objective at a time, staying on each direction's ray.
     directions = simplex(m).clip(1e-6)
     t = np.linspace(0, 1, 2001)
-    rising, falling = 1 - np.cos(t * np.pi / 2), 1 - np.sin(t * np.pi / 2)
+    rising = 1 - np.cos(t * np.pi / 2)
+    falling = 1 - np.sin(t * np.pi / 2)
     mixed = 1 - t - np.cos(10 * np.pi * t + np.pi / 2) / (10 * np.pi)
     last = mixed if number == 1 else 1 - t * np.cos(5 * np.pi * t) ** 2
     points = np.ones((len(directions), 1))

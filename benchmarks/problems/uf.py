@@ -14,7 +14,8 @@ def bounds(number: int, dim: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _pareto_set(number: int, x: np.ndarray, j: np.ndarray) -> np.ndarray:
     """The optimal value of each distance variable `j`, counted from one."""
-    n, x1 = x.shape[1], x[:, :1]
+    n = x.shape[1]
+    x1 = x[:, :1]
     phase = 6 * np.pi * x1 + j * np.pi / n
     if number == 2:
         amplitude = 0.3 * x1**2 * np.cos(4 * phase) + 0.6 * x1
@@ -42,7 +43,8 @@ def _distance(number: int, y: np.ndarray, j: np.ndarray) -> np.ndarray:
 
 
 def _shape(number: int, x: np.ndarray) -> np.ndarray:
-    a, b = x[:, 0], x[:, 1]
+    a = x[:, 0]
+    b = x[:, 1]
     if number <= 3:
         columns = [a, 1 - np.sqrt(a)]
     elif number == 4:
@@ -59,7 +61,8 @@ def _shape(number: int, x: np.ndarray) -> np.ndarray:
         bump = np.maximum(0, 1.1 * (1 - 4 * (2 * a - 1) ** 2))
         columns = [0.5 * (bump + 2 * a) * b, 0.5 * (bump - 2 * a + 2) * b, 1 - b]
     else:
-        a, b = a * np.pi / 2, b * np.pi / 2
+        a = a * np.pi / 2
+        b = b * np.pi / 2
         columns = [np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]
     return np.column_stack(columns)
 

@@ -38,7 +38,8 @@ def split(dim: int) -> Problem:
     half = moved("DTLZ2", size, 2, coupled=True)
 
     def function(X: np.ndarray) -> np.ndarray:
-        first, second = X[:, :size], np.hstack([X[:, :1], X[:, size:]])
+        first = X[:, :size]
+        second = np.hstack([X[:, :1], X[:, size:]])
         return np.column_stack([half.function(first)[:, 0], half.function(second)[:, 1]])
 
     return replace(half, dim=dim, function=function)

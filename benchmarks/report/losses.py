@@ -23,7 +23,8 @@ def best_known(runs: pd.DataFrame) -> pd.Series:
         problem = get_problem(name)
         if problem.make_front is None:
             found = [best.get(name, 0), runs.loc[runs["problem"] == name, CHECKPOINTS[-1]].max()]
-            if fronts := [np.load(file) for file in CACHE.glob(f"{name}_*.front.npy")]:
+            fronts = [np.load(file) for file in CACHE.glob(f"{name}_*.front.npy")]
+            if fronts:
                 found.append(float(f"{problem.score(np.vstack(fronts)):.7g}"))
             best[name] = max(found)
     series = pd.Series(best, name="hypervolume").rename_axis("problem").sort_index()

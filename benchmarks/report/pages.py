@@ -27,7 +27,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 MARKED = re.compile(r"<!-- table: (\w+) -->.*?<!-- end -->", re.S)
 LINKED = re.compile(r"\]\(([\w./]*tables/(\w+)\.csv)\)")
 
-_losses, _real_losses = cache(Losses), cache(RealLosses)
+_losses = cache(Losses)
+_real_losses = cache(RealLosses)
 
 
 def _on(module, *sources: Callable) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -71,7 +72,8 @@ def write_tables() -> None:
         text = MARKED.sub(fill, page.read_text(encoding="utf-8"))
         page.write_text(text, encoding="utf-8")
         for link, name in LINKED.findall(text):
-            table, file = TABLES[name](), page.parent / link
+            table = TABLES[name]()
+            file = page.parent / link
             file.parent.mkdir(exist_ok=True)
             labels = [label or "problem" for label in table.index.names]
             table.to_csv(file, index_label=labels, float_format="%.4g", lineterminator="\n")

@@ -22,7 +22,8 @@ _SEARCHES = ["optimize_nsga2", "optimize_each", "optimize_rvea", "pick_batch"]
 def draw(method: str) -> Figure:
     problem = moved("DTLZ2", 8, 2)
     optimizer = Optimizer(torch.tensor([[0.0], [1.0]]).double().repeat(1, 8), method, seed=0)
-    module, found = importlib.import_module(METHODS[method].__module__), []
+    module = importlib.import_module(METHODS[method].__module__)
+    found = []
 
     def f(X: torch.Tensor) -> torch.Tensor:
         return torch.from_numpy(problem.function(X.numpy()))

@@ -52,7 +52,8 @@ def convergence(losses: RealLosses, problems: list[str]) -> Figure:
 def ratios(losses: RealLosses, problems: list[str]) -> Figure:
     """The loss of `auto` over the best peer's, at both budgets."""
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")
-    axes, places = figure.subplots(), np.arange(len(problems))
+    axes = figure.subplots()
+    places = np.arange(len(problems))
     for budget, shift, colour in zip(BUDGETS, (-0.2, 0.2), ("#9ecae1", "#08519c"), strict=True):
         widths = losses.over_best_peer(problems, "auto", budget)
         bars = axes.barh(places + shift, widths, 0.4, color=colour, label=f"After {budget} trials")

@@ -31,7 +31,8 @@ class RealLosses:
         runs[numbers] = runs[numbers].apply(pd.to_numeric).astype(float)
         self._best = {}
         for name, own in runs.groupby("problem"):
-            (ideal, reference), front = real.corners(name), fronts.read(name)
+            ideal, reference = real.corners(name)
+            front = fronts.read(name)
             # A thinned front may hold a little less than the best run.
             self._best[name] = max(scaled_hypervolume(front, ideal, reference), own["last"].max())
             runs.loc[own.index, _HYPERVOLUMES] = _gap(own[_HYPERVOLUMES], self._best[name])
@@ -62,7 +63,8 @@ class RealLosses:
         """
         cells = []
         for key, runs in self.of(problems, optimizers).groupby(["problem", "optimizer"]):
-            if len(losses := runs[f"after_{budget}"].dropna()):
+            losses = runs[f"after_{budget}"].dropna()
+            if len(losses):
                 cells.append((*key, losses.mean(), len(losses), budget))
             else:
                 longest = runs.loc[runs["evaluations"].idxmax()]

@@ -32,20 +32,23 @@ def headline(losses: RealLosses) -> pd.DataFrame:
     """The loss of `auto` over each peer's, on the held-out problems."""
 
     def summary(ratios: pd.Series) -> str:
-        if (ratios := ratios.dropna()).empty:
+        ratios = ratios.dropna()
+        if ratios.empty:
             return ""
         return f"{geometric_mean(ratios):.2f} (behind on {(ratios > 1).sum()} of {len(ratios)})"
 
     def against(peer: str, ours: pd.Series, budget: int) -> str:
         cells = losses.cells(real.HELD_OUT, [peer], budget).set_index("problem")
-        ratios, reached = ours / cells["loss"], cells["evaluations"]
+        ratios = ours / cells["loss"]
+        reached = cells["evaluations"]
         if (reached < budget).all():
             ahead = (ratios > 1).sum()
             return f"ran only to {_span(reached)}" + f", yet leads on {ahead}" * bool(ahead)
         # A loss never grows, so a run that stopped early counts where it already leads.
         return summary(ratios[(ratios > 1) | (reached.reindex(ratios.index) == budget)])
 
-    table, present = {}, set(losses.of(real.HELD_OUT, PEERS)["optimizer"])
+    table = {}
+    present = set(losses.of(real.HELD_OUT, PEERS)["optimizer"])
     for budget in BUDGETS:
         ours = losses.means(real.HELD_OUT, ["auto"], budget)["auto"]
         best = summary(losses.over_best_peer(real.HELD_OUT, "auto", budget))
@@ -108,7 +111,8 @@ def real_losses(losses: RealLosses) -> pd.DataFrame:
 
 
 def batches(losses: RealLosses) -> pd.DataFrame:
-    large, usual = losses.of(SUBSET, ["auto"], LARGE_BATCH), losses.of(SUBSET, ["auto"])
+    large = losses.of(SUBSET, ["auto"], LARGE_BATCH)
+    usual = losses.of(SUBSET, ["auto"])
     pairs = paired(large, usual, f"after_{FULL}").reindex(SUBSET)
     return pairs.rename(columns={"changed": "batches of 20", "usual": "batches of 5"})
 

@@ -43,7 +43,8 @@ def over_previous(real_losses: RealLosses, losses: Losses) -> pd.DataFrame:
 
     The runs of release 0.2 have batches of five in every column.
     """
-    columns, problems = {}, real.PROBLEMS
+    columns = {}
+    problems = real.PROBLEMS
     for budget in BUDGETS:
         means = real_losses.means(problems, ["auto", PREVIOUS], budget)
         columns[f"After {budget}"] = means["auto"] / means[PREVIOUS]

@@ -15,7 +15,8 @@ def select(
     seeds: int | None = None,
 ) -> list[Job]:
     """The runs of some studies, narrowed to `optimizers` and to the prefixes in `problems`."""
-    if unknown := [name for name in studies if name not in [*STUDIES, "all"]]:
+    unknown = [name for name in studies if name not in [*STUDIES, "all"]]
+    if unknown:
         raise ValueError(f"unknown studies {unknown}; choose from {list(STUDIES)}")
     jobs = [job for name in (STUDIES if "all" in studies else studies) for job in STUDIES[name]()]
     for field, wanted, matches in [
@@ -23,7 +24,8 @@ def select(
         ("optimizer", optimizers, str.__eq__),
     ]:
         names = sorted({getattr(job, field) for job in jobs})
-        if unknown := [w for w in wanted if not any(matches(name, w) for name in names)]:
+        unknown = [w for w in wanted if not any(matches(name, w) for name in names)]
+        if unknown:
             raise ValueError(f"no selected run has the {field}s {unknown}; choose from {names}")
         if wanted:
             jobs = [job for job in jobs if any(matches(getattr(job, field), w) for w in wanted)]

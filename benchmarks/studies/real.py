@@ -7,7 +7,8 @@ from benchmarks.problems import real
 from benchmarks.studies.published import PUBLISHED
 
 BUDGETS = SHORT, FULL = 100, 300
-BATCH, LARGE_BATCH = 5, 20
+BATCH = 5
+LARGE_BATCH = 20
 FAST_PEERS = ["sobol", "nsga2", "tpe", "ddmtolab-saea-dbll"]
 SLOW_PEERS = ["gp-sampler", "ddmtolab-k-rvea", "ax-default", "belfegor"]
 PEERS = FAST_PEERS + SLOW_PEERS

@@ -42,7 +42,8 @@ def postgres_server():
     """Start a server in a temporary directory, and give the URL of its socket there."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
     search_path = os.pathsep.join([os.environ["PATH"], *map(str, debian)])
-    initdb, pg_ctl = (shutil.which(name, path=search_path) for name in ("initdb", "pg_ctl"))
+    initdb = shutil.which("initdb", path=search_path)
+    pg_ctl = shutil.which("pg_ctl", path=search_path)
     if not (initdb and pg_ctl):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("Found no `initdb` and `pg_ctl`. Install PostgreSQL, or put its programs on the PATH.")

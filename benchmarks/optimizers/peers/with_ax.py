@@ -13,8 +13,10 @@ def ax_default(job: Job, evaluate: ResumableEvaluator) -> None:
 
     from benchmarks.optimizers.through_ax import make_client, run_batch
 
-    problem, file = evaluate.problem, job.cache_file(".json")
-    if snapshot := evaluate.resume():
+    problem = evaluate.problem
+    file = job.cache_file(".json")
+    snapshot = evaluate.resume()
+    if snapshot:
         file.write_text(snapshot)
         client = Client.load_from_json_file(str(file))
     else:

@@ -35,14 +35,16 @@ def ddmtolab(name: str, job: Job, evaluate: Evaluator) -> None:
         from ddmtolab.Methods.mtop import MTOP
 
         cls = getattr(importlib.import_module(f"ddmtolab.Algorithms.STMO.{name}"), name)
-        dim, m = evaluate.problem.dim, evaluate.problem.num_objectives
+        dim = evaluate.problem.dim
+        m = evaluate.problem.num_objectives
 
         def function(X: np.ndarray) -> np.ndarray:
             if probing:  # add_task calls the function once to learn its shape
                 return np.zeros((len(X), m))
             return penalised(evaluate(X), evaluate.values, m)
 
-        task, probing = MTOP(), True
+        task = MTOP()
+        probing = True
         task.add_task(function, dim=dim)
         probing = False
         # d + 50 is SAEA-DBLL's default. K-RVEA's own, 11 d - 1, would use up the whole budget.

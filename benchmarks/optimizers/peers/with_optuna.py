@@ -25,7 +25,8 @@ def _optimize(sampler_class: type, job: Job, evaluate: ResumableEvaluator) -> No
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    problem, m = evaluate.problem, evaluate.problem.num_objectives
+    problem = evaluate.problem
+    m = evaluate.problem.num_objectives
     initial = job.initial or _DEFAULT_STARTUP_TRIALS
     space = (
         {f"x{i}": FloatDistribution(0, 1) for i in range(problem.dim)}

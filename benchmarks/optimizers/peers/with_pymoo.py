@@ -19,7 +19,8 @@ _CRASH = 1e30
 
 class _Wrapped(Problem):
     def __init__(self, evaluate: Evaluator) -> None:
-        problem, self._evaluator = evaluate.problem, evaluate
+        problem = evaluate.problem
+        self._evaluator = evaluate
         space = {"n_var": problem.dim, "xl": 0, "xu": 1}
         if problem.levels or problem.choices:
             space = {

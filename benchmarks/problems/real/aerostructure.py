@@ -15,7 +15,9 @@ from benchmarks.problems.base import Problem
 from benchmarks.problems.real.posing import each_row, scale
 
 STATIONS = 6
-RANGE, SPEED_OF_SOUND, VISCOSITY = 9e6, 297.0, 1.44e-5
+RANGE = 9e6
+SPEED_OF_SOUND = 297.0
+VISCOSITY = 1.44e-5
 PENALTY = 5.0
 # OpenAeroStruct's name of each variable, with its unit and bounds.
 ALONG_SPAN = {
@@ -91,7 +93,8 @@ def _build():
         "exact_failure_constraint": True,
     }
     analysis = om.Problem(reports=False)
-    model, flight = analysis.model, om.IndepVarComp()
+    model = analysis.model
+    flight = om.IndepVarComp()
     for name, (value, units) in FLIGHT.items():
         flight.add_output(name, value, units=units)
     model.add_subsystem("flight", flight, promotes=["*"])
@@ -130,7 +133,8 @@ def make() -> Problem:
                 analysis.run_model()
         except (AnalysisError, ValueError):  # SciPy refuses the NaN of a diverged iteration
             return np.full(3, np.nan)
-        fuel, mass = analysis["cruise.fuelburn"].item(), analysis["wing.structural_mass"].item()
+        fuel = analysis["cruise.fuelburn"].item()
+        mass = analysis["wing.structural_mass"].item()
         if not 0 < fuel < np.inf:  # the range equation has no answer without lift
             return np.full(3, np.nan)
         misses = [analysis["cruise.L_equals_W"].item(), analysis["cruise.wing_perf.failure"].max()]

@@ -35,11 +35,24 @@ LAYOUT = {
     "battery": (1.0, 8.0),  # kg
     "payload": (1.0, 6.0),  # kg
 }
-AIR_DENSITY, VISCOSITY, GRAVITY = 1.225, 1.46e-5, 9.81
-MODULUS, CARBON_DENSITY, MAX_STRAIN, LOAD_FACTOR = 110e9, 1600.0, 0.004, 4.0
-SKIN_MASS, BOOM_MASS, FIXED_MASS = 1.2, 0.3, 2.0  # kg/m², kg/m and kg
-FUSELAGE_DRAG_AREA, EFFICIENCY, AVIONICS_POWER, BATTERY_ENERGY = 0.006, 0.6, 15.0, 180.0  # Wh/kg
-STALL_LIFT, MAX_CRUISE_LIFT, MAX_TRIM_LIFT, MIN_STATIC_MARGIN = 1.3, 1.0, 0.3, 0.05
+AIR_DENSITY = 1.225
+VISCOSITY = 1.46e-5
+GRAVITY = 9.81
+MODULUS = 110e9
+CARBON_DENSITY = 1600.0
+MAX_STRAIN = 0.004
+LOAD_FACTOR = 4.0
+SKIN_MASS = 1.2  # kg/m²
+BOOM_MASS = 0.3  # kg/m
+FIXED_MASS = 2.0  # kg
+FUSELAGE_DRAG_AREA = 0.006  # m²
+EFFICIENCY = 0.6
+AVIONICS_POWER = 15.0  # W
+BATTERY_ENERGY = 180.0  # Wh/kg
+STALL_LIFT = 1.3
+MAX_CRUISE_LIFT = 1.0
+MAX_TRIM_LIFT = 0.3
+MIN_STATIC_MARGIN = 0.05
 REFERENCE = (20.0, 6.5, 18.0, 15.0, 80.0, 1.0, 0.6)
 IDEAL = (5.0, 2.4, 7.0, 0.2, 18.0, 0.08, 0.16)
 
@@ -47,7 +60,8 @@ IDEAL = (5.0, 2.4, 7.0, 0.2, 18.0, 0.08, 0.16)
 def make() -> Problem:
     import aerosandbox as asb
 
-    airfoil, atmosphere = asb.Airfoil("naca0012"), asb.Atmosphere(method="isa")
+    airfoil = asb.Airfoil("naca0012")
+    atmosphere = asb.Atmosphere(method="isa")
     strips = len(STATIONS) - 1
 
     def surface(quarter_chord: np.ndarray, chord: np.ndarray, twist: np.ndarray) -> asb.Wing:
@@ -56,7 +70,8 @@ def make() -> Problem:
         return asb.Wing(xsecs=[asb.WingXSec(*s, airfoil) for s in sections], symmetric=True)
 
     def simulate(x: np.ndarray) -> np.ndarray:
-        sections, layout = x[: -len(LAYOUT)].reshape(len(SECTION), -1), x[-len(LAYOUT) :]
+        sections = x[: -len(LAYOUT)].reshape(len(SECTION), -1)
+        layout = x[-len(LAYOUT) :]
         chord, twist, thickness, wall = map(scale, sections, SECTION.values())
         p = dict(zip(LAYOUT, map(scale, layout, LAYOUT.values()), strict=True))
         y = STATIONS * p["half_span"]

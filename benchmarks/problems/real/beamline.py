@@ -12,12 +12,16 @@ import numpy as np
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import scale, scale_tensor
 
-NUM_QUADRUPOLES, NUM_PARTICLES = 50, 500
+NUM_QUADRUPOLES = 50
+NUM_PARTICLES = 500
 ENERGY = 150e6  # eV
-QUADRUPOLE_LENGTH, PIPE_RADIUS = 0.2, 0.02  # m
+QUADRUPOLE_LENGTH = 0.2  # m
+PIPE_RADIUS = 0.02  # m
 GAP = (0.3, 1.5)  # m between quadrupoles; a steerer fills it
-STRENGTH, KICK = (1.5, 3.5), (-3e-4, 3e-4)  # 1/m² and rad
-MISALIGNMENT, ROLL = 3e-4, 5e-3  # standard deviations, in m and rad
+STRENGTH = (1.5, 3.5)  # 1/m²
+KICK = (-3e-4, 3e-4)  # rad
+MISALIGNMENT = 3e-4  # a standard deviation, in m
+ROLL = 5e-3  # a standard deviation, in rad
 INCOMING_SPREAD = (1e-3, 2e-4, 6e-4, 3e-4)  # x, x', y and y', in m and rad
 MAX_LOSS = 0.02
 REFERENCE = (8.0, 8.0, 65.0)
@@ -36,12 +40,14 @@ def make() -> Problem:
     roll = tensor(ROLL * rng.standard_normal(NUM_QUADRUPOLES))
     gaps = tensor(rng.uniform(*GAP, NUM_QUADRUPOLES))
     bunch = np.zeros((7, NUM_PARTICLES))  # Cheetah's seventh coordinate is a constant one
-    bunch[:4], bunch[6] = rng.normal(0, INCOMING_SPREAD, (NUM_PARTICLES, 4)).T, 1
+    bunch[:4] = rng.normal(0, INCOMING_SPREAD, (NUM_PARTICLES, 4)).T
+    bunch[6] = 1
     polarity = np.resize([1, -1], NUM_QUADRUPOLES)
     beam = tensor(ENERGY), cheetah.Species("electron", dtype=torch.float64)
 
     def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
-        strength, kick = scale(x[:NUM_QUADRUPOLES], STRENGTH), scale(x[NUM_QUADRUPOLES:], KICK)
+        strength = scale(x[:NUM_QUADRUPOLES], STRENGTH)
+        kick = scale(x[NUM_QUADRUPOLES:], KICK)
         # One vectorised element gives the maps of all the magnets of its kind.
         quadrupoles, horizontal, vertical = (
             element.first_order_transfer_map(*beam).numpy()
@@ -53,7 +59,8 @@ def make() -> Problem:
                 cheetah.VerticalCorrector(gaps, tensor(kick)),
             )
         )
-        particles, positions = bunch, []
+        particles = bunch
+        positions = []
         for cell in np.where(polarity[:, None, None] > 0, horizontal, vertical) @ quadrupoles:
             particles = cell @ particles
             positions.append(particles[[0, 2]])

@@ -18,10 +18,16 @@ import torch
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import scale, scale_tensor
 
-PANELS, PANEL_LENGTH = 6, 6.0
-MODULUS, DENSITY, GRAVITY = 210e9, 7850.0, 9.81
-ALLOWED_STRESS, BUCKLING_SAFETY, PENALTY = 210e6, 2.0, 5.0
-DECK_LOAD, TRAFFIC_LOAD = 90e3, 110e3  # newtons on each lower joint
+PANELS = 6
+PANEL_LENGTH = 6.0
+MODULUS = 210e9
+DENSITY = 7850.0
+GRAVITY = 9.81
+ALLOWED_STRESS = 210e6
+BUCKLING_SAFETY = 2.0
+PENALTY = 5.0
+DECK_LOAD = 90e3  # newtons on each lower joint
+TRAFFIC_LOAD = 110e3  # newtons on each lower joint
 # Joints 0 to 6 carry the deck, and joints 7 to 11 lie above joints 1 to 5.
 CHORDS = [*pairwise(range(7)), *pairwise([0, *range(7, 12), 6])]
 WEB = [*((joint, joint + 6) for joint in range(1, 6)), (7, 2), (8, 3), (10, 3), (11, 4)]
@@ -58,7 +64,8 @@ def _analyse(joints: np.ndarray, stiffness: np.ndarray, weights: np.ndarray):
 def make() -> Problem:
     counts, low, high = np.array(VARIABLES).T
     counts = counts.astype(int)
-    low, high = low.repeat(counts), high.repeat(counts)
+    low = low.repeat(counts)
+    high = high.repeat(counts)
     deck = np.column_stack([PANEL_LENGTH * np.arange(PANELS + 1), np.zeros(PANELS + 1)])
 
     def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:

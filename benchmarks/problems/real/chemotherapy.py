@@ -15,7 +15,9 @@ import numpy as np
 
 from benchmarks.problems.base import Opened, Problem
 
-WEEKS, BOOST_DAY, SAMPLES_A_DAY = 12, 2, 4
+WEEKS = 12
+BOOST_DAY = 2
+SAMPLES_A_DAY = 4
 MAX_DOSES = np.array([70.0, 1.0])  # mg/m² of the drug, and syringes of the growth factor
 PRICES = np.array([0.015, 1.5])
 PATIENTS = [
@@ -23,7 +25,9 @@ PATIENTS = [
     {"clearance": 1.1, "baseline": 4.2, "transit_time": 5.2, "toxicity": 0.030},
     {"clearance": 1.8, "baseline": 3.6, "transit_time": 3.8, "toxicity": 0.042},
 ]
-MIN_COUNT, LOW_COUNT, MAX_LOW_DAYS = 1.0, 1.5, 14
+MIN_COUNT = 1.0
+LOW_COUNT = 1.5
+MAX_LOW_DAYS = 14
 REFERENCE = (-0.5, 18.0)
 IDEAL = (-1.9, 1.5)
 
@@ -58,7 +62,8 @@ def make() -> Problem:
 
     antimony.loadAntimonyString(MODEL)
     body = roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
-    body.integrator.relative_tolerance, body.integrator.absolute_tolerance = 1e-6, 1e-9
+    body.integrator.relative_tolerance = 1e-6
+    body.integrator.absolute_tolerance = 1e-9
     body.integrator.stiff = False
     body.timeCourseSelections = ["blood"]
 

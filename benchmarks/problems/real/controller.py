@@ -16,7 +16,8 @@ from benchmarks.problems.real.posing import each_row
 GAIN = np.array([[0.66, -0.61, -0.0049], [1.11, -2.36, -0.01], [-34.68, 46.2, 0.87]])
 DELAY = np.array([[2.6, 3.5, 1.0], [6.5, 3.0, 1.2], [9.2, 9.4, 1.0]])  # min
 LAG = np.array([[6.7, 8.64, 9.06], [3.25, 5.0, 7.09], [8.15, 10.9, 3.89]])  # min
-LAST_LEAD, LAST_LAG = 11.61, 18.8  # min; only the temperature's response to steam has them
+LAST_LEAD = 11.61  # min; only the temperature's response to steam has a lead and this lag
+LAST_LAG = 18.8  # min
 OUTPUT_SCALE = np.array([1.0, 2.0, 60.0])
 MAX_GAINS = np.array([3.0, 0.8, 4.0])  # proportional, integral (1/min) and derivative (min)
 CROSS_SHARE = 0.5  # a gain between two loops has either sign, and at most this share of the above
@@ -39,7 +40,8 @@ def make() -> Problem:
         if i == j == 2:
             path *= control.tf([LAST_LEAD, 1], [LAST_LAG, 1])
         paths.append(control.ss(path))
-    eye, zero = np.eye(3), np.zeros((3, 3))
+    eye = np.eye(3)
+    zero = np.zeros((3, 3))
     paths = control.append(*paths)
     plant = control.ss(paths.A, paths.B @ np.tile(eye, (3, 1)), eye.repeat(3, 1) @ paths.C, zero)
     plant_response = plant(1j * FREQUENCIES).transpose(2, 0, 1)

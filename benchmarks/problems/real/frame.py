@@ -15,9 +15,13 @@ from benchmarks.problems.real.posing import PENALTY_SLOPE, penalty, scale, scale
 
 COLUMN_LINES = (0.0, 6.0, 15.0)  # m
 FLOORS = (0.0, 4.5, 8.0, 11.5, 15.0)  # m
-DEPTH, WALL = (0.2, 0.6), (0.005, 0.02)  # m
-MODULUS, STRENGTH, DENSITY = 210e9, 355e6, 7850.0
-FLOOR_LOAD, WIND_LOAD = 30e3, 40e3  # N/m on each beam, and N on each floor
+DEPTH = (0.2, 0.6)  # m
+WALL = (0.005, 0.02)  # m
+MODULUS = 210e9
+STRENGTH = 355e6
+DENSITY = 7850.0
+FLOOR_LOAD = 30e3  # N/m on each beam
+WIND_LOAD = 40e3  # N on each floor
 MAX_SLENDERNESS = 80.0  # depth over wall thickness
 REFERENCE = (16.0, 60.0)
 IDEAL = (5.0, 10.0)
@@ -59,13 +63,18 @@ def make() -> Problem:
     roof = 6 * model.nodes[grid[-1][0]].ID
 
     def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
-        depth, wall = scale(x[: len(members)], DEPTH), scale(x[len(members) :], WALL)
-        width, inner_depth, inner_width = depth / 2, depth - 2 * wall, depth / 2 - 2 * wall
+        depth = scale(x[: len(members)], DEPTH)
+        wall = scale(x[len(members) :], WALL)
+        width = depth / 2
+        inner_depth = depth - 2 * wall
+        inner_width = depth / 2 - 2 * wall
         area = width * depth - inner_width * inner_depth
         strong = (width * depth**3 - inner_width * inner_depth**3) / 12
         weak = (depth * width**3 - inner_depth * inner_width**3) / 12
         for i, member in enumerate(members):
-            member.section.A, member.section.Iz, member.section.Iy = area[i], strong[i], weak[i]
+            member.section.A = area[i]
+            member.section.Iz = strong[i]
+            member.section.Iy = weak[i]
         local = np.array([member.ke() for member in members]) @ rotation
         stiffness = np.zeros((len(load), len(load)))
         np.add.at(stiffness, (dofs[:, :, None], dofs[:, None]), rotation.mT @ local)
@@ -75,7 +84,8 @@ def make() -> Problem:
         forces = np.matvec(local, displacement[dofs]) + fixed_end_forces
         s = np.linspace(0, 1, 9)[:, None] * length
         moment = np.abs(forces[:, 5] - forces[:, 1] * s + line_load * s**2 / 2).max(axis=0)
-        squash, euler = STRENGTH * area, np.pi**2 * MODULUS * weak / length**2
+        squash = STRENGTH * area
+        euler = np.pi**2 * MODULUS * weak / length**2
         axial = np.abs(forces[:, 0]) / squash + np.maximum(forces[:, 0], 0) / euler  # Rankine
         usage = axial + moment * depth / (2 * strong * STRENGTH)
         factor = penalty(usage.max(), (depth / wall).max() / MAX_SLENDERNESS)
@@ -84,7 +94,8 @@ def make() -> Problem:
         return objectives, {"usage": usage, "sway": sway}
 
     def mass(v):
-        depth, wall = v["depth"], v["wall"]
+        depth = v["depth"]
+        wall = v["wall"]
         area = depth**2 / 2 - (depth - 2 * wall) * (depth / 2 - 2 * wall)
         return DENSITY * area @ area.new_tensor(length) / 1e3
 

@@ -17,9 +17,13 @@ import numpy as np
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import scale, scale_tensor
 
-FOCAL_LENGTH, F_NUMBER, FIELD = 50.0, 2.8, 18.0
+FOCAL_LENGTH = 50.0
+F_NUMBER = 2.8
+FIELD = 18.0
 WAVELENGTHS = (0.4861, 0.5876, 0.6563)
-MIN_EDGE, MIN_BACK_FOCUS, MAX_DEFOCUS = 0.5, 20.0, 1.0
+MIN_EDGE = 0.5
+MIN_BACK_FOCUS = 20.0
+MAX_DEFOCUS = 1.0
 # Each surface's bounds on curvature (1/mm), bounds on the distance to the next, and glass.
 SURFACES = [
     ((0.015, 0.050), (2, 7), "N-SSK2"),
@@ -33,7 +37,8 @@ SURFACES = [
     ((-0.070, -0.030), (0.2, 4), None),
     ((-0.010, 0.020), (2, 7), "N-SK16"),
 ]
-STOP, LAST = 6, len(SURFACES) + 1  # Optiland counts the object as surface 0
+STOP = 6  # Optiland counts the object as surface 0
+LAST = len(SURFACES) + 1
 REFERENCE = (400.0, 800.0, 5.0, 100.0, 20.0)
 IDEAL = (5.0, 15.0, 0.0, 50.0, 5.0)
 
@@ -88,7 +93,9 @@ def make() -> Problem:
             lens.surfaces[index].thickness = gap
         lens.updater.set_thickness(gaps[-1], LAST - 1)  # this slow call places all the surfaces
         heights, slopes = lens.paraxial.marginal_ray()
-        height, slope, final_slope = heights[LAST].item(), slopes[LAST - 1].item(), -0.5 / F_NUMBER
+        height = heights[LAST].item()
+        slope = slopes[LAST - 1].item()
+        final_slope = -0.5 / F_NUMBER
         lens.updater.set_radius(
             height * (1 - last_index) / (last_index * slope - final_slope), LAST
         )
@@ -103,8 +110,10 @@ def make() -> Problem:
         centroids = 1j * spots[..., 3:].imag.mean(axis=(1, 2), keepdims=True)
         blur = 1e3 * np.sqrt(np.mean(np.abs(spots[..., 3:] - centroids) ** 2, axis=(1, 2)))
         distortion = 100 * (spots[1, 1, 0].imag / (FOCAL_LENGTH * np.tan(np.radians(FIELD))) - 1)
-        y, z = lens.surfaces.y[1 : LAST + 1], lens.surfaces.z[1 : LAST + 1]
-        edges, reach = np.diff(z, axis=0).min(axis=1), np.abs(y).max(axis=1)
+        y = lens.surfaces.y[1 : LAST + 1]
+        z = lens.surfaces.z[1 : LAST + 1]
+        edges = np.diff(z, axis=0).min(axis=1)
+        reach = np.abs(y).max(axis=1)
         # An element is ground from a blank as wide as its wider face, and as thick as its thickest.
         blanks = np.pi * np.maximum(reach[:-1], reach[1:]) ** 2 * np.diff(z, axis=0).max(axis=1)
         missing = np.maximum(np.r_[MIN_EDGE - edges, MIN_BACK_FOCUS - back_focus], 0).sum()

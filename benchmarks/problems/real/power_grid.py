@@ -16,10 +16,13 @@ from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import level, scale
 
 VOLTAGE = (0.98, 1.08)  # the set point, per unit
-TAP, TAP_POSITIONS = (0.9, 1.1), 17
-BANK_STEP, BANK_POSITIONS = 4.0, 6  # Mvar
+TAP = (0.9, 1.1)
+TAP_POSITIONS = 17
+BANK_STEP = 4.0  # Mvar
+BANK_POSITIONS = 6
 MAX_DEVIATION = 0.1  # per unit
-RATING_MARGIN, MIN_RATING = 2.0, 100.0  # times the flow of the published case, and MVA
+RATING_MARGIN = 2.0  # times the flow of the published case
+MIN_RATING = 100.0  # MVA
 REFERENCE = (60.0, 45.0, 7.0)
 IDEAL = (41.5, 10.0, 1.5)
 
@@ -35,7 +38,8 @@ def make() -> Problem:
     from_bus = branch[:, idx_brch.F_BUS].astype(int)
     transformers = np.flatnonzero(branch[:, idx_brch.TAP])
     banks = np.flatnonzero(bus[:, idx_bus.BS])
-    capacity, prices = gen[:, idx_gen.PMAX], case["gencost"][:, idx_cost.COST :]
+    capacity = gen[:, idx_gen.PMAX]
+    prices = case["gencost"][:, idx_cost.COST :]
     edges = np.cumsum([len(gen) - 1, len(gen) - 1, 1, len(transformers), len(banks)])
 
     def solve() -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
@@ -61,7 +65,8 @@ def make() -> Problem:
         taps = level(taps, TAP_POSITIONS) / (TAP_POSITIONS - 1)
         branch[transformers, idx_brch.TAP] = scale(taps, TAP)
         bus[banks, idx_bus.BS] = BANK_STEP * level(steps, BANK_POSITIONS)
-        if (solution := solve()) is None:
+        solution = solve()
+        if solution is None:
             return np.full(6, np.nan), {}
         voltage, injected, flow = solution
         output = (injected + bus[:, idx_bus.PD])[gen_bus]

@@ -18,16 +18,26 @@ import numpy as np
 from benchmarks.problems.base import Problem
 from benchmarks.problems.real.posing import each_row, level, scale
 
-ORDERS, INTERVAL = 200, 10.0  # and the mean minutes between two
+ORDERS = 200
+INTERVAL = 10.0  # the mean minutes between two orders
 WORK = np.array([6.5, 8.0, 5.5, 8.5, 7.0, 6.0, 8.2, 5.0])  # minutes for a part, at rated speed
 LIVES = np.array([500.0, 350.0, 800.0, 300.0, 600.0, 450.0, 400.0, 900.0])  # minutes, likewise
 SPOILAGE = np.array([2, 6, 3, 8, 2, 10, 4, 3]) * 1e-3  # the chance for a part, likewise
 RUNNING_PRICES = np.array([0.5, 1.1, 0.4, 1.4, 0.7, 0.9, 1.0, 0.3])  # for a minute, likewise
-SPEED, SERVICE_WEAR, MAX_BUFFER = (0.8, 1.5), (0.2, 1.2), 8  # over the rated speed and the life
-WEAR_EXPONENT, SPOILAGE_EXPONENT, WEIBULL_SHAPE = 3, 4, 3.0
-SERVICE_TIME, REPAIR_TIME = 8.0, 45.0
-SERVICE_PRICE, REPAIR_PRICE, SLOT_PRICE = 40.0, 200.0, 60.0
-PROMISED_TIME, MAX_LATE, MAX_SPOILED = 240.0, 10, 16
+SPEED = (0.8, 1.5)  # over the rated speed
+SERVICE_WEAR = (0.2, 1.2)  # over the life
+MAX_BUFFER = 8
+WEAR_EXPONENT = 3
+SPOILAGE_EXPONENT = 4
+WEIBULL_SHAPE = 3.0
+SERVICE_TIME = 8.0
+REPAIR_TIME = 45.0
+SERVICE_PRICE = 40.0
+REPAIR_PRICE = 200.0
+SLOT_PRICE = 60.0
+PROMISED_TIME = 240.0
+MAX_LATE = 10
+MAX_SPOILED = 16
 REFERENCE = (85.0, 160.0)
 IDEAL = (55.0, 72.0)
 
@@ -59,7 +69,9 @@ def run_line(
     """When each order is finished, and what the services and repairs cost."""
     import simpy
 
-    clock, finished, bills = simpy.Environment(), [], []
+    clock = simpy.Environment()
+    finished = []
+    bills = []
     queues = [simpy.Store(clock), *(simpy.Store(clock, int(size)) for size in buffers)]
 
     def customers() -> Iterator[simpy.Event]:
@@ -68,13 +80,19 @@ def run_line(
             queues[0].put(order)
 
     def machine(i: int) -> Iterator[simpy.Event]:
-        times, lives = (luck.work[i] / speeds[i]).tolist(), iter(luck.lives[i].tolist())
-        wear, life, wear_rate = 0.0, next(lives), float(speeds[i] ** WEAR_EXPONENT)
+        times = (luck.work[i] / speeds[i]).tolist()
+        lives = iter(luck.lives[i].tolist())
+        wear = 0.0
+        life = next(lives)
+        wear_rate = float(speeds[i] ** WEAR_EXPONENT)
         while True:
-            time = times[order := (yield queues[i].get())]
+            order = yield queues[i].get()
+            time = times[order]
             wear += wear_rate * time
             if wear > life:
-                time, wear, life = time + REPAIR_TIME, 0.0, next(lives)
+                time = time + REPAIR_TIME
+                wear = 0.0
+                life = next(lives)
                 bills.append(REPAIR_PRICE)
             yield clock.timeout(time)
             if i + 1 < len(queues):
@@ -82,7 +100,8 @@ def run_line(
             else:
                 finished.append(clock.now)
             if wear > service_wear[i]:
-                wear, life = 0.0, next(lives)
+                wear = 0.0
+                life = next(lives)
                 bills.append(SERVICE_PRICE)
                 yield clock.timeout(SERVICE_TIME)
 
@@ -93,11 +112,13 @@ def run_line(
 
 
 def make() -> Problem:
-    luck, machines = draw_luck(), len(WORK)
+    luck = draw_luck()
+    machines = len(WORK)
 
     def simulate(x: np.ndarray) -> np.ndarray:
         speeds, service, buffers = np.split(x, [machines, 2 * machines])
-        speeds, buffers = scale(speeds, SPEED), 1 + level(buffers, MAX_BUFFER)
+        speeds = scale(speeds, SPEED)
+        buffers = 1 + level(buffers, MAX_BUFFER)
         finished, upkeep = run_line(luck, speeds, LIVES * scale(service, SERVICE_WEAR), buffers)
         lead_times = finished - luck.arrivals
         spoiled = (SPOILAGE * speeds**SPOILAGE_EXPONENT > luck.quality.T).any(axis=1).sum()

@@ -13,8 +13,10 @@ import numpy as np
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import scale, scale_tensor
 
-SLICES, LEVELS = 12, 3
-ANHARMONICITY, MAX_RABI = -0.25, 0.08  # GHz
+SLICES = 12
+LEVELS = 3
+ANHARMONICITY = -0.25  # GHz
+MAX_RABI = 0.08  # GHz
 DURATION = (6.0, 40.0)
 # The detuning (GHz), and the drive's strength over its nominal one.
 DRIFTS = [(0.0, 1.0), (-2e-3, 1.0), (2e-3, 1.0), (0.0, 0.97), (0.0, 1.03)]
@@ -34,13 +36,16 @@ def _error(v):
 def make() -> Problem:
     import qutip
 
-    lower, number = qutip.destroy(LEVELS, dtype="dense"), qutip.num(LEVELS, dtype="dense")
-    in_phase, quadrature = (lower + lower.dag()) / 2, 1j * (lower.dag() - lower) / 2
+    lower = qutip.destroy(LEVELS, dtype="dense")
+    number = qutip.num(LEVELS, dtype="dense")
+    in_phase = (lower + lower.dag()) / 2
+    quadrature = 1j * (lower.dag() - lower) / 2
     at_rest = ANHARMONICITY / 2 * number * (number - 1)
     target = qutip.sigmax().full()
 
     def overlap(drives: list, step: float, detuning: float, strength: float) -> np.ndarray:
-        gate, idle = qutip.qeye(LEVELS), at_rest + detuning * number
+        gate = qutip.qeye(LEVELS)
+        idle = at_rest + detuning * number
         for drive in drives:
             gate = (-2j * np.pi * step * (idle + strength * drive)).expm() @ gate
         return target @ gate.full()[:2, :2]

@@ -17,11 +17,14 @@ from benchmarks.problems.real.posing import each_row, scale
 
 ZONES = 6
 MECHANISM = "example_data/ammonia-CO-H2-Alzueta-2023.yaml"
-INLET_TEMPERATURE, INLET_NO = 1400.0, 400e-6
+INLET_TEMPERATURE = 1400.0
+INLET_NO = 400e-6
 FLUE_GAS = {"N2": 0.86 - INLET_NO, "H2O": 0.10, "O2": 0.04, "NO": INLET_NO}
 # The fall in temperature (K), the residence time (s), and ammonia and hydrogen over the inlet's NO.
-LOW, HIGH = np.array([0.0, 0.005, 0.0, 0.0]), np.array([130.0, 0.15, 0.6, 0.4])
-MAX_SLIP, MAX_NITROUS_OXIDE = 10.0, 15.0
+LOW = np.array([0.0, 0.005, 0.0, 0.0])
+HIGH = np.array([130.0, 0.15, 0.6, 0.4])
+MAX_SLIP = 10.0
+MAX_NITROUS_OXIDE = 15.0
 REFERENCE = (350.0, 4.0, 0.9)
 IDEAL = (30.0, 0.6, 0.05)
 
@@ -46,7 +49,8 @@ def make() -> Problem:
             network = ct.ReactorNet(
                 [ct.IdealGasConstPressureReactor(gas, energy="off", clone=False)]
             )
-            network.rtol, network.atol = 1e-5, 1e-11
+            network.rtol = 1e-5
+            network.atol = 1e-11
             network.advance(time)
         no, no2, slip, nitrous_oxide = 1e6 * gas["NO", "NO2", "NH3", "N2O"].X
         objectives = [no + no2, zones[:, 2:].sum(), zones[:, 1].sum()]

@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.problems.base import Problem
 from benchmarks.problems.real.posing import each_row
 
-STEPS, MOTORS = 150, 3
+STEPS = 150
+MOTORS = 3
 # The largest gain on the height, the four angles, the six velocities, and the constant input.
 MAX_GAINS = np.r_[np.full(5, 2.0), np.full(6, 0.3), 0.5]
 REFERENCE = (0.0, 0.0, 0.0)
@@ -28,7 +29,8 @@ def make() -> Problem:
     def simulate(x: np.ndarray) -> np.ndarray:
         gains = (2 * x.reshape(MOTORS, -1) - 1) * MAX_GAINS
         at_rest, _ = hopper.reset(seed=0)
-        observation, returns = at_rest, np.zeros(3)
+        observation = at_rest
+        returns = np.zeros(3)
         for _ in range(STEPS):
             torques = np.clip(gains[:, :-1] @ (observation - at_rest) + gains[:, -1], -1, 1)
             observation, rewards, fallen, _, _ = hopper.step(torques)

@@ -18,18 +18,29 @@ import numpy as np
 from benchmarks.problems.base import Problem
 from benchmarks.problems.real.posing import each_row, penalty, scale
 
-HEATERS, OPEN = 8, 3
+HEATERS = 8
+OPEN = 3
 # The live steam's pressure (Pa) and temperature (K), the reheat's pressure over that and its
 # temperature, and the condenser's approach (K).
-LOW, HIGH = np.array([14e6, 793.0, 0.14, 793.0, 2.0]), np.array([30e6, 893.0, 0.32, 893.0, 14.0])
-BLEED_RATIO, TERMINAL_DIFFERENCE, DRAIN_APPROACH = (0.3, 0.7), (1.0, 10.0), (3.0, 15.0)
-COOLING_WATER, COOLING_RANGE = 293.0, 10.0  # K
-TURBINE_EFFICIENCY, PUMP_EFFICIENCY, BOILER_EFFICIENCY = 0.9, 0.82, 0.92
-REHEATER_LOSS, MAX_WETNESS = 0.08, 0.1
+LOW = np.array([14e6, 793.0, 0.14, 793.0, 2.0])
+HIGH = np.array([30e6, 893.0, 0.32, 893.0, 14.0])
+BLEED_RATIO = (0.3, 0.7)
+TERMINAL_DIFFERENCE = (1.0, 10.0)
+DRAIN_APPROACH = (3.0, 15.0)
+COOLING_WATER = 293.0  # K
+COOLING_RANGE = 10.0  # K
+TURBINE_EFFICIENCY = 0.9
+PUMP_EFFICIENCY = 0.82
+BOILER_EFFICIENCY = 0.92
+REHEATER_LOSS = 0.08
+MAX_WETNESS = 0.1
 TRANSFER = 3e3  # W/m²K
 # For a square metre: the condenser, and the heaters before and after the feed pump.
-CONDENSER_PRICE, LOW_PRESSURE_PRICE, HIGH_PRESSURE_PRICE = 900.0, 1200.0, 3000.0
-BOILER_PRICE, TURBINE_PRICE = 0.25, 0.35  # for a watt of heat and of work
+CONDENSER_PRICE = 900.0
+LOW_PRESSURE_PRICE = 1200.0
+HIGH_PRESSURE_PRICE = 3000.0
+BOILER_PRICE = 0.25  # for a watt of heat
+TURBINE_PRICE = 0.35  # for a watt of work
 REFERENCE = (8.6, 1.1)
 IDEAL = (7.8, 0.9)
 
@@ -86,12 +97,14 @@ def balance(x: np.ndarray) -> Balance | None:
     if (leaving <= entering).any():
         return None
 
-    live, hot = _enthalpy(top, live_temperature), (1 - REHEATER_LOSS) * bleeds[0]
+    live = _enthalpy(top, live_temperature)
+    hot = (1 - REHEATER_LOSS) * bleeds[0]
     reheated = _enthalpy(hot, reheat_temperature)
     steam = [_expanded(live, top, bleeds[0])]
     *steam, exhaust = steam + [_expanded(reheated, hot, p) for p in [*bleeds[1:], vacuum]]
     condensate, deaerated = (_water("H", "P", p, "Q", 0) for p in (vacuum, bleeds[OPEN]))
-    feed_pump, condensate_pump = _pump_work(bleeds[OPEN], top), _pump_work(vacuum, bleeds[OPEN])
+    feed_pump = _pump_work(bleeds[OPEN], top)
+    condensate_pump = _pump_work(vacuum, bleeds[OPEN])
     outlets = [
         deaerated if i == OPEN else _enthalpy(top if i < OPEN else bleeds[OPEN], leaving[i])
         for i in range(HEATERS)
@@ -99,17 +112,23 @@ def balance(x: np.ndarray) -> Balance | None:
     inlets = [*outlets[1:], condensate + condensate_pump]
     inlets[OPEN - 1] += feed_pump
 
-    flows, feed, drain, drain_enthalpy, exchangers = np.zeros(HEATERS), 1.0, 0.0, 0.0, 0.0
+    flows = np.zeros(HEATERS)
+    feed = 1.0
+    drain = 0.0
+    drain_enthalpy = 0.0
+    exchangers = 0.0
     for i in range(HEATERS):
         duty = feed * (outlets[i] - inlets[i])
         if i == OPEN:
             flows[i] = (duty - drain * (drain_enthalpy - inlets[i])) / (steam[i] - inlets[i])
-            feed, drain = feed - drain - flows[i], 0.0
+            feed = feed - drain - flows[i]
+            drain = 0.0
             continue
         cooled_to = min(entering[i] + approach[i], boiling[i] - 0.1)  # a drain is liquid
         cooled = _enthalpy(bleeds[i], cooled_to)
         flows[i] = (duty - drain * (drain_enthalpy - cooled)) / (steam[i] - cooled)
-        drain, drain_enthalpy = drain + flows[i], cooled
+        drain = drain + flows[i]
+        drain_enthalpy = cooled
         subcooling = drain * (_water("H", "P", bleeds[i], "Q", 0) - cooled)
         span = boiling[i] - entering[i]
         area = _area(duty - subcooling, span, terminal[i]) + _area(subcooling, span, approach[i])
@@ -134,7 +153,8 @@ def balance(x: np.ndarray) -> Balance | None:
 
 def make() -> Problem:
     def simulate(x: np.ndarray) -> np.ndarray:
-        if (cycle := balance(x)) is None:
+        cycle = balance(x)
+        if cycle is None:
             return np.full(2, np.nan)
         pressure, live, _, reheated, _ = scale(x[: len(LOW)], (LOW, HIGH))
         # Walls thicken with the pressure, and creep calls for dearer alloys as the steam gets hot.

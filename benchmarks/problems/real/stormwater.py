@@ -31,9 +31,13 @@ PRICES = np.array([210.0, 250.0, 300.0, 360.0, 430.0, 580.0, 760.0, 960.0])  # f
 PAVING_PRICE = 14.0  # for a square metre, over that of ordinary paving
 RAIN = np.array([6, 8, 11, 17, 38, 105, 56, 24, 14, 10, 7, 6.0])  # mm/h, for ten minutes each
 # A basin's area (m² for a hectare drained), its outlet (m), and the permeable share of paving.
-LOW, HIGH = np.array([40.0, 0.15, 0.0]), np.array([300.0, 0.6, 0.5])
-BASIN_DEPTH, MANHOLE_DEPTH, DROP = 1.8, 2.8, 1.0  # m
-MAX_SPILL, MAX_LEFT = 0.05, 0.3
+LOW = np.array([40.0, 0.15, 0.0])
+HIGH = np.array([300.0, 0.6, 0.5])
+BASIN_DEPTH = 1.8  # m
+MANHOLE_DEPTH = 2.8  # m
+DROP = 1.0  # m
+MAX_SPILL = 0.05
+MAX_LEFT = 0.3
 REFERENCE = (6.0, 1.2)
 IDEAL = (3.6, 0.4)
 
@@ -60,7 +64,8 @@ def _input_file(
 ) -> str:
     lines = [f"storm {i / 6:.6f} {rate}" for i, rate in enumerate([*RAIN, 0])]
     for i, invert in enumerate(INVERTS):
-        impervious, width = 100 * PAVED[i] * (1 - permeable[i]), 100 * np.sqrt(HECTARES[i])
+        impervious = 100 * PAVED[i] * (1 - permeable[i])
+        width = 100 * np.sqrt(HECTARES[i])
         lines += [
             f"[SUBCATCHMENTS]\nD{i} gauge B{i} {HECTARES[i]} {impervious} {width} 1 0",
             f"[SUBAREAS]\nD{i} 0.013 0.2 1.5 5 25 OUTLET",
@@ -117,7 +122,8 @@ def make() -> Problem:
     def simulate(x: np.ndarray) -> tuple[np.ndarray, dict]:
         districts = x.reshape(len(BELOW), -1)
         areas, outlets, permeable = scale(districts[:, :-1], (LOW, HIGH)).T
-        areas, sizes = areas * HECTARES, level(districts[:, -1], len(DIAMETERS))
+        areas = areas * HECTARES
+        sizes = level(districts[:, -1], len(DIAMETERS))
         peak, spill, left = drain(_input_file(areas, outlets, permeable, DIAMETERS[sizes]))
         paving = 1e4 * PAVING_PRICE * (HECTARES * PAVED) @ permeable
         cost = areas @ LAND_PRICES + LENGTHS @ PRICES[sizes] + paving

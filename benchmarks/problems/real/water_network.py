@@ -20,13 +20,17 @@ import torch
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import catalogue, level, scale, scale_tensor
 
-ROWS, COLUMNS = 10, 11
+ROWS = 10
+COLUMNS = 11
 DIAMETERS = np.array([80.0, 100.0, 150.0, 200.0, 250.0, 300.0, 400.0, 500.0])  # mm
 PRICES = np.array([55.0, 65.0, 90.0, 125.0, 165.0, 210.0, 320.0, 450.0])  # for a metre
 PUMPING_PRICE = 250.0  # for a litre a second lifted by a metre, over the station's life
-STATION_HEADS, RESERVOIR_HEAD = (55.0, 80.0), 65.0
-SERVICE_PRESSURE, FIRE_PRESSURE = 28.0, 14.0
-FIRE_FLOW, FIRES = 60.0, (COLUMNS - 1, (ROWS - 1) * COLUMNS)  # litres a second, and junctions
+STATION_HEADS = (55.0, 80.0)
+RESERVOIR_HEAD = 65.0
+SERVICE_PRESSURE = 28.0
+FIRE_PRESSURE = 14.0
+FIRE_FLOW = 60.0  # litres a second
+FIRES = (COLUMNS - 1, (ROWS - 1) * COLUMNS)  # the junctions at which one may burn
 REFERENCE = (20.0, -0.4)
 IDEAL = (8.0, -1.0)
 
@@ -67,7 +71,8 @@ def make() -> Problem:
         return np.array([solver.ENgetnodevalue(node, quantity) for node in nodes])
 
     lengths = np.array([solver.ENgetlinkvalue(pipe, EN.LENGTH) for pipe in pipes])
-    elevation, demand = read(junctions, EN.ELEVATION), read(junctions, EN.BASEDEMAND)
+    elevation = read(junctions, EN.ELEVATION)
+    demand = read(junctions, EN.BASEDEMAND)
 
     def pressures(fire: int = 0, flow: float = 0.0) -> np.ndarray:
         solver.ENsetnodevalue(junctions[fire], EN.BASEDEMAND, demand[fire] + flow)

@@ -18,9 +18,13 @@ SITE = np.array([3600.0, 2600.0])  # m
 SUBSTATION = np.array([[300.0, 0.0]])
 HOUSES = np.array([[-300.0, 1500.0], [2300.0, -300.0]])
 ROSE = np.array([4, 4, 5, 7, 8, 6, 8, 12, 15, 15, 11, 5]) / 100  # clockwise from the north
-WIND_SPEED, TURBULENCE = 9.0, 0.06
-DIAMETER, HUB_HEIGHT = 126.0, 90.0  # m
-SOUND_POWER, AIR_ABSORPTION, MAX_NOISE = 105.0, 0.003, 45.0  # dB(A), dB/m and dB(A)
+WIND_SPEED = 9.0
+TURBULENCE = 0.06
+DIAMETER = 126.0  # m
+HUB_HEIGHT = 90.0  # m
+SOUND_POWER = 105.0  # dB(A)
+AIR_ABSORPTION = 0.003  # dB/m
+MAX_NOISE = 45.0  # dB(A)
 REFERENCE = (20.0, 12.0)
 IDEAL = (6.0, 4.0)
 

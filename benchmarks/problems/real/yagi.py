@@ -13,13 +13,17 @@ import numpy as np
 from benchmarks.problems.base import Opened, Problem
 from benchmarks.problems.real.posing import scale, scale_tensor
 
-DIRECTORS, SEGMENTS = 9, 7
-BAND, WAVELENGTH = (430.0, 440.0), 0.6892  # MHz, and metres at its middle
-RADIUS, LINE_IMPEDANCE = 2e-3, 50.0
+DIRECTORS = 9
+SEGMENTS = 7
+BAND = (430.0, 440.0)  # MHz
+WAVELENGTH = 0.6892  # metres, at the band's middle
+RADIUS = 2e-3
+LINE_IMPEDANCE = 50.0
 # In wavelengths.
 LENGTHS = np.array([(0.47, 0.54), (0.44, 0.5), *[(0.38, 0.46)] * DIRECTORS]).T
 GAPS = np.array([(0.1, 0.3), (0.05, 0.25), *[(0.1, 0.4)] * (DIRECTORS - 1)]).T
-AZIMUTH_STEP, REAR = 15, 105  # degrees from the boom, in the plane of the elements
+AZIMUTH_STEP = 15  # degrees, in the plane of the elements
+REAR = 105  # degrees from the boom
 REFERENCE = (-9.0, -10.0, 2.2)
 IDEAL = (-14.5, -32.0, 0.7)
 
