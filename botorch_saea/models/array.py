@@ -13,13 +13,14 @@ import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models.transforms.input import InputTransform
-from botorch.posteriors import Posterior, TransformedPosterior
+from botorch.posteriors import GPyTorchPosterior, Posterior, TransformedPosterior
 from botorch.utils.types import DEFAULT
+from gpytorch.settings import min_variance
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from botorch_saea.models.gp.base import Hyperparameters, PriorSample
-from botorch_saea.models.gp.covariances import independent
+from botorch_saea.models.gp.covariances import independent, normal
 from botorch_saea.models.gp.data import DataModel, OutcomeTransformArgument
 from botorch_saea.models.gp.exact import inverse_root
 from botorch_saea.models.gp.kernels import noise_floor, with_gradient
@@ -133,8 +134,8 @@ class ArrayGP(TrendKernelGP):
     ) -> Posterior:
         """The joint posterior over ``batch x q x d`` points and all outputs.
 
-        It has samples, a mean and a variance, for Monte Carlo acquisition functions. Its
-        covariance is never built, so combine outputs with an ``objective``.
+        It has samples, a mean and a variance, for Monte Carlo acquisition functions. The
+        covariance of several outputs is never built, so combine them with an ``objective``.
 
         Args:
             X: The points.
@@ -144,29 +145,48 @@ class ArrayGP(TrendKernelGP):
         """
         if isinstance(observation_noise, Tensor):
             raise UnsupportedError("An ArrayGP infers its noise. Pass `observation_noise=True`.")
-        hyper, solution = self._solution()
+        hyper, _ = self._solution()
         outputs = slice(None) if output_indices is None else output_indices
         mean, covariance = self._joint_prediction(X)
         if observation_noise:
             covariance = covariance + self._inferred_noise(hyper) * _identity_like(covariance)
-        variance = covariance.diagonal(dim1=-2, dim2=-1).clamp_min(0).unsqueeze(-1)
-        variance = variance * solution.output_root.square().sum(0)
+        if self.num_outputs == 1:
+            posterior = self._normal_posterior(mean, covariance, X)
+        else:
+            posterior = self._sampled_posterior(mean, covariance, X, outputs)
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _normal_posterior(self, mean: Tensor, covariance: Tensor, X: Tensor) -> Posterior:
+        """That of a single output, which a ``ModelListGP`` and analytic functions can take."""
+        covariance = covariance * self.output_root.square().sum()
+        posterior = GPyTorchPosterior(normal(mean, covariance.unsqueeze(-3)))
+        if not hasattr(self, "outcome_transform"):
+            return posterior
+        return self.outcome_transform.untransform_posterior(posterior, X=X)
+
+    def _sampled_posterior(
+        self, mean: Tensor, covariance: Tensor, X: Tensor, outputs: slice | list[int]
+    ) -> Posterior:
+        """That of some outputs, given the kernel's ``q x q`` posterior covariance."""
+        output_root = self.output_root
+        variance = covariance.diagonal(dim1=-2, dim2=-1).unsqueeze(-1)
+        variance = variance * output_root.square().sum(0)
+        variance = variance.clamp_min(min_variance.value(X.dtype))  # or GPyTorch would warn
 
         def to_samples(normals: Tensor) -> Tensor:
             jitter = torch.finfo(X.dtype).eps ** 0.75 * _identity_like(covariance)
-            errors = psd_safe_cholesky(covariance + jitter) @ normals @ solution.output_root
+            errors = psd_safe_cholesky(covariance + jitter) @ normals @ output_root
             if not hasattr(self, "outcome_transform"):
                 return (mean + errors)[..., outputs]
             return self.outcome_transform.untransform(mean + errors, X=X)[0][..., outputs]
 
-        zeros = mean.new_zeros(*mean.shape[:-1], len(solution.output_root))
-        posterior = TransformedPosterior(
+        zeros = mean.new_zeros(*mean.shape[:-1], len(output_root))
+        return TransformedPosterior(
             independent(zeros, torch.ones_like(zeros)),
             sample_transform=to_samples,
             mean_transform=lambda *_: self._untransformed(mean, variance, X)[0][..., outputs],
             variance_transform=lambda *_: self._untransformed(mean, variance, X)[1][..., outputs],
         )
-        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
     def subset_output(self, idcs: list[int]) -> Self:
         """A copy of the model with only the given outputs, and the same kernel."""

@@ -156,3 +156,11 @@ def test_qlognehvi_finds_the_front_of_formulas_on_its_samples():
     found, _ = optimize_acqf(acquisition, bounds, 2, 2, 32, options, sequential=True)
     is_beaten = (objectives(curve(X))[:, None] >= objectives(curve(found))).all(-1).any(0)
     assert not is_beaten.any()
+
+
+def test_a_single_output_has_a_normal_posterior(model):
+    single = model.subset_output([2])
+    mean, covariance = dense_posterior(single, X, single.train_Y.numpy(), TEST_X)
+    normal = single.posterior(TEST_X).distribution
+    np.testing.assert_allclose(normal.mean.detach(), mean, atol=1e-6)
+    np.testing.assert_allclose(normal.covariance_matrix.detach(), covariance, atol=1e-6)

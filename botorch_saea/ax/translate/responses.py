@@ -17,6 +17,7 @@ from torch import Tensor
 from botorch_saea.ax.storage.arrays import arrays_of, shapes_of
 from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.translate.limits import designs_of, worst_element
+from botorch_saea.ax.workarounds import latest_rows
 from botorch_saea.engine.composite import Response
 from botorch_saea.formulas.batches import Batch, TrialResponses, batches_of
 from botorch_saea.formulas.checks import check_batches
@@ -57,13 +58,11 @@ class Responses:
     @classmethod
     def of(cls, experiment: Experiment, data: Data | None = None) -> "Responses":
         """Those of all completed trials."""
-        df = (experiment.lookup_data() if data is None else data).df
         numbers: dict[tuple[int, str], dict[str, Number]] = {}
-        columns = (
-            df[c].tolist() for c in ("trial_index", "arm_name", "metric_name", "mean", "sem")
-        )
-        for index, arm_name, name, mean, sem in zip(*columns, strict=True):
-            numbers.setdefault((index, arm_name), {})[name] = mean, None if sem != sem else sem
+        for row in latest_rows(experiment.lookup_data() if data is None else data):
+            sem = None if row.se is None or math.isnan(row.se) else row.se
+            own = numbers.setdefault((row.trial_index, row.arm_name), {})
+            own[row.metric_name] = row.mean, sem
         results = [
             ArmResult(trial, arm, numbers.get((index, arm.name), {}))
             for index, trial in sorted(experiment.trials.items())
@@ -206,9 +205,11 @@ def update_derived_data(experiment: Experiment) -> None:
         if name not in experiment.metrics:
             experiment.add_metric(MapMetric(name))
     # A new reading replaces an old one only at the same step.
-    df = experiment.lookup_data().df
-    keys = zip(df["trial_index"], df["metric_name"], strict=True)
-    steps = dict(zip(keys, df["step"], strict=True)) if "step" in df else {}
+    steps = {
+        (row.trial_index, row.metric_name): row.step
+        for row in latest_rows(experiment.lookup_data())
+        if row.step is not None
+    }
     rows = [
         DataRow(
             result.trial.index,

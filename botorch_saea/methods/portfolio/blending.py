@@ -10,7 +10,9 @@ from typing import Any
 
 import torch
 from botorch.models.model import Model
-from botorch.posteriors import Posterior
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultitaskMultivariateNormal
+from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
 from botorch_saea.engine import CompositeModel, Round
@@ -19,7 +21,6 @@ from botorch_saea.methods.portfolio.predictors import DirectModel, DirectPredict
 from botorch_saea.methods.portfolio.settings import SurrogateSettings
 from botorch_saea.methods.portfolio.warping import likeliest_warp
 from botorch_saea.models import WarpedModel
-from botorch_saea.models.gp.covariances import independent
 
 _FEWEST_JUDGES = 10  # the limits of the number of good trials on which blends are compared
 _MOST_JUDGES = 100
@@ -178,11 +179,12 @@ class _Blend(Model):
     def correlation(self, A: Tensor, B: Tensor) -> Tensor:
         """The mean of the models' ``a x b`` correlations stands for that of every output."""
         by_model = [each for p in self._predictors for each in p.correlations(A, B)]
-        if not by_model:  # all outputs are known exactly
+        if not by_model:  # different points then count as independent
             by_model = [(A.unsqueeze(1) == B).all(-1).to(A)]
         return torch.stack(by_model).mean(0).expand(self.num_outputs, -1, -1)
 
-    def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> Posterior:
+    def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> GPyTorchPosterior:
         mean, variance = self.mean_and_variance(X.flatten(0, -2))
-        shape = (*X.shape[:-1], self.num_outputs)
-        return independent(mean.view(shape), variance.view(shape))
+        mean = mean.view(*X.shape[:-1], -1)
+        covariance = DiagLinearOperator(variance.view(*X.shape[:-2], -1))
+        return GPyTorchPosterior(MultitaskMultivariateNormal(mean, covariance))

@@ -5,7 +5,7 @@ scale of a `Warp` that they share, so that `blending` can average them.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from botorch.models.model import Model
@@ -14,7 +14,7 @@ from torch import Tensor
 from botorch_saea.engine import CompositeModel
 from botorch_saea.methods.portfolio.model_selection import leave_one_out
 from botorch_saea.models import Warp, WarpedModel
-from botorch_saea.utils.posterior import correlation, mean_and_std
+from botorch_saea.utils import mean_and_std
 
 _LEAST_VARIANCE = 1e-12  # the root of zero would have an infinite slope
 
@@ -46,8 +46,10 @@ class DirectPredictor:
         return [self._model.model]
 
     def correlations(self, A: Tensor, B: Tensor) -> list[Tensor]:
-        """For each model, the ``a x b`` correlations between two sets of points."""
-        return [correlation(self._model.model, A, B).mean(0)]
+        """The ``a x b`` correlations between two sets of points, if the model can give them."""
+        model: Any = self._model.model
+        by_output = model.correlation(A, B) if hasattr(model, "correlation") else None
+        return [] if by_output is None else [by_output.mean(0)]
 
     def mean_and_std(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Both are ``n x k``, for ``n x d`` points. They match the model at ±1 deviation."""

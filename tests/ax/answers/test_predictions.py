@@ -61,7 +61,6 @@ def test_the_analysis_that_generates_its_own_points():
 
 WRAPPERS = {"RankWarpedModel", "ReconciledGP", "WarpedModel"}  # Ax cannot store their arguments
 CLASSES = {name: getattr(models, name) for name in models.__all__ if name not in WRAPPERS}
-del CLASSES["ArrayGP"]  # it is for a Monte Carlo objective, and Ax needs a Gaussian posterior
 CONFIGS = {
     name: ModelConfig(botorch_model_class=cls)
     for name, cls in CLASSES.items()
