@@ -9,6 +9,7 @@ from botorch_saea.ax.answers.sensitivity import sensitivity
 from botorch_saea.ax.answers.stopping import HypervolumeGlobalStoppingStrategy
 from botorch_saea.ax.answers.trace import progress
 from botorch_saea.ax.minimize.result import Result
+from botorch_saea.ax.minimize.resume import load
 from botorch_saea.ax.minimize.run import minimize
 from botorch_saea.ax.registration import register_with_ax
 from botorch_saea.ax.report.page import report
@@ -37,6 +38,7 @@ __all__ = [
     "exchange_rates",
     "generation_node",
     "generation_strategy",
+    "load",
     "minimize",
     "pending_table",
     "progress",

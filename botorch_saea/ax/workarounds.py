@@ -163,6 +163,11 @@ def generator_key(run: GeneratorRun) -> str | None:
     return run._generator_key
 
 
+def node_name(run: GeneratorRun) -> str | None:
+    """A run has no public name for the node that made it."""
+    return run._generation_node_name
+
+
 def change_class(node: GenerationNode, cls: type[GenerationNode], **attributes: Any) -> None:
     """Make a loaded node one of ours, in place: a strategy has no way to replace a node."""
     vars(node).update(attributes)

@@ -1,85 +1,85 @@
-"""One call of the user's function, and how it ended.
-
-Only that outcome leaves a worker. It is JSON data, whereas a result or an exception may not survive
-pickling. It has some of these keys:
-
-- ``result``: rows of name, mean and standard error. Names are no keys, since Ax's decoder reads
-  those.
-- ``text``: rows of name and text, for the values that are no readings.
-- ``error`` and ``traceback``: why there is no result.
-- ``lost``: true if the error says nothing about the parameters.
-"""
+"""One call of the user's function, which is where its outcome is made."""
 
 import inspect
-import signal
-import subprocess
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
+from uuid import uuid4
 
-Outcome = dict[str, Any]
-
-# Enough for a path or a message. A whole log or mesh would swell every snapshot.
-_LONGEST_TEXT = 1000
+from botorch_saea.evaluation.outcomes import Failed, Outcome, outcome_of_error
+from botorch_saea.evaluation.readings import LONGEST_TEXT, Readings, text_of
 
 
-def evaluate(
-    function: Callable[..., Any], trial_index: int, parameters: Mapping[str, Any]
-) -> Outcome:
+@dataclass(frozen=True)
+class Task:
+    """One attempt at a trial.
+
+    Attributes:
+        trial_index: The trial's index.
+        parameters: Its design.
+        experiment: What tells its experiment from others that use the same folder.
+        worker_index: A small number that no other running task has.
+        name: A handle that outlives the driver. The task's files are named after it.
+    """
+
+    trial_index: int
+    parameters: dict[str, Any]
+    experiment: dict[str, Any] | None = None
+    worker_index: int = 0
+    name: str = field(default_factory=lambda: uuid4().hex)
+
+    def to_data(self) -> dict[str, Any]:
+        data = dict(vars(self))
+        data["task"] = data.pop("name")
+        return data
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Task":
+        return cls(
+            trial_index=data["trial_index"],
+            parameters=data["parameters"],
+            experiment=data["experiment"],
+            worker_index=data.get("worker_index", 0),  # Format 1 has none.
+            name=data["task"],
+        )
+
+
+def evaluate(function: Callable[..., Any], task: Task) -> Outcome:
+    """Only Ctrl-C gets past this call."""
     try:
-        return outcome_of_result(call(function, dict(parameters), trial_index))
+        result = call(function, dict(task.parameters), (), task.trial_index, task.worker_index)
+        if has_names(result):
+            return Readings.of(result)
+        return Failed(
+            "The function must return {metric: mean} or {metric: (mean, sem)}, "
+            f"but returned {text_of(result)[:LONGEST_TEXT]}."
+        )
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        # Ctrl-C also reaches the programs that the function has started.
-        lost = isinstance(error, subprocess.CalledProcessError) and (
-            error.returncode == -signal.SIGINT
-        )
-        return outcome_of_error(error, lost)
+        return outcome_of_error(error)
 
 
-def call(function: Callable[..., Any], point: Any, trial_index: int | None) -> Any:
-    """Call `function`, with `trial_index` if it has a second parameter of that name."""
+def call(
+    function: Callable[..., Any],
+    design: Any,
+    args: Sequence[Any],
+    trial_index: int | None,
+    worker_index: int,
+) -> Any:
+    """Call `function` on the design and `args`, and give it each index that it asks for by name."""
+    indices = {"trial_index": trial_index, "worker_index": worker_index}
+    asked = parameters_of(function)[1:]
+    return function(design, *args, **{name: indices[name] for name in asked if name in indices})
+
+
+def parameters_of(function: Callable[..., Any]) -> list[str]:
     try:
-        names = list(inspect.signature(function).parameters)
+        return list(inspect.signature(function).parameters)
     except (TypeError, ValueError):  # A compiled function may have no signature.
-        names = []
-    if "trial_index" in names[1:]:
-        return function(point, trial_index=trial_index)
-    return function(point)
+        return []
 
 
-def outcome_of_result(result: Any) -> Outcome:
-    readings, texts = [], []
-    for name, value in result.items() if callable(getattr(result, "items", None)) else ():
-        try:
-            mean, sem = value if isinstance(value, tuple | list) else (value, None)
-            readings.append([str(name), float(mean), None if sem is None else float(sem)])
-        except Exception:  # Each library has its own error for a value that is no number.
-            if value is not None:
-                texts.append([str(name), _text(value)[:_LONGEST_TEXT]])
-    if not readings:
-        return {
-            "error": "The function must return {metric: mean} or {metric: (mean, sem)}, "
-            f"but returned {_text(result)[:_LONGEST_TEXT]}."
-        }
-    return {"result": readings} | ({"text": texts} if texts else {})
-
-
-def outcome_of_error(error: BaseException, lost: bool) -> Outcome:
-    outcome: Outcome = {"error": f"{type(error).__name__}: {_text(error)}"}
-    if lost:
-        return outcome | {"lost": True}
-    return outcome | {"traceback": "".join(traceback.format_exception(error))}
-
-
-def is_error(error: str, kind: type[Exception]) -> bool:
-    """Whether an outcome's error came from an exception of that class."""
-    return error.startswith(f"{kind.__name__}: ")
-
-
-def _text(value: object) -> str:
-    try:
-        return str(value)
-    except Exception:
-        return object.__repr__(value)
+def has_names(result: Any) -> bool:
+    """Whether it is a mapping of any library, such as a pandas ``Series``."""
+    return callable(getattr(result, "items", None))

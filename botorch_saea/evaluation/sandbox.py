@@ -1,7 +1,10 @@
 """Evaluating in a process that may be killed, or die, at the cost of that evaluation alone.
 
-When one process of a pool dies, the pool fails all its evaluations, and cannot say whose fault it
-was. So each worker has a pool of one process to itself, which it watches and replaces.
+A pool of processes cannot do that. When one of them dies, it fails all its evaluations, and cannot
+say whose fault it was. So each worker has one process to itself, which it watches and replaces.
+
+The worker sends its process a greeting, a pickled function, a task's data, or None to end it. The
+replies are the error of loading the function, an outcome's data, and the exit code after a death.
 """
 
 import gc
@@ -10,127 +13,171 @@ import multiprocessing
 import multiprocessing.util
 import os
 import pickle
-import re
 import sys
 import threading
 import time
-from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
-import loky
+import loky.backend
 import psutil
 
-from botorch_saea.evaluation.call import Outcome, evaluate
-from botorch_saea.evaluation.killing import is_alive, kill_family, lead_a_family
+from botorch_saea.evaluation.call import Task, evaluate
+from botorch_saea.evaluation.killing import continue_under_a_keeper, is_alive, kill_family
+from botorch_saea.evaluation.outcomes import (
+    CANCELLED,
+    Failed,
+    Lost,
+    Outcome,
+    closed_outputs,
+    from_data,
+    outcome_of_death,
+    outcome_of_error,
+    to_data,
+)
+from botorch_saea.evaluation.pickling import Pickled, by_value
 
 _CHECK_INTERVAL = 0.5  # seconds
-_TIME_TO_EXIT = 5.0  # seconds for an idle process to run its exit handlers
+_TIME_TO_EXIT = 3.0  # seconds for an idle process to run its exit handlers
+_GREETING = "Are you there?"
+
+
+class _Death(Exception):
+    """The process has died. The one argument is its exit code, or None."""
 
 
 class Sandbox:
-    """One process, which is started when needed.
+    """One process, which is started when needed, and keeps its copy of the function.
 
     Args:
         start_method: One of ``multiprocessing``'s. By default loky's, which does not run the main
             script again.
+
+    Attributes:
+        worker_index: Its number in a pool, which takes the place of that of each task.
     """
 
     def __init__(self, start_method: str | None = None) -> None:
+        self.worker_index: int | None = None
         self._start_method = start_method
-        self._pool: loky.ProcessPoolExecutor | None = None
-        self._process: psutil.Process | None = None
-        self._is_busy = self._is_closed = False
-        self._lock = threading.Lock()
+        self._process: Any = None
+        self._function: bytes | None = None
+        self._is_closed = False
+        self._in_use = threading.Lock()
 
     @classmethod
     def of_this_thread(cls, start_method: str | None = None) -> "Sandbox":
         """The one that this worker keeps, so that imports and caches outlast a trial."""
-        held, key = vars(threading.current_thread()), f"botorch_saea_sandbox_{os.getpid()}"
+        held = vars(threading.current_thread())
+        key = f"botorch_saea_sandbox_{os.getpid()}"
         if key not in held:
             held[key] = cls(start_method)
             # A pool's process waits for its children before it exits. Queues close at priority 10.
             multiprocessing.util.Finalize(held[key], held[key].close, exitpriority=20)
         return held[key]
 
-    def evaluate(
-        self,
-        function: bytes,
-        timeout: float | None,
-        trial_index: int,
-        parameters: Mapping[str, Any],
-    ) -> Outcome:
+    def evaluate(self, function: bytes, timeout: float | None, task: Task) -> Outcome:
         """Evaluate a pickled function. Neither the start nor the imports count as its time."""
-        self._is_busy = True
-        try:
-            process = self._load(function)
+        request = task.to_data()
+        if self.worker_index is not None:
+            request["worker_index"] = self.worker_index
+        with self._in_use:
+            if self._is_closed:
+                return CANCELLED
+            outcome: Outcome
             try:
-                future = self._submit(_evaluate, function, trial_index, parameters)
-                if _ends_in_time(future, process, timeout):
-                    return future.result()
+                self._load(function)
+                return from_data(self._ask(request, timeout))
+            except TimeoutError:
                 error = f"TimeoutError: The trial was ended after its timeout of {timeout:g} s."
-            except (BrokenExecutor, loky.process_executor.ShutdownExecutorError) as death:
-                codes = re.search(r"\{(\w+\(-?\d+\))\}", str(death))
-                error = f"The trial's process died{f' with {codes[1]}' if codes else ''}."
-            self._stop()
-        except BaseException:
-            self._stop()
-            raise
-        finally:
-            self._is_busy = False
-        if self._is_closed:
-            raise CancelledError
-        return {"error": error}
+                outcome = Failed(error)
+            except _Death as death:
+                outcome = CANCELLED if self._is_closed else outcome_of_death(*death.args)
+            except BaseException:
+                self._kill()
+                raise
+            self._kill()
+            return outcome
 
     def close(self) -> None:
         """End the process for good. An evaluation that it is running counts as cancelled."""
         self._is_closed = True
-        self._stop(gently=not self._is_busy)
+        with self._in_use:
+            if self._process is not None:
+                # A thread that the function has left running would keep the process alive.
+                with suppress(OSError, EOFError):
+                    self._connection.send(None)
+                    self._connection.poll(_TIME_TO_EXIT)
+                self._kill()
 
-    def _load(self, function: bytes) -> psutil.Process:
-        was_running, self._process = self._pool is not None, None
-        try:
-            # Twice, as loky collects garbage after a first job, and may then replace the process.
-            for _ in range(2):
-                pid = self._submit(_prepare, os.getpid(), function).result()
-            self._process = process = psutil.Process(pid)
-        except Exception as error:
-            if self._is_closed:
-                raise CancelledError from None
-            if not was_running:
-                raise BrokenExecutor(
-                    f"A new process could not load the function: {error!r}."
-                ) from error
-            self._stop()  # It has died between two trials.
-            return self._load(function)
-        return process
-
-    def _submit(self, *job: Any) -> Future[Any]:
-        with self._lock:
-            if self._is_closed:
-                raise CancelledError
-            if self._pool is None:
-                # Dask's workers are daemons, which may have no children lest they leave orphans.
-                multiprocessing.current_process().daemon = False
-                context = self._start_method and multiprocessing.get_context(self._start_method)
-                self._pool = loky.ProcessPoolExecutor(1, context=context)
-            return self._pool.submit(*job)
-
-    def _stop(self, gently: bool = False) -> None:
-        with self._lock:
-            pool, process, self._pool, self._process = self._pool, self._process, None, None
-        if pool is None:
+    def _load(self, function: bytes) -> None:
+        if self._process is not None:
+            try:
+                self._ask(_GREETING, None)
+            except _Death:  # between two trials, so neither is to blame
+                if self._is_closed:
+                    raise
+                self._kill()
+        if self._process is None:
+            self._start()
+        if function == self._function:
             return
-        if gently and process is not None:
-            # A thread that the function has left running would keep the process alive.
-            timer = threading.Timer(_TIME_TO_EXIT, kill_family, [process])
-            timer.start()
-            pool.shutdown()
-            timer.cancel()
-        else:
-            if process is not None:
-                kill_family(process)
-            pool.shutdown(kill_workers=True)
+        try:
+            error = self._ask(function, None)
+        except _Death as death:
+            outcome = outcome_of_death(*death.args)
+            if self._is_closed or isinstance(outcome, Lost):
+                raise
+            error = outcome.error
+        if error:
+            raise BrokenExecutor(f"A new process could not load the function: {error}")
+        self._function = function
+
+    def _start(self) -> None:
+        # Dask's workers are daemons, which may have no children lest they leave orphans.
+        multiprocessing.current_process().daemon = False
+        context = loky.backend.get_context(self._start_method or "loky")
+        self._connection, other_end = context.Pipe()
+        with other_end:
+            process = context.Process(
+                target=Pickled(by_value(_main)), args=(other_end, os.getpid(), by_value(_serve))
+            )
+            process.start()
+        self._process = process
+        self._keeper = psutil.Process(process.pid)
+
+    def _ask(self, request: Any, timeout: float | None) -> Any:
+        end = math.inf if timeout is None else time.monotonic() + timeout
+        reply = None
+        # A process that dies in the middle of a message leaves half a pickle.
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            self._connection.send(request)
+            while time.monotonic() < end and not self._is_closed:
+                # A program that the function has started may hold the pipe open after a death.
+                was_alive = is_alive(self._keeper)
+                if self._connection.poll(min(end - time.monotonic(), _CHECK_INTERVAL)):
+                    reply = self._connection.recv()
+                    break
+                if not was_alive:
+                    break
+        if reply is None and time.monotonic() >= end:
+            raise TimeoutError
+        if reply is None:
+            self._process.join(0 if self._is_closed else _CHECK_INTERVAL)
+            raise _Death(self._process.exitcode)
+        if isinstance(reply, int):
+            raise _Death(reply)
+        return reply
+
+    def _kill(self) -> None:
+        if self._process is not None:
+            kill_family(self._process.pid)
+            self._process.join()
+            self._connection.close()
+        self._process = None
+        self._function = None
 
 
 def in_kept_sandbox(start_method: str | None, *arguments: Any) -> Outcome:
@@ -146,28 +193,39 @@ def in_new_sandbox(*arguments: Any) -> Outcome:
         sandbox.close()
 
 
-def _ends_in_time(future: Future[Any], process: psutil.Process, timeout: float | None) -> bool:
-    end = math.inf if timeout is None else time.monotonic() + timeout
-    while not wait([future], min(end - time.monotonic(), _CHECK_INTERVAL)).done:
-        if time.monotonic() >= end:
-            return False
-        if not is_alive(process):
-            kill_family(process)  # The pool sees no death while a child holds their pipe open.
-    return True
+def _main(connection: Connection, driver: int, serve: bytes) -> None:
+    gc.freeze()  # A collection would copy every page that a fork shares with its parent.
+    continue_under_a_keeper(driver, connection.send)
+    # It is loaded only now, since NumPy starts threads, which a fork would lose.
+    pickle.loads(serve)(connection)
 
 
-def _prepare(guardian: int, function: bytes) -> int:
-    held, key = vars(threading.current_thread()), f"botorch_saea_family_{os.getpid()}"
-    if key not in held:
-        held[key] = True
-        lead_a_family(guardian)
-        gc.freeze()  # A collection would copy every page that a fork shares with its parent.
-    pickle.loads(function)
-    return os.getpid()
+def _serve(connection: Connection) -> None:
+    function: Any = None
+    with suppress(EOFError, ConnectionError):  # The driver has gone.
+        for request in iter(connection.recv, None):
+            if isinstance(request, dict):
+                _flush_output()
+                try:
+                    outcome = evaluate(function, Task.from_data(request))
+                except KeyboardInterrupt as interrupt:
+                    outcome = outcome_of_error(interrupt)
+                _flush_output()  # A later trial may get this process killed.
+                connection.send(to_data(outcome))
+                continue
+            error = ""
+            try:
+                function = function if request == _GREETING else pickle.loads(request)
+            except Exception as cause:
+                error = f"{cause!r}."
+            connection.send(error)
 
 
-def _evaluate(function: bytes, trial_index: int, parameters: Mapping[str, Any]) -> Outcome:
-    outcome = evaluate(pickle.loads(function), trial_index, parameters)
+def _flush_output() -> None:
+    """Output that nobody reads any more is dropped, and fails no trial."""
+    for descriptor in closed_outputs():
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), descriptor)
     if sys.stdout is not None:
-        sys.stdout.flush()  # A later trial may get this process killed.
-    return outcome
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()

@@ -157,6 +157,8 @@ def test_a_strategy_hides_its_runs_and_a_run_its_generator():
     assert public(runs[0], "key") == []
     assert workarounds.generated_by(strategy) == runs
     assert workarounds.generator_key(runs[0]) == "SAEADesign"
+    assert public(runs[0], "node") == []
+    assert workarounds.node_name(runs[0]) == "LatinHypercube"
 
 
 def test_a_strategy_cannot_replace_a_node():

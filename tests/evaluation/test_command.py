@@ -38,7 +38,7 @@ def test_a_value_stays_one_argument_and_is_not_filled_in_again():
 
 
 def test_templates_keep_all_but_the_names_of_parameters():
-    Path("deck.in").write_bytes(b"R {r} {2*r} {{r}} { r } {0} {\r\n\xb5\0 {r:.2f}")
+    Path("deck.in").write_bytes(b"R {r} {2*r} {{r}} { r } {0} {\r\n\xb5 {r:.2f}\0\0")
     Path("case/system").mkdir(parents=True)
     Path("case/system/dict").write_text("solver { tolerance {r}; }")
     Path("run.sh").write_text("#!/bin/sh\necho '[{r}]' > results.json")
@@ -47,7 +47,7 @@ def test_templates_keep_all_but_the_names_of_parameters():
     os.chdir("temporary")
     assert command({"r": 1.5}, trial_index=7) == command({"r": 1.5}, trial_index=7) == [1.5]
     folder, _ = Path("../runs").glob("trial-0007-*")
-    assert (folder / "deck.in").read_bytes() == b"R 1.5 {2*r} {1.5} { r } {0} {\r\n\xb5\0 {r:.2f}"
+    assert (folder / "deck.in").read_bytes() == b"R 1.5 {2*r} {1.5} { r } {0} {\r\n\xb5 1.50\0\0"
     assert (folder / "case/system/dict").read_text() == "solver { tolerance 1.5; }"
 
 

@@ -1,12 +1,13 @@
 """Real processes that hang, die, and leave others behind."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import suppress
 
 import cloudpickle
@@ -14,9 +15,13 @@ import psutil
 import pytest
 
 from botorch_saea import Command
-from botorch_saea.evaluation.executors import SandboxPool
-from botorch_saea.evaluation.jobs import Jobs
+from botorch_saea.evaluation.call import Task
+from botorch_saea.evaluation.jobs import Simulation
+from botorch_saea.evaluation.outcomes import CANCELLED, Failed, Lost
+from botorch_saea.evaluation.pools import SandboxPool
+from botorch_saea.evaluation.records import ResultsDir
 from botorch_saea.evaluation.sandbox import Sandbox
+from botorch_saea.evaluation.workers import ExecutorWorkers
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # or each process would import torch
 
@@ -47,8 +52,8 @@ def report(parameters):
 
 
 def readings(sandbox, function=report):
-    outcome = sandbox.evaluate(cloudpickle.dumps(function), None, 0, {})
-    return {name: mean for name, mean, _ in outcome["result"]}
+    outcome = sandbox.evaluate(cloudpickle.dumps(function), None, Task(0, {}))
+    return {name: mean for name, (mean, _) in outcome.numbers.items()}
 
 
 @pytest.fixture
@@ -62,8 +67,8 @@ def test_a_timeout_ends_all_that_a_trial_has_started_and_frees_the_worker(sandbo
     first = readings(
         sandbox, lambda p: subprocess.run(FAMILY, shell=True, cwd=tmp_path) and report(p)
     )
-    outcome = sandbox.evaluate(cloudpickle.dumps(lambda _: time.sleep(600)), 0.1, 0, {})
-    assert outcome == {"error": "TimeoutError: The trial was ended after its timeout of 0.1 s."}
+    outcome = sandbox.evaluate(cloudpickle.dumps(lambda _: time.sleep(600)), 0.1, Task(0, {}))
+    assert outcome == Failed("TimeoutError: The trial was ended after its timeout of 0.1 s.")
     pids = [first["pid"], *(tmp_path / "pids").read_text().split()]
     assert len(pids) == 5
     until(lambda: all(map(has_ended, pids)))
@@ -75,8 +80,8 @@ def test_a_death_is_seen_although_a_child_holds_the_pipes(sandbox, tmp_path):
         os.system(f"sleep 600 & echo $! > {tmp_path}/pid")
         os.kill(os.getpid(), signal.SIGKILL)
 
-    outcome = sandbox.evaluate(cloudpickle.dumps(crash), None, 0, {})
-    assert outcome == {"error": "The trial's process died with SIGKILL(-9)."}
+    outcome = sandbox.evaluate(cloudpickle.dumps(crash), None, Task(0, {}))
+    assert outcome == Failed("The trial's process died with SIGKILL(-9).")
     until(lambda: has_ended((tmp_path / "pid").read_text()))
 
 
@@ -88,7 +93,7 @@ def test_a_death_between_two_trials_fails_neither(sandbox):
 
 def test_a_function_that_cannot_be_loaded_is_not_the_trials_fault(sandbox):
     with pytest.raises(BrokenExecutor, match="No module named 'no_such_solver'"):
-        sandbox.evaluate(b"cno_such_solver\nrun\n.", None, 0, {})
+        sandbox.evaluate(b"cno_such_solver\nrun\n.", None, Task(0, {}))
 
 
 def test_a_pool_that_shuts_down_cancels_what_is_running_and_records_nothing(tmp_path):
@@ -96,17 +101,85 @@ def test_a_pool_that_shuts_down_cancels_what_is_running_and_records_nothing(tmp_
         (tmp_path / str(os.getpid())).touch()
         threading.Event().wait()
 
+    tasks = [Task(0, {}), Task(1, {})]
     with SandboxPool(1) as pool:
-        job = Jobs(hang, pool, None, retries=3).make(0, {}, str(tmp_path / "record"))
-        running, queued = pool.submit(job, {}), pool.submit(job, {})
+        workers = ExecutorWorkers(pool, Simulation(hang, retries=3), ResultsDir(tmp_path))
+        for task in tasks:
+            workers.submit(task)
         until(lambda: os.listdir(tmp_path))
-    assert isinstance(running.exception(), CancelledError)
-    assert queued.cancelled()
+    assert list(workers.wait(workers.tasks, 0).values()) == [CANCELLED] * 2
     (pid,) = os.listdir(tmp_path)
     assert has_ended(pid)
 
 
 def test_a_command_can_be_ended_on_a_thread(tmp_path):
     command = Command(["sleep", "600"], directory=tmp_path)
-    job = Jobs(command, ThreadPoolExecutor(), 0.1, 0).make(0, {}, None)
-    assert job({})["error"].startswith("TimeoutError")
+    with ThreadPoolExecutor() as pool:
+        workers = ExecutorWorkers(pool, Simulation(command, timeout=0.1), None)
+        workers.submit(Task(0, {}))
+        (outcome,) = workers.wait(workers.tasks, 120).values()
+    assert outcome.error.startswith("TimeoutError")
+
+
+def test_a_request_to_end_is_no_fault_of_the_design(sandbox):
+    function = cloudpickle.dumps(lambda _: os.kill(os.getpid(), signal.SIGTERM))
+    outcome = sandbox.evaluate(function, None, Task(0, {}))
+    assert outcome == Lost("The trial's process died with SIGTERM(-15).", "signal")
+
+
+def test_a_process_keeps_its_copy_of_the_function_and_ends_its_leftovers(sandbox):
+    started = []
+
+    def function(parameters):
+        started.append(subprocess.Popen(["sleep", "600"]))
+        threading.Thread(target=time.sleep, args=[600]).start()
+        return {"calls": len(started), "pid": started[0].pid}
+
+    first = readings(sandbox, function)
+    assert readings(sandbox, function) == first | {"calls": 2}
+    sandbox.close()
+    until(lambda: has_ended(first["pid"]))
+
+
+def test_a_result_is_kept_although_nothing_reads_the_output(sandbox):
+    def close_output(parameters):
+        reader, writer = os.pipe()
+        os.dup2(writer, 1)
+        os.close(reader)
+        sys.stdout.reconfigure(write_through=False, line_buffering=False)
+        print("solved")
+        return {"cost": 1}
+
+    assert readings(sandbox, close_output) == {"cost": 1}
+    assert readings(sandbox, lambda _: print("again", flush=True) or {"cost": 2}) == {"cost": 2}
+
+
+DRIVER = """
+import pickle, sys
+from botorch_saea.evaluation.call import Task
+from botorch_saea.evaluation.sandbox import Sandbox
+
+function = sys.stdin.buffer.read()
+if sys.argv[1] == "sandbox":
+    Sandbox().evaluate(function, None, Task(0, {}))
+pickle.loads(function)({})
+"""
+
+
+@pytest.mark.parametrize("place", ["sandbox", "driver"])
+def test_nothing_outlives_a_driver_that_is_killed(place, tmp_path):
+    file = tmp_path / "pid"
+
+    def hold_the_gil(parameters):
+        file.write_text(f"{os.getpid()}\n")
+        ctypes.PyDLL(None).sleep(600)
+
+    program = Command(["sh", "-c", f"echo $$ > {file}; exec sleep 600"], directory=tmp_path)
+    with subprocess.Popen([sys.executable, "-c", DRIVER, place], stdin=subprocess.PIPE) as driver:
+        driver.stdin.write(cloudpickle.dumps(hold_the_gil if place == "sandbox" else program))
+        driver.stdin.close()
+        until(lambda: file.exists() and file.read_text().endswith("\n"))
+        # The solver may be quicker than the start of its watchdog.
+        until(lambda: len(psutil.Process(driver.pid).children()) >= 2)
+        driver.kill()
+    until(lambda: has_ended(file.read_text()))

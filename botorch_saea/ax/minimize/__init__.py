@@ -1,1 +1,1 @@
-"""One call from a function to a front: a thin layer over Ax's ``Client`` and ``Orchestrator``."""
+"""One call from a function to a front: its arguments, its loop, its checkpoint and its `Result`."""

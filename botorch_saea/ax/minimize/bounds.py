@@ -1,24 +1,21 @@
-"""Bounds and designs as people write them, in Ax's terms."""
+"""Bounds as people write them, in Ax's terms."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
-from ax.core.parameter import (
-    ChoiceParameter,
-    DerivedParameter,
-    FixedParameter,
-    Parameter,
-    ParameterType,
-)
-from ax.core.search_space import SearchSpace
+
+from botorch_saea.engine.method import MAX_VARIABLES
 
 Config = RangeParameterConfig | ChoiceParameterConfig | DerivedParameterConfig
+
+_LOG_MARKS = ("log", "log-uniform")  # the second is scikit-optimize's
+_EXPECTED = "`bounds` must list a pair (lower, upper) for each parameter, or be a dict by name"
 
 
 def has_names(bounds: Any) -> bool:
@@ -27,53 +24,88 @@ def has_names(bounds: Any) -> bool:
 
 
 def configs_of(bounds: Any) -> list[Config]:
-    if isinstance(bounds, Mapping):
-        configs = [_named(name, value) for name, value in bounds.items()]
-    elif has_names(bounds):
-        if not all(isinstance(config, Config) for config in bounds):
-            raise ValueError("`bounds` mixes Ax's configs with pairs. Put them in a dict by name.")
-        configs = list(bounds)
-    else:
-        configs = [_range(f"x{i}", *pair) for i, pair in enumerate(_pairs(bounds))]
+    configs = []
+    num_searched = 0
+    for config in _each_config(bounds):
+        configs.append(config)
+        num_searched += _is_searched(config)
+        if num_searched > MAX_VARIABLES:  # Ax would take minutes to build a huge space.
+            raise ValueError(
+                f"botorch_saea supports up to {MAX_VARIABLES} parameters, but `bounds` has "
+                f"{len(getattr(bounds, 'lb', bounds)):,}. Fix the least important ones, or use "
+                "Sobol sampling or an evolution strategy."
+            )
     if not configs:
         raise ValueError("`bounds` is empty. Give at least one parameter.")
     return configs
 
 
-def designs_of(x0: Any, space: SearchSpace) -> list[dict[str, Any]]:
-    """The points in a design, a list of designs or a table. Each is a vector or has names."""
-    if x0 is None:
-        return []
-    if isinstance(x0, pd.DataFrame):
-        rows = x0.to_dict("records")
-    elif isinstance(x0, Mapping | pd.Series):
-        rows = [x0]
+def plain(value: Any) -> Any:
+    """Arrays, tensors and their numbers, as Python's own types."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _each_config(bounds: Any) -> Iterator[Config]:
+    if isinstance(bounds, Mapping):
+        for name, value in bounds.items():
+            yield _named(name, value)
+    elif has_names(bounds):
+        if not all(isinstance(config, Config) for config in bounds):
+            raise ValueError("`bounds` mixes Ax's configs with pairs. Put them in a dict by name.")
+        yield from bounds
     else:
-        rows = _plain(x0)
-        rows = list(rows) if isinstance(rows, list | tuple) else [rows]
-        if rows and not any(isinstance(_plain(row), list | tuple | Mapping) for row in rows):
-            rows = [[value] for value in rows] if len(space.parameters) == 1 else [rows]
-    designs = []
-    for i, row in enumerate(rows):
-        try:
-            designs.append(_design(row, space))
-        except ValueError as error:
-            raise ValueError(f"Design {i} of `x0` does not fit `bounds`: {error}") from None
-    return designs
-
-
-def _pairs(bounds: Any) -> list[list[float]]:
-    expected = "`bounds` must list a pair (lower, upper) for each parameter, or be a dict by name"
-    try:
         if hasattr(bounds, "lb"):  # SciPy's Bounds
-            bounds = np.column_stack([bounds.lb, bounds.ub])
-        pairs = np.array(_plain(bounds), dtype=float)
+            bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+        is_listed = isinstance(bounds, list | tuple)
+        logarithmic = {i for i, row in enumerate(bounds) if _is_log(row)} if is_listed else set()
+        if logarithmic:
+            bounds = [tuple(row[:2]) if i in logarithmic else row for i, row in enumerate(bounds)]
+        for i, (lower, upper) in enumerate(_pairs(bounds)):
+            yield _range(f"x{i}", float(lower), float(upper), is_log=i in logarithmic)
+
+
+def _is_searched(config: Config) -> bool:
+    if isinstance(config, ChoiceParameterConfig):
+        return len(config.values) > 1
+    return isinstance(config, RangeParameterConfig)
+
+
+def _is_log(value: Any) -> bool:
+    if not isinstance(value, list | tuple) or len(value) != 3 or not isinstance(value[2], str):
+        return False
+    return value[2] in _LOG_MARKS and all(isinstance(plain(end), Real) for end in value[:2])
+
+
+def _pairs(bounds: Any) -> np.ndarray:
+    rows = [plain(row) for row in bounds] if isinstance(bounds, list | tuple) else plain(bounds)
+    try:
+        pairs = np.array(rows, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(f"{expected}, but got {bounds!r}.") from None
-    if pairs.size > 0 and (pairs.ndim != 2 or pairs.shape[1] != 2):
-        hint = " Transpose it." if pairs.ndim == len(pairs) == 2 else ""
-        raise ValueError(f"{expected}, but has the shape {pairs.shape}.{hint}")
-    return pairs.tolist()
+        raise ValueError(f"{_EXPECTED}, but got {bounds!r:.200}.") from None
+    if pairs.size == 0:
+        return np.empty((0, 2))
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        is_sideways = pairs.ndim == len(pairs) == 2
+        hint = " Transpose it, as `list(zip(lower, upper))` does." if is_sideways else ""
+        raise ValueError(f"{_EXPECTED}, but has the shape {pairs.shape}.{hint}")
+    if len(pairs) == 2:
+        _check_orientation(pairs, are_tuples=all(isinstance(row, tuple) for row in bounds))
+    return pairs
+
+
+def _check_orientation(pairs: np.ndarray, are_tuples: bool) -> None:
+    """Two pairs may also be all lower bounds and all upper ones, as pymoo and BoTorch have them."""
+    if not (pairs[0] < pairs[1]).all() or np.array_equal(pairs, pairs.T):
+        return
+    cure = "If these are the lower and the upper bounds, transpose them: `list(zip(lower, upper))`."
+    if (pairs[:, 0] > pairs[:, 1]).any():
+        raise ValueError(f"{_EXPECTED}, with the lower one first, but got {pairs.tolist()}. {cure}")
+    if not are_tuples or (pairs[:, 0] == pairs[:, 1]).all():
+        warnings.warn(
+            f"`bounds` is ambiguous, and is read as x0 in {pairs[0].tolist()} and x1 in "
+            f"{pairs[1].tolist()}. {cure} If not, write each pair as a tuple.",
+            stacklevel=7,
+        )
 
 
 def _named(name: Any, value: Any) -> Config:
@@ -81,13 +113,15 @@ def _named(name: Any, value: Any) -> Config:
         raise TypeError(f"The names in `bounds` must be text, but got {name!r}.")
     if isinstance(value, Config):
         return replace(value, name=name)
-    values = _plain(value)
+    if _is_log(value):
+        return _range(name, plain(value[0]), plain(value[1]), is_log=True)
+    values = plain(value)
     if not isinstance(values, list | tuple | range) or len(values) == 0:
         raise ValueError(
             f"The bounds of {name!r} must be a tuple (lower, upper) or a list of choices, but got "
             f"{value!r}. A list of one choice fixes a parameter."
         )
-    values = [_plain(item) for item in values]
+    values = [plain(item) for item in values]
     kinds = {type(item).__name__ for item in values}
     if kinds <= {"int", "float"} and not isinstance(value, list | range):
         if isinstance(value, tuple) and len(values) == 2:
@@ -97,71 +131,31 @@ def _named(name: Any, value: Any) -> Config:
                 f"The bounds of {name!r} are ambiguous: {value!r}. Give a tuple (lower, upper) for "
                 "a range, or a list for choices."
             )
-    kind: Any = "float" if kinds == {"int", "float"} else kinds.pop() if len(kinds) == 1 else None
-    if kind not in ("float", "int", "str", "bool"):
+    if kinds == {"int", "float"}:
+        kinds = {"float"}
+        values = [float(item) for item in values]
+    kind: Any = kinds.pop()
+    if kinds or kind not in ("float", "int", "str", "bool"):
         raise ValueError(
             f"The choices of {name!r} must be all numbers, all text or all Booleans, but got "
-            f"{value!r}. Give them names, and look those up in the function."
+            f"{value!r}. Give them names, and look those up in the function. For a logarithmic "
+            'range, write (lower, upper, "log").'
         )
-    values = [float(item) for item in values] if kind == "float" else values
     return ChoiceParameterConfig(name, list(dict.fromkeys(values)), kind, is_ordered=kind != "str")
 
 
-def _range(name: str, lower: float, upper: float) -> Config:
+def _range(name: str, lower: float, upper: float, is_log: bool = False) -> Config:
     if not -math.inf < lower <= upper < math.inf:
         raise ValueError(
             f"The bounds of {name!r} must be finite, with the lower one first, but got "
             f"({lower}, {upper})."
         )
+    if is_log and lower <= 0:
+        raise ValueError(
+            f"The logarithmic range of {name!r} must be positive, but starts at {lower}. Give the "
+            "values themselves, and not their exponents."
+        )
     kind: Any = "int" if isinstance(lower, int) and isinstance(upper, int) else "float"
     if lower == upper:
         return ChoiceParameterConfig(name, [lower if kind == "int" else float(lower)], kind)
-    return RangeParameterConfig(name, (lower, upper), kind)
-
-
-def _design(row: Any, space: SearchSpace) -> dict[str, Any]:
-    parameters = space.parameters
-    if isinstance(row, pd.Series) and isinstance(row.index[0], str):
-        row = row.to_dict()
-    if not isinstance(row, Mapping):
-        values = _plain(row)
-        if not isinstance(values, list | tuple) or len(values) != len(parameters):
-            raise ValueError(f"It must have {len(parameters)} values, but is {values!r}.")
-        row = dict(zip(parameters, values, strict=True))
-    if unknown := [name for name in row if name not in parameters]:
-        raise ValueError(f"{unknown} are no parameters. Pass old results as `data`.")
-    design = {name: _value(parameters[name], _plain(value)) for name, value in row.items()}
-    if not space.is_hierarchical:
-        design = {
-            n: p.value for n, p in parameters.items() if isinstance(p, FixedParameter)
-        } | design
-        derived = {n: p for n, p in parameters.items() if isinstance(p, DerivedParameter)}
-        if missing := [name for name in parameters if name not in design | derived]:
-            raise ValueError(f"It lacks {missing}.")
-        design |= {name: p.compute(design) for name, p in derived.items()}
-    space.check_membership(design, raise_error=True)
-    return {name: design[name] for name in parameters if name in design}
-
-
-def _value(parameter: Parameter, value: Any) -> Any:
-    is_number = isinstance(value, Real)
-    if isinstance(parameter, ChoiceParameter):
-        for choice in parameter.values:  # Ax's list of steps has rounding errors.
-            if choice == value or (
-                is_number and isinstance(choice, float) and math.isclose(choice, value)
-            ):
-                return choice
-    elif is_number and parameter.parameter_type is ParameterType.FLOAT:
-        value = float(value)
-    elif is_number and parameter.parameter_type is ParameterType.INT and value % 1 == 0:
-        value = int(value)
-    if not isinstance(parameter, DerivedParameter) and not (
-        parameter.is_valid_type(value) and parameter.validate(value)
-    ):
-        raise ValueError(f"{value!r} is no value of {parameter}.")
-    return value
-
-
-def _plain(value: Any) -> Any:
-    """Arrays, tensors and their numbers, as Python's own types."""
-    return value.tolist() if hasattr(value, "tolist") else value
+    return RangeParameterConfig(name, (lower, upper), kind, scaling="log" if is_log else None)

@@ -1,143 +1,161 @@
-"""A folder with Ax's JSON snapshot, and the runner's results since it was saved."""
+"""The folder from which a run goes on: Ax's snapshot, a journal, and a file for each result."""
 
+import json
 import os
-import sqlite3
-import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import filelock
+import psutil
 from ax.api.client import Client
-from ax.storage.json_store.encoder import object_to_json
 
-from botorch_saea.ax.minimize.problem import Problem
-from botorch_saea.ax.runner.metric import attach_recorded
-from botorch_saea.ax.runner.results_dir import ResultsDir
+from botorch_saea.ax.minimize.changes import changes_between
+from botorch_saea.ax.minimize.journal import Journal, replay
+from botorch_saea.ax.minimize.ledger import Ledger
+from botorch_saea.ax.minimize.problem import (
+    config_of,
+    note_vector,
+    num_objectives_in,
+    set_num_objectives,
+    vector_constraints,
+)
+from botorch_saea.ax.minimize.snapshot import read_snapshot, write_snapshot
+from botorch_saea.ax.runner.results_dir import identity
 from botorch_saea.ax.source import experiment_of
-from botorch_saea.ax.strategy.node import nonlinear_constraints_of
-from botorch_saea.ax.translate.outcomes import objectives
-from botorch_saea.ax.workarounds import strategy_of
-from botorch_saea.evaluation.records import whole_or_not_at_all
+from botorch_saea.ax.storage.run_metadata import ERROR
+from botorch_saea.evaluation.records import ResultsDir, write_record
 
-_TIME_BETWEEN_SAVES = 10  # as a multiple of the time that a save takes
+# How release 0.3 marked the failures that a resume must run again.
+_OLD_AGAIN_KEY = "saea_again"
+_OLD_MISTAKE = "WrongShape: The function must return"
+
+_LOCK_DESCRIPTORS: set[int] = set()
+
+
+class TornSnapshot(ValueError):
+    """A snapshot that is no JSON any more."""
 
 
 class Checkpoint:
-    """The folder is this driver's alone until `close`, or until its process ends."""
+    """Making one touches nothing on the disk."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"`checkpoint` must be the path of a folder, but got {path!r}.")
-        self._folder = Path(path).expanduser().absolute()
-        self._snapshot, self.results_path = (
-            self._folder / "experiment.json",
-            self._folder / "results",
-        )
+        self.folder = Path(path).expanduser().absolute()
+        self.snapshot = self.folder / "experiment.json"
+        self.journal = Journal(self.folder / "journal.jsonl")
+        self.results = ResultsDir(self.folder / "results")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder, and keep it for this driver until the block or its process ends."""
         try:
-            self.results = ResultsDir(self.results_path)
-        except ValueError as error:
+            self.results.create()
+        except OSError as error:
             raise ValueError(
-                f"`checkpoint` must be a folder that can be written to, but got {error.__cause__}."
+                f"`checkpoint` must be a folder that can be written to, but got {error}."
             ) from None
-        self._lock = _locked(self._folder)
-        self._due, self._is_saved = 0.0, True
-
-    def open(self, problem: Problem) -> Client:
-        """The client of the run in this folder, or else the problem's own."""
-        self._client = self._load(problem) if self._snapshot.exists() else problem.client
-        return self._client
-
-    def save(self) -> None:
-        start = time.monotonic()
-        with whole_or_not_at_all(str(self._snapshot)) as draft:
-            self._client.save_to_json_file(draft)
-        end = time.monotonic()
-        self._due, self._is_saved = end + _TIME_BETWEEN_SAVES * (end - start), True
-
-    def save_if_due(self, has_changed: bool) -> None:
-        """A save that is put off loses no result, since each has a file of its own."""
-        self._is_saved &= not has_changed
-        if not self._is_saved and time.monotonic() >= self._due:
-            self.save()
-
-    def close(self) -> None:
-        self._lock.close()
-
-    def _load(self, problem: Problem) -> Client:
+        path = os.path.realpath(self.folder / "lock")
+        lock = filelock.FileLock(path)
         try:
-            client = Client.load_from_json_file(str(self._snapshot))
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise RuntimeError(
+                f"{self.folder} is in use by another run that is still going. Wait for it or stop "
+                "it, or pass another folder as `checkpoint`. To look at that run, use `load`."
+            ) from None
+        descriptors = {file.fd for file in psutil.Process().open_files() if file.path == path}
+        _LOCK_DESCRIPTORS.update(descriptors)
+        try:
+            yield
+        finally:
+            _LOCK_DESCRIPTORS.difference_update(descriptors)
+            lock.release()
+
+    def read(self) -> Client:
+        """The run as it was when its last trial started."""
+        entries = self.journal.read()  # first, as a live run clears it after each snapshot
+        try:
+            client = read_snapshot(self.snapshot)
         except Exception as error:
-            raise ValueError(
-                f"{self._snapshot} cannot be loaded: {error!r}. Put a backup in its place, or "
-                "pass another folder as `checkpoint`."
+            is_torn = isinstance(error, json.JSONDecodeError | UnicodeDecodeError)
+            raise (TornSnapshot if is_torn else ValueError)(
+                f"{self.snapshot} cannot be loaded: {error!r:.500}. Put a backup in its place, or "
+                f"pass another folder as `checkpoint`. The results are in {self.results.path}."
             ) from error
-        saved, new = experiment_of(client), experiment_of(problem.client)
-        if problem.returns_vector and not new.trials:
-            number = problem.num_objectives_in(saved.metrics)
-            problem.set_num_objectives(problem.client, max(number, 1))
-        if changes := _changes(client, problem.client):
-            raise ValueError(
-                f"{self._folder} holds a run of another problem. {' '.join(changes)} Undo that, "
-                "or pass another folder as `checkpoint`, with the old `result.table` as `data`."
-            )
-        # A snapshot keeps only ten decimals of each reading.
-        attach_recorded(saved)
-        if not new.lookup_data().empty:
-            saved.attach_data(new.lookup_data())
+        ledger = Ledger(client)
+        replay(entries, ledger)
+        for trial in ledger.failed():
+            is_mistake = trial.run_metadata.get(ERROR, "").startswith(_OLD_MISTAKE)
+            if trial.run_metadata.pop(_OLD_AGAIN_KEY, False) or is_mistake:
+                ledger.excuse(trial)
         return client
 
+    def open(self, new: Client) -> Client:
+        """The client of the run in this folder, or else `new`, which has the call's problem."""
+        if not self.snapshot.exists():
+            return new
+        try:
+            saved = self.read()
+        except TornSnapshot:
+            if not self._rescue_results(new):
+                raise
+            return new
+        self._check_problem(saved, new)
+        old_results = experiment_of(new).lookup_data()
+        if not old_results.empty:  # with all their digits
+            experiment_of(saved).attach_data(old_results)
+        return saved
 
-def _locked(folder: Path) -> sqlite3.Connection:
-    """SQLite's lock works on every system and between threads, and no forked worker keeps it."""
-    connection = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None)
-    try:
-        connection.execute("PRAGMA journal_mode = OFF")
-        connection.execute("BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        connection.close()
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise OSError(f"Cannot lock {folder}: {error}. Use another file system.") from error
-        raise RuntimeError(
-            f"{folder} is in use by another run that is still going. Wait for it or stop it, or "
-            "pass another folder as `checkpoint`."
-        ) from None
-    return connection
+    def save(self, client: Client) -> None:
+        write_snapshot(client, self.snapshot)
+        self.journal.clear()
+
+    def _check_problem(self, saved: Client, new: Client) -> None:
+        num_constraints = vector_constraints(experiment_of(new))
+        if num_constraints is not None and not experiment_of(new).trials:
+            names = config_of(experiment_of(saved)).objective.metric_names
+            set_num_objectives(new, max(num_objectives_in(names), 1))
+        changes = changes_between(saved, new)
+        if changes:
+            raise ValueError(
+                f"{self.folder} holds a run of another problem. {' '.join(changes)} Undo that, "
+                "or pass another folder as `checkpoint`, with the old `result.table` as `data`."
+            )
+        note_vector(experiment_of(saved), num_constraints)
+
+    def _rescue_results(self, client: Client) -> bool:
+        """Hand the results of the folder's latest run to a new experiment, if there are any."""
+        records = [record for record in map(self.results.read, self.results.names()) if record]
+        owners = [record.task.experiment for record in records if record.task.experiment]
+        if not owners:
+            return False
+        latest = max(owners, key=lambda owner: (owner["unix_time"], owner["microsecond"]))
+        own = [record for record in records if record.task.experiment == latest]
+        damaged = self.snapshot.with_suffix(".damaged")
+        damaged.write_bytes(self.snapshot.read_bytes())
+        heir = identity(experiment_of(client))
+        for task, outcome in own:
+            write_record(self.results.file(task.name), replace(task, experiment=heir), outcome)
+        warnings.warn(
+            f"{self.snapshot} is damaged, and is kept as {damaged.name}. The run goes on from the "
+            f"{len(own)} files in {self.results.path}. Changes that were made by hand are lost.",
+            stacklevel=4,
+        )
+        return True
 
 
-def _changes(saved: Client, new: Client) -> list[str]:
-    before, now = _parts(saved), _parts(new)
-    absent = None, "absent"
-    changes = [
-        f"{name} was {before.get(name, absent)[1]}, and is now {now.get(name, absent)[1]}."
-        for name in before | now
-        if before.get(name, absent)[0] != now.get(name, absent)[0]
-    ]
-    trials = experiment_of(saved).trials
-    for index, row in experiment_of(new).trials.items():
-        if index not in trials or trials[index].arms[0].parameters != row.arms[0].parameters:
-            return [*changes, f"Row {index} of `data` was not part of it."]
-    return changes
+def _leave_locks_to_the_parent() -> None:
+    """A forked worker would keep its driver's lock, even after the driver was killed."""
+    for descriptor in _LOCK_DESCRIPTORS:
+        with open(os.devnull) as nothing:
+            os.dup2(nothing.fileno(), descriptor, inheritable=False)
+    _LOCK_DESCRIPTORS.clear()
 
 
-def _parts(client: Client) -> dict[str, tuple[Any, Any]]:
-    """Each part of a problem by name: what is compared of it, and what is shown."""
-    experiment = experiment_of(client)
-    config, space = experiment.optimization_config, experiment.search_space
-    assert config is not None
-    limits = config.all_constraints
-    rules = space.parameter_constraints
-    nonlinear = sorted(nonlinear_constraints_of(experiment, strategy_of(client)))
-    return {f"The parameter {n!r}": (object_to_json(p), p) for n, p in space.parameters.items()} | {
-        "`objective`": (
-            [dict(weights) for weights in objectives(config)],
-            repr(config.objective.expression),
-        ),
-        "`constraints` or `num_constraints`": (
-            {(frozenset(c.metric_weights), c.op, c.bound, c.relative) for c in limits},
-            [c.expression for c in limits],
-        ),
-        "`parameter_constraints`": (
-            {(frozenset(c.constraint_dict.items()), c.bound) for c in rules},
-            rules,
-        ),
-        "`nonlinear_constraints`": (nonlinear, nonlinear),
-    }
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_locks_to_the_parent)

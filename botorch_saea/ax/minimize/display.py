@@ -2,53 +2,58 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from ax.api.client import Client
 from ax.core.base_trial import BaseTrial
 from ax.utils.common.logger import ROOT_STREAM_HANDLER, set_ax_logger_levels
 
-from botorch_saea.ax.minimize.result import front_of
-from botorch_saea.ax.minimize.unfinished import num_ended
-from botorch_saea.ax.runner import runner
-from botorch_saea.ax.source import Run
-from botorch_saea.ax.storage.run_metadata import ERROR, was_lost
+from botorch_saea.ax.minimize.ledger import Ledger
+from botorch_saea.ax.minimize.result import front_of, readings_of
+from botorch_saea.ax.storage.run_metadata import ERROR
 
 
 class Display:
     """Shows the front's size and the number of failures, and the first failure of each kind."""
 
-    def __init__(self, client: Client, is_on: bool) -> None:
-        self._client, self._is_on = client, is_on
+    def __init__(self, ledger: Ledger, is_on: bool) -> None:
+        self._ledger = ledger
+        self._is_on = is_on
         self._kinds: set[str] = set()
-        self._bar = None
+        self._bar: Any = None
 
     def open(self, budget: int) -> None:
         if self._is_on:
             from tqdm.auto import tqdm  # It looks for a notebook when it is imported.
 
-            ended = num_ended(Run.of(self._client).experiment)
-            self._bar = tqdm(total=max(budget, ended), initial=ended, unit="trial")
-            self.update([])
+            spent = self._ledger.num_spent()
+            self._bar = tqdm(total=max(budget, spent), initial=spent, unit="trial")
 
-    def update(self, launched: Sequence[BaseTrial]) -> None:
+    def count(self, trial: BaseTrial) -> None:
+        """Take note of a trial that has spent budget."""
         if self._bar is None:
             return
-        for trial in launched:
-            if trial.status.is_failed and not was_lost(trial):
-                error = trial.run_metadata[ERROR]
-                if (kind := error.partition(":")[0][:25]) not in self._kinds:
-                    self._kinds.add(kind)
-                    self.say(f"Trial {trial.index} failed: {error}")
-        run = Run.of(self._client)
-        _, F = front_of(run.readings)
-        figures = {"best": f"{F[0, 0]:.6g}"} if F.shape == (1, 1) else {}
-        if failed := sum(trial.status.is_failed for trial in run.experiment.trials.values()):
-            figures["failed"] = str(failed)
-        self._bar.set_postfix({"front": str(len(F))} | figures, refresh=False)
-        if not self._bar.update(num_ended(run.experiment) - self._bar.n):
+        if trial.status.is_failed:
+            error = trial.run_metadata[ERROR]
+            kind = error.partition(":")[0][:25]
+            if kind not in self._kinds:
+                self._kinds.add(kind)
+                self.say(f"Trial {trial.index} failed: {error}")
+        if not self._bar.update():
             self._bar.refresh()  # The next update may be an hour away.
+
+    def show_front(self) -> None:
+        if self._bar is None:
+            return
+        _, F = front_of(readings_of(self._ledger.client))
+        figures = {"front": str(len(F))}
+        if F.shape == (1, 1):
+            figures["best"] = f"{F[0, 0]:.6g}"
+        num_failed = len(self._ledger.failed())
+        if num_failed:
+            figures["failed"] = str(num_failed)
+        self._bar.set_postfix(figures)
 
     def say(self, text: str) -> None:
         if self._bar is not None:
@@ -61,16 +66,14 @@ class Display:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Log only errors of Ax and of the runner. Ax's orchestrator would not put the levels back."""
-    loggers = logging.Logger.manager.loggerDict.values()
-    of_ax = [
-        log for log in loggers if isinstance(log, logging.Logger) and log.name.startswith("ax")
-    ]
-    parts: list[logging.Logger | logging.Handler] = [*of_ax, ROOT_STREAM_HANDLER, runner.logger]
+    """Log only the errors of Ax."""
+    parts: list[logging.Logger | logging.Handler] = [ROOT_STREAM_HANDLER]
+    for logger in logging.Logger.manager.loggerDict.values():
+        if isinstance(logger, logging.Logger) and logger.name.startswith("ax"):
+            parts.append(logger)
     levels = [part.level for part in parts]
     try:
         set_ax_logger_levels(logging.ERROR)
-        runner.logger.setLevel(logging.ERROR)
         yield
     finally:
         for part, level in zip(parts, levels, strict=True):

@@ -1,116 +1,206 @@
 """The ``Client`` that the arguments of `minimize` describe."""
 
-import os
-from collections.abc import Callable, Collection, Sequence
+import keyword
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
-import pandas as pd
 from ax.api.client import Client
+from ax.core.experiment import Experiment
+from ax.core.objective import Objective
+from ax.core.optimization_config import OptimizationConfig
 
 from botorch_saea.ax.minimize.bounds import configs_of, has_names
 from botorch_saea.ax.minimize.result import TRIAL_COLUMNS
 from botorch_saea.ax.runner.metric import ExecutorMetric
 from botorch_saea.ax.source import experiment_of
-from botorch_saea.ax.tables.table import attach_table
+from botorch_saea.ax.storage.derived import derived_of
+from botorch_saea.ax.translate.definitions import define_derived
+from botorch_saea.ax.workarounds import properties_of
+from botorch_saea.engine.method import MAX_OBJECTIVES
 from botorch_saea.evaluation.command import Command
 from botorch_saea.evaluation.shapes import Wrapper, vector_names
-from botorch_saea.sheets.cells import fold
+from botorch_saea.formulas.derived import Definition, FormulaError
+from botorch_saea.formulas.expressions import CONSTANTS, names_in
 from botorch_saea.utils.validation import check_integer
 
+# In the experiment's properties, if the function returns a vector: how many values are constraints.
+_NUM_CONSTRAINTS = "botorch_saea_num_constraints"
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
-class Problem:
-    """The parameters, objectives and constraints.
 
-    Attributes:
-        client: A client for them, without a strategy or a runner. If the function returns a
-            vector, it has one objective until `set_num_objectives` is called.
+def new_client(
+    bounds: Any,
+    objective: str | None,
+    constraints: Sequence[str] | None,
+    num_constraints: int,
+    parameter_constraints: Sequence[str] | None,
+    derived: Mapping[str, Definition] | None,
+) -> Client:
+    """A client without a strategy or a runner.
+
+    If the function returns a vector, it has one objective until `set_num_objectives` is called.
     """
-
-    def __init__(
-        self,
-        bounds: Any,
-        objective: str | None,
-        constraints: Sequence[str] | None,
-        num_constraints: int,
-        parameter_constraints: Sequence[str] | None,
-    ) -> None:
-        check_integer("num_constraints", num_constraints, 0)
-        self._has_names, self._num_constraints = has_names(bounds), num_constraints
-        self.returns_vector = objective is None
-        self.client = Client()
-        rules = _texts("parameter_constraints", parameter_constraints)
-        self.client.configure_experiment(configs_of(bounds), rules, name="minimize")
-        self._experiment = experiment_of(self.client)
-        if taken := [name for name in TRIAL_COLUMNS if name in self._experiment.parameters]:
-            raise ValueError(f"Ax's tables keep {taken} for themselves. Rename the parameter.")
-        if objective is None and constraints:
-            raise ValueError(
-                "`constraints` names metrics, so it needs `objective` and a function that returns "
-                "a dict. For a function that returns a vector, pass `num_constraints`."
-            )
-        if objective is None:
-            self.set_num_objectives(self.client, 1)
-            return
+    check_integer("num_constraints", num_constraints, 0)
+    client = Client()
+    configs = configs_of(bounds)
+    rules = _texts("parameter_constraints", parameter_constraints)
+    with _blaming_reserved_words(rules):
+        client.configure_experiment(configs, rules, name="minimize")
+    experiment = experiment_of(client)
+    if objective is not None:
         if num_constraints:
             raise ValueError(
                 'With `objective`, pass `constraints=["c <= 0"]` for `num_constraints`.'
             )
-        if not isinstance(objective, str):
-            raise TypeError(
-                f'`objective` must be text such as "-mass, lift", but got {objective!r}.'
-            )
-        config = _configure(self.client, objective, _texts("constraints", constraints))
-        if relative := [c.expression for c in config.all_constraints if c.relative]:
-            raise ValueError(f"There is no baseline for {relative}. Give an absolute bound.")
-        for constraint in config.outcome_constraints:
-            if all(name in self._experiment.parameters for name in constraint.metric_names):
-                raise ValueError(
-                    f"{constraint.expression!r} limits only parameters. Pass it in "
-                    "`parameter_constraints`, so that no trial is spent on breaking it."
-                )
-
-    def wrap(self, function: Callable[..., Any]) -> Wrapper:
-        takes_names = self._has_names or isinstance(function, Command)
-        order = None if takes_names else list(self._experiment.parameters)
-        metrics = [] if self.returns_vector else list(self._experiment.metrics)
-        return Wrapper(function, order, metrics, self._num_constraints)
-
-    def has_readings(self, table: Any) -> bool:
-        metrics = self._experiment.metrics.keys() - self._experiment.parameters.keys()
-        return isinstance(table, pd.DataFrame) and not metrics.isdisjoint(table.columns)
-
-    def attach(self, data: Any) -> None:
-        if self.returns_vector:
-            if isinstance(data, str | os.PathLike):
-                raise TypeError(
-                    "Without `objective`, `data` must be a DataFrame. Read the file first."
-                )
-            columns = {fold(column) for column in getattr(data, "columns", ())}
-            self.set_num_objectives(self.client, max(self.num_objectives_in(columns), 1))
-        attach_table(self.client, data)
-
-    def set_num_objectives(self, client: Client, number: int) -> None:
-        names = vector_names(number, self._num_constraints)
-        if shared := sorted(self._experiment.parameters.keys() & names):
-            raise ValueError(f"{shared} would name a parameter and a metric. Pass `objective`.")
-        objective = ", ".join(f"-{name}" for name in names[:number])
-        _configure(client, objective, [f"{name} <= 0" for name in names[number:]])
-
-    @staticmethod
-    def num_objectives_in(names: Collection[str]) -> int:
-        return next(n for n in count() if vector_names(n + 1, 0)[-1] not in names)
+        _set_named_goals(client, objective, _texts("constraints", constraints))
+    elif constraints:
+        raise ValueError(
+            "`constraints` names metrics, so it needs `objective` and a function that returns "
+            "a dict. For a function that returns a vector, pass `num_constraints`."
+        )
+    else:
+        note_vector(experiment, int(num_constraints))
+        set_num_objectives(client, 1)
+    define_derived(experiment, derived)
+    _check_names(experiment)
+    return client
 
 
-def _configure(client: Client, objective: str, constraints: list[str]) -> Any:
-    client.configure_optimization(objective, constraints)
+def wrap(function: Callable[..., Any], args: Any, bounds: Any, experiment: Experiment) -> Wrapper:
+    """The function as one from parameters to metrics. As in SciPy, `args` may be one value."""
+    args = args if isinstance(args, tuple) else (args,)
+    is_command = isinstance(function, Command)
+    if is_command and args:
+        raise ValueError("A Command takes no `args`. Put them among its program's arguments.")
+    order = None if has_names(bounds) or is_command else list(experiment.parameters)
+    num_constraints = vector_constraints(experiment)
+    if num_constraints is not None:
+        return Wrapper(function, args, order, None, num_constraints)
+    return Wrapper(function, args, order, returned_goals(experiment), 0)
+
+
+def config_of(experiment: Experiment) -> OptimizationConfig:
+    config = experiment.optimization_config
+    assert config is not None
+    return config
+
+
+def returned_goals(experiment: Experiment) -> list[str]:
+    """The metrics of the objectives and constraints that the function itself must return."""
+    goals = config_of(experiment).metric_names
+    derived = derived_of(experiment).definitions
+    return [name for name in experiment.metrics if name in goals and name not in derived]
+
+
+def vector_constraints(experiment: Experiment) -> int | None:
+    """How many of the function's values are constraints, or None if it returns them by name."""
+    return properties_of(experiment).get(_NUM_CONSTRAINTS)
+
+
+def note_vector(experiment: Experiment, num_constraints: int | None) -> None:
+    properties_of(experiment)[_NUM_CONSTRAINTS] = num_constraints
+
+
+def num_objectives_in(names: Collection[str]) -> int:
+    """How many of ``f0``, ``f1`` and so on there are."""
+    return next(i for i in count() if f"f{i}" not in names)
+
+
+def set_num_objectives(client: Client, number: int) -> None:
+    """Name the values of a function that returns a vector."""
+    _check_num_objectives(number)
     experiment = experiment_of(client)
-    client.configure_metrics([ExecutorMetric(name) for name in experiment.metrics])
-    return experiment.optimization_config
+    names = vector_names(number, vector_constraints(experiment) or 0)
+    shared = sorted(experiment.parameters.keys() & names)
+    if shared:
+        raise ValueError(f"{shared} would name a parameter and a metric. Pass `objective`.")
+    objective = ", ".join(f"-{name}" for name in names[:number])
+    _configure(client, objective, [f"{name} <= 0" for name in names[number:]])
+
+
+def _set_named_goals(client: Client, objective: str, constraints: list[str]) -> None:
+    if not isinstance(objective, str):
+        raise TypeError(f'`objective` must be text such as "-mass, lift", but got {objective!r}.')
+    _check_num_objectives(len(objective.rstrip(", ").split(",")))
+    with _blaming_reserved_words([objective, *constraints]):
+        _configure(client, objective, constraints)
+    experiment = experiment_of(client)
+    for constraint in config_of(experiment).outcome_constraints:
+        if all(name in experiment.parameters for name in constraint.metric_names):
+            raise ValueError(
+                f"{constraint.expression!r} limits only parameters. Pass it in "
+                "`parameter_constraints`, so that no trial is spent on breaking it."
+            )
+
+
+def _configure(client: Client, objective: str, constraints: list[str]) -> None:
+    client.configure_optimization(objective, constraints)
+    client.configure_metrics([ExecutorMetric(name) for name in experiment_of(client).metrics])
+
+
+def _check_num_objectives(number: int) -> None:
+    if number > MAX_OBJECTIVES:
+        raise ValueError(
+            f"botorch_saea supports up to {MAX_OBJECTIVES} objectives, but got {number:,}. Turn "
+            "some into constraints. Return a curve in a dict, and reduce it with `derived`."
+        )
+
+
+def _check_names(experiment: Experiment) -> None:
+    derived = derived_of(experiment)
+    names = {*experiment.parameters, *experiment.metrics, *derived.definitions}
+    taken = [name for name in TRIAL_COLUMNS if name in names]
+    if taken:
+        raise ValueError(f"Ax's tables keep {taken} for themselves. Rename it.")
+    if vector_constraints(experiment) is None:
+        return
+    known = {*names, *CONSTANTS, *vector_names(MAX_OBJECTIVES, 0)}
+    for metric, formula in derived.formulas.items():
+        unknown = set(names_in(formula)) - known if isinstance(formula, tuple) else set()
+        if unknown:
+            raise FormulaError(
+                f"The formula of {metric!r} reads {sorted(unknown)}. Without `objective`, the "
+                "function's values are named f0, f1, ... and c0, c1, ... To use other names, "
+                "return a dict and pass `objective`."
+            )
+
+
+@contextmanager
+def _blaming_reserved_words(texts: Sequence[str]) -> Iterator[None]:
+    """Ax reads these texts as Python, where some good names of metrics mean something else."""
+    try:
+        yield
+    except Exception as error:
+        words = dict.fromkeys(word for text in texts for word in _WORD.findall(text))
+        reserved = [word for word in words if _is_reserved(word)]
+        if reserved:
+            raise ValueError(
+                f"Ax cannot read the name {reserved[0]!r}, which Python or SymPy keeps for itself. "
+                f"Rename it, such as to '{reserved[0]}_value'."
+            ) from error
+        error.add_note(
+            "Ax reads names of letters, digits and underscores. Rename any other in these texts: "
+            f"{list(texts)}."
+        )
+        raise
+
+
+def _is_reserved(word: str) -> bool:
+    if keyword.iskeyword(word):
+        return True
+    try:
+        return Objective(word, metric_name_to_signature={word: word}).metric_names != [word]
+    except Exception:  # SymPy has many errors for a name that is a function or a constant.
+        return True
 
 
 def _texts(name: str, value: Sequence[str] | None) -> list[str]:
-    texts = [value] if isinstance(value, str) else [] if value is None else value
+    if value is None:
+        return []
+    texts = [value] if isinstance(value, str) else value
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise TypeError(f'`{name}` must list texts such as "a <= 200", but got {value!r}.')
     return list(texts)

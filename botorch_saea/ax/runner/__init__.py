@@ -1,4 +1,4 @@
-"""The runner, its metric, the results directory, and recovery after an interrupt."""
+"""The adapter from Ax's orchestrator to our workers, and what it shares with `minimize`."""
 
 from botorch_saea.moved import moved_attributes
 

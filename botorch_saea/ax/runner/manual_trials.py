@@ -41,9 +41,11 @@ class ManualTrials:
     def poll(self, trials: list[BaseTrial], idle: bool) -> dict[TrialStatus, set[int]]:
         """The statuses to report for `trials`. If `idle`, the poll has no others."""
         self._polled = trials
-        was_idle, self._was_idle = self._was_idle, False
+        was_idle = self._was_idle
+        self._was_idle = False
         # Ax stores a status only if a poll has changed it.
-        if returning := put_back(trials):
+        returning = put_back(trials)
+        if returning:
             for trial in returning:
                 trial.mark_staged(unsafe=True)
                 del trial.run_metadata[SET_ASIDE]

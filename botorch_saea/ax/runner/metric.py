@@ -1,7 +1,7 @@
 """Reading a metric from what `ExecutorRunner` has recorded."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ax.api.protocols.metric import IMetric
@@ -11,9 +11,8 @@ from ax.core.experiment import Experiment
 from ax.core.metric import MetricFetchE, MetricFetchResult
 from ax.utils.common.result import Err, Ok
 
-from botorch_saea.ax.storage.run_metadata import RESULT, short_reason
+from botorch_saea.ax.storage.run_metadata import RESULT, recorded_means, short_reason
 from botorch_saea.ax.translate.limits import sign_of
-from botorch_saea.evaluation.call import Outcome
 
 
 class ExecutorMetric(IMetric):
@@ -48,61 +47,36 @@ class ExecutorMetric(IMetric):
         if RESULT in trial.run_metadata and (
             violates_a_constraint(trial)
             or self.name in trial.experiment.lookup_data().metric_names
-            or any(self.name in means_of(other) for other in trial.experiment.trials.values())
+            or any(self.name in recorded_means(other) for other in trial.experiment.trials.values())
         ):
             return Ok(Data())
-        reason = short_reason(f"The result has no {self.name!r}, only {list(means_of(trial))}.")
+        returned = list(recorded_means(trial))
+        reason = short_reason(f"The result has no {self.name!r}, only {returned}.")
         return Err(MetricFetchE(reason, result.unwrap_err().exception))
 
 
-def validated_outcome(outcome: Outcome, experiment: Experiment) -> Outcome:
-    """The outcome, or a failure if its result is of no use to the experiment."""
-    if "result" not in outcome:
-        return outcome
-    config = experiment.optimization_config
-    needed = set() if config is None else config.metric_names
-    wanted = [name for name, m in experiment.metrics.items() if isinstance(m, ExecutorMetric)]
-    means = {name: mean for name, mean, _ in outcome["result"]}
-    texts = dict(outcome.get("text", ()))
-    if wrong := {name: texts[name] for name in wanted if name in texts and name in needed}:
-        error = f"The function must return {{metric: mean}} with numbers, but returned {wrong}."
-    elif wanted and means.keys().isdisjoint(wanted):
-        # Ax would also drop the data of the other trials that end in the same poll.
-        error = f"The function returned none of the metrics {wanted}."
-    else:
-        return outcome
-    return {"error": f"{error} Its numbers were {means}.", "text": outcome.get("text", [])}
-
-
-def attach_recorded(experiment: Experiment) -> None:
-    """Attach the readings of all completed trials again, as their run metadata has them."""
-    metrics = experiment.metrics
-    rows = [
-        DataRow(
-            index,
-            arm.name,
-            name,
-            metrics[name].signature,
-            mean,
-            math.nan if sem is None else sem,
-            0,
-        )
-        for index, trial in experiment.trials.items()
-        if trial.status.is_completed
-        for arm in trial.arms
-        for name, mean, sem in trial.run_metadata.get(RESULT, ())
-        if name in metrics
-    ]
+def attach_recorded(experiment: Experiment, trials: Iterable[BaseTrial]) -> None:
+    """Attach the numbers in the trials' run metadata to Ax's data, in one call."""
+    rows = recorded_rows(experiment, trials)
     if rows:
         experiment.attach_data(Data(data_rows=rows))
 
 
-def means_of(trial: BaseTrial) -> dict[str, float]:
-    return {name: mean for name, mean, _ in trial.run_metadata.get(RESULT, ())}
+def recorded_rows(experiment: Experiment, trials: Iterable[BaseTrial]) -> list[DataRow]:
+    metrics = experiment.metrics
+    rows = []
+    for trial in trials:
+        for name, mean, sem in trial.run_metadata.get(RESULT, ()):
+            if name in metrics:
+                sem = math.nan if sem is None else sem
+                signature = metrics[name].signature
+                rows.append(DataRow(trial.index, trial.arms[0].name, name, signature, mean, sem, 0))
+    return rows
 
 
 def violates_a_constraint(trial: BaseTrial) -> bool:
-    means, config = means_of(trial), trial.experiment.optimization_config
+    means = recorded_means(trial)
+    config = trial.experiment.optimization_config
     for constraint in () if config is None else config.outcome_constraints:
         if not constraint.relative and all(name in means for name, _ in constraint.metric_weights):
             value = sum(weight * means[name] for name, weight in constraint.metric_weights)

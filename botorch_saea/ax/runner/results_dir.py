@@ -1,106 +1,74 @@
-"""A directory with one file for each evaluation that has ended."""
+"""Which of the records in a results directory belong to an experiment."""
 
-import logging
-import os
-import re
-import tempfile
-from collections.abc import Collection, Mapping
-from concurrent.futures import Future
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
+from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
+from ax.exceptions.core import AxError
 
-from botorch_saea.ax.runner.tasks import outcome_of
-from botorch_saea.evaluation.records import FORMAT, read_record, write_record
-from botorch_saea.utils.versions import check_format
-
-logger = logging.getLogger(__name__)
-
-Record = dict[str, Any]
-
-_FILE_NAME = re.compile(r"([0-9a-f]{32})\.json")
+from botorch_saea.ax.storage.run_metadata import TASK
+from botorch_saea.evaluation.call import Task
+from botorch_saea.evaluation.records import ResultsDir
+from botorch_saea.evaluation.workers import Workers
 
 
-class ResultsDir:
-    """Files are named after tasks, since a resumed run gives a trial's index to another trial."""
+class UnsavedTasks:
+    """Finds the tasks that were started after the save from which an experiment was loaded."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"`results_dir` must be a path, but got {path!r}.")
-        self._path = Path(path).expanduser().absolute()  # A worker has its own working directory.
-        try:
-            self._path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self._path).close()
-        except OSError as error:
-            raise ValueError(
-                f"`results_dir` must be a directory that can be written to, but got {error}."
-            ) from error
-        self._reported: set[str] = set()
-        self._foreign: dict[str, set[str]] = {}  # the tasks of others, for each experiment
+    def __init__(self, results: ResultsDir, workers: Workers | None) -> None:
+        self._results = results
+        self._workers = workers
+        self._ignored: set[str] = set()
 
-    def file(self, task: str) -> str:
-        return str(self._path / f"{task}.json")
-
-    def read(self, task: str) -> Record | None:
-        """The task's record, if there is one and it is whole."""
-        try:
-            record = read_record(self.file(task))
-            check_format("result", record["format"], FORMAT)
-            if record["task"] != task:
-                raise ValueError("It holds the result of another task.")
-        except FileNotFoundError:
-            return None
-        except (OSError, ValueError) as error:
-            self.warn_once(f"Ignoring {self.file(task)}, which cannot be read: {error}")
-            return None
-        return record
-
-    def discard(self, task: str) -> None:
-        Path(self.file(task)).unlink(missing_ok=True)
-
-    def write_if_missing(self, header: Record, future: Future[Any]) -> None:
-        """Write on behalf of a worker that could not."""
-        path = self.file(header["task"])
-        try:
-            if not os.path.exists(path):
-                write_record(path, header, outcome_of(future))
-        except OSError as error:
-            logger.warning("A result would not survive a restart, as %s failed: %s", path, error)
-
-    def unclaimed(self, experiment: Experiment, claimed: Collection[str]) -> list[Record]:
-        """The records of the experiment's other tasks, in the order of their trials."""
-        try:
-            names = os.listdir(self._path)
-        except OSError as error:
-            self.warn_once(f"Cannot look for results: {error}")
-            return []
-        owner = identity(experiment)
-        foreign = self._foreign.setdefault(repr(owner), set())
-        tasks = {match[1] for match in map(_FILE_NAME.fullmatch, names) if match}
-        records = []
-        for record in filter(None, map(self.read, tasks.difference(claimed, foreign))):
-            if record["experiment"] and _is_same_experiment(record["experiment"], owner):
-                records.append(record)
+    def of(self, experiment: Experiment) -> list[Task]:
+        """Those with a record or a job, in the order of their trials."""
+        claimed = {trial.run_metadata.get(TASK, "") for trial in experiment.trials.values()}
+        known = claimed | self._ignored
+        records = map(self._results.read, self._results.names() - known)
+        tasks = {record.task.name: record.task for record in records if record is not None}
+        if self._workers is not None:
+            tasks |= {task.name: task for task in self._workers.left_behind(known)}
+        own = []
+        for task in tasks.values():
+            if belongs_to(task, experiment):
+                own.append(task)
             else:
-                foreign.add(record["task"])
-                self.warn_once(
-                    f"{self._path} holds results of another experiment, which are ignored. To "
-                    "resume that one, load it from its snapshot or database."
+                self._ignored.add(task.name)
+                self._results.warn_once(
+                    f"{self._results.path} holds results of another experiment, which are ignored. "
+                    "To resume that one, load it from its snapshot or database."
                 )
-        return sorted(records, key=lambda record: (record["trial_index"], record["task"]))
+        return sorted(own, key=lambda task: (task.trial_index, task.name))
 
-    def warn_once(self, message: str) -> None:
-        if message not in self._reported:
-            self._reported.add(message)
-            logger.warning(message)
+    def give_trial(self, task: Task, experiment: Experiment) -> BaseTrial | None:
+        """A running trial for the task: a candidate with its design, or else a new one."""
+        candidates = [trial for trial in experiment.trials.values() if trial.status.is_candidate]
+        trial = next((trial for trial in candidates if has_design_of(trial, task)), None)
+        if trial is None:
+            try:
+                _, index = experiment.attach_trial([task.parameters])
+            except (AxError, ValueError) as error:
+                self._ignored.add(task.name)
+                self._results.warn_once(
+                    f"Ignoring {self._results.file(task.name)}, whose parameters do not fit the "
+                    f"search space: {error}"
+                )
+                return None
+            trial = experiment.trials[index]
+        trial.update_run_metadata({TASK: task.name})
+        return trial.mark_running(no_runner_required=True)
+
+
+def has_design_of(trial: BaseTrial, task: Task) -> bool:
+    return [arm.parameters for arm in trial.arms] == [task.parameters]
 
 
 def name_of(experiment: Experiment) -> str:
     return experiment.name if experiment.has_name else "unnamed"
 
 
-def identity(experiment: Experiment) -> Record:
+def identity(experiment: Experiment) -> dict[str, Any]:
     """What tells an experiment from others, and is in every save of it, even the earliest.
 
     JSON stores the time of creation as a local time, and SQL as whole seconds since 1970. So after
@@ -115,7 +83,11 @@ def identity(experiment: Experiment) -> Record:
     }
 
 
-def _is_same_experiment(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+def belongs_to(task: Task, experiment: Experiment) -> bool:
+    return task.experiment is not None and _is_same(task.experiment, identity(experiment))
+
+
+def _is_same(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
     microseconds = {a["microsecond"], b["microsecond"]} - {0}
     same_second = a["local_time"] == b["local_time"] or a["unix_time"] == b["unix_time"]
     return a["name"] == b["name"] and same_second and len(microseconds) < 2

@@ -1,12 +1,10 @@
-"""Evaluating trials on a ``concurrent.futures`` executor."""
+"""The adapter from Ax's orchestrator to our workers."""
 
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
-from uuid import uuid4
 
 from ax.api.client import Client
 from ax.api.protocols.runner import IRunner
@@ -16,13 +14,15 @@ from ax.core.trial import Trial
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError
 
+from botorch_saea.ax.runner import tasks
 from botorch_saea.ax.runner.manual_trials import ManualTrials, put_back
-from botorch_saea.ax.runner.metric import validated_outcome
+from botorch_saea.ax.runner.metric import attach_recorded
+from botorch_saea.ax.runner.outcomes import BrokenWorkers, TrialMistake, mark_ended, record_outcome
 from botorch_saea.ax.runner.progress_bar import ProgressBar
-from botorch_saea.ax.runner.recovery import Recovery, is_result_of
-from botorch_saea.ax.runner.results_dir import ResultsDir, identity, name_of
-from botorch_saea.ax.runner.tasks import Backend, Task, stop_run, wait_for_one
+from botorch_saea.ax.runner.recovery import Recovery
+from botorch_saea.ax.runner.results_dir import has_design_of, identity, name_of
 from botorch_saea.ax.source import experiment_of
+from botorch_saea.ax.storage.derived import require_functions
 from botorch_saea.ax.storage.run_metadata import (
     ERROR,
     TASK,
@@ -30,7 +30,14 @@ from botorch_saea.ax.storage.run_metadata import (
     set_outcome,
     short_reason,
 )
-from botorch_saea.evaluation.jobs import Jobs
+from botorch_saea.evaluation.batch.queue import BatchQueue, new_shared_folder, workers_on
+from botorch_saea.evaluation.call import Task
+from botorch_saea.evaluation.jobs import Simulation
+from botorch_saea.evaluation.outcomes import Lost, Outcome
+from botorch_saea.evaluation.readings import Readings
+from botorch_saea.evaluation.records import ResultsDir
+from botorch_saea.evaluation.workers import Workers
+from botorch_saea.formulas.derived import FormulaError
 from botorch_saea.utils.interrupts import interrupt_deferred
 from botorch_saea.utils.validation import check_callable, check_integer
 
@@ -41,19 +48,20 @@ _LONGEST_WAIT = 30.0
 
 
 class ExecutorRunner(IRunner):
-    """Lets ``client.run_trials`` evaluate a function on threads, processes or a Dask cluster.
+    """Lets ``client.run_trials`` evaluate a function on threads, processes or a cluster.
 
     An exception in the function fails that trial alone, and so does the death of its process. No
     argument is saved: after a load, configure a new runner. It takes over the evaluations that any
-    runner of this process has started, and those whose results are in `results_dir`. Its other
-    running trials are lost, and are marked as failed. Trials that were attached or asked for by
-    hand stay running.
+    runner of this process has started, and those whose results or batch jobs are in `results_dir`.
+    Its other running trials are lost, and are marked as failed. Trials that were attached or asked
+    for by hand stay running.
 
     Args:
         function: Maps a trial's parameters to ``{metric: mean}`` or ``{metric: (mean, sem)}``.
-            Other values, such as the path of a log, are kept in the trial's run metadata. If it
-            has a parameter ``trial_index``, that gets the trial's index.
-        executor: Any ``concurrent.futures.Executor``, or a ``distributed.Client``.
+            A value may also be an array. Other values, such as the path of a log, are kept in the
+            trial's run metadata. It gets ``trial_index`` and ``worker_index`` if it has parameters
+            of those names.
+        executor: Any ``concurrent.futures.Executor``, a ``distributed.Client`` or a `BatchQueue`.
         timeout: The seconds after which a call is killed, with every process that it started, and
             fails. On threads, only a `Command` can be killed.
         retries: How often a call that fails or times out is made again before its trial fails.
@@ -79,23 +87,23 @@ class ExecutorRunner(IRunner):
         progress_bar: Any = None,
     ) -> None:
         check_integer("retries", retries, 0)
-        self._backend: Backend | None = None
+        self._progress = ProgressBar(progress_bar)
+        if results_dir is None and isinstance(executor, BatchQueue):
+            results_dir = new_shared_folder()
+        self._results = None if results_dir is None else _writable(results_dir)
+        self._workers: Workers | None = None
         if function is not None or executor is not None:
             check_callable("function", function)
             assert function is not None
-            self._backend = Backend(executor)
-            self._jobs = Jobs(function, self._backend.executor, timeout, retries)
-        self._progress = ProgressBar(progress_bar)
-        self._directory = None if results_dir is None else ResultsDir(results_dir)
-        self._recovery, self._manual_trials = Recovery(self._directory), ManualTrials()
-        self._owner: dict[str, Any] | None = None  # the experiment, from the first launch on
+            simulation = Simulation(function, timeout, retries)
+            self._workers = workers_on(executor, simulation, self._results)
+        self._forget_experiment()
 
     def __copy__(self) -> "ExecutorRunner":
         """A runner for a copy of the experiment, on the same function, executor and directory."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
-        twin._recovery, twin._manual_trials = Recovery(self._directory), ManualTrials()
-        twin._owner = None
+        twin._forget_experiment()
         return twin
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ExecutorRunner":
@@ -133,25 +141,16 @@ class ExecutorRunner(IRunner):
     def run(self, trial: BaseTrial) -> dict[str, Any]:
         experiment = trial.experiment
         self._manual_trials.take_room_back()
-        if not isinstance(trial, Trial):
-            raise UnsupportedError(
-                f"ExecutorRunner evaluates one arm a trial, but trial {trial.index} is a batch "
-                "trial. Abandon it, and make a trial of each arm with `experiment.new_trial`."
-            )
-        if trial.arm is None:
-            raise UnsupportedError(
-                f"Trial {trial.index} has no parameters, as when Ax has refused `attach_baseline`. "
-                f"Call `client.mark_trial_abandoned({trial.index})`, and then `run_trials` again."
-            )
+        _check_runnable(trial)
         if trial.status.is_running and TASK in trial.run_metadata:
             return {}  # Ax tries a launch again if it could not store the trial.
-        self._owner = identity(experiment)
-        # With one seed, a resumed run may propose a point whose result is waiting.
-        same = [r for r in self._recovery.unsaved(experiment) if is_result_of(r, trial)]
+        self._identity = identity(experiment)
+        # With one seed, a resumed run may propose a design whose result is waiting.
+        same = [task for task in self._recovery.unsaved(experiment) if has_design_of(trial, task)]
         # An evaluation must not start without its trial knowing.
         with interrupt_deferred():
-            metadata = {TASK: same[0]["task"]} if same else super().run(trial)
-            set_outcome(trial, {})  # A clone of a trial comes with its outcome.
+            metadata = {TASK: same[0].name} if same else super().run(trial)
+            set_outcome(trial, None)  # A clone of a trial comes with its outcome.
             trial.update_run_metadata(metadata)
             trial.mark_running(no_runner_required=True)
         self._recovery.reopen(experiment)
@@ -159,41 +158,41 @@ class ExecutorRunner(IRunner):
         return metadata
 
     def run_trial(self, trial_index: int, parameterization: Mapping[str, Any]) -> dict[str, Any]:
-        if self._backend is None:
+        workers = self._workers
+        if workers is None:
             raise UnsupportedError(
                 "A saved ExecutorRunner keeps neither its function nor its executor. Call "
                 "`client.configure_runner(ExecutorRunner(function, executor))` after the load."
             )
-        name = uuid4().hex
-        header = {
-            "task": name,
-            "experiment": self._owner,
-            "trial_index": trial_index,
-            "parameters": dict(parameterization),
-        }
-        path = None if self._directory is None else self._directory.file(name)
-        future = self._backend.submit(self._jobs.make(trial_index, header, path), parameterization)
-        if self._directory is not None:
-            future.add_done_callback(partial(self._directory.write_if_missing, header))
-        Task(name, self._backend, future)
-        return {TASK: name}
+        task = Task(trial_index, dict(parameterization), self._identity, workers.free_index())
+        workers.submit(task)
+        if task.name not in workers.tasks:
+            raise _broken(workers)
+        tasks.follow(task.name, workers)
+        return {TASK: task.name}
 
     def poll_trial(self, trial_index: int, trial_metadata: Mapping[str, Any]) -> TrialStatus:
         status = recorded_status(trial_metadata)
         name = trial_metadata.get(TASK)
-        if status.is_running and name and (outcome := self._recovery.outcome(name)):
-            return TrialStatus.COMPLETED if "result" in outcome else TrialStatus.FAILED
-        return status
+        if not status.is_running or name is None:
+            return status
+        outcome = self._recovery.outcomes([name], 0).get(name)
+        if outcome is None:
+            return status
+        return TrialStatus.COMPLETED if isinstance(outcome, Readings) else TrialStatus.FAILED
 
     def poll_trial_status(self, trials: Iterable[BaseTrial]) -> dict[TrialStatus, set[int]]:
         """Wait for a trial to end, and move what it returned into its run metadata."""
-        if not (trials := list(trials)):
+        trials = list(trials)
+        if not trials:
             return {}
         experiment = trials[0].experiment
-        found = [*put_back(experiment.trials.values()), *self._recovery.reopen(experiment)]
-        if self._owner is not None:  # Any earlier, they would come on top of `max_trials`.
-            found += self._recovery.attach_unsaved(experiment)
-        pending = {t.index: t for t in [*trials, *found] if t.status.is_deployed}.values()
+        _release_stopped(experiment)
+        trials += put_back(experiment.trials.values())
+        trials += self._recovery.reopen(experiment)
+        if self._identity is not None:  # Any earlier, they would come on top of `max_trials`.
+            trials += self._recovery.attach_unsaved(experiment)
+        pending = {trial.index: trial for trial in trials if trial.status.is_deployed}.values()
         own = [trial for trial in pending if TASK in trial.run_metadata]
         manual = [trial for trial in pending if TASK not in trial.run_metadata]
         if manual:
@@ -209,32 +208,96 @@ class ExecutorRunner(IRunner):
         return short_reason(trial.run_metadata.get(ERROR, ""))
 
     def stop_trial(self, trial_index: int, trial_metadata: Mapping[str, Any]) -> dict[str, Any]:
-        task = Task.find(trial_metadata.get(TASK, ""))
-        return {"cancelled": task is not None and task.future is not None and task.future.cancel()}
+        return {"cancelled": tasks.cancel(trial_metadata.get(TASK, ""))}
+
+    def _forget_experiment(self) -> None:
+        self._recovery = Recovery(self._results, self._workers)
+        self._manual_trials = ManualTrials()
+        self._identity: dict[str, Any] | None = None  # the experiment's, from the first launch on
 
     def _poll_own(self, trials: list[BaseTrial]) -> dict[TrialStatus, set[int]]:
-        tasks = [Task.find(trial.run_metadata[TASK]) for trial in trials]
-        if tasks and all(tasks):
-            # Ax sleeps ever longer between idle polls, which would leave workers idle too.
-            wait_for_one([*filter(None, tasks)], _LONGEST_WAIT)
-        running = [trial for trial in trials if recorded_status(trial.run_metadata).is_running]
-        outcomes = [self._recovery.outcome(trial.run_metadata[TASK]) for trial in running]
-        breakage = None if self._backend is None else self._backend.breakage
-        for trial, outcome in zip(running, outcomes, strict=True):
+        running = {
+            trial.run_metadata[TASK]: trial
+            for trial in trials
+            if recorded_status(trial.run_metadata).is_running
+        }
+        # Ax sleeps ever longer between idle polls, which would leave workers idle too.
+        seconds = _LONGEST_WAIT if len(running) == len(trials) else 0
+        outcomes = self._recovery.outcomes(running, seconds)
+        is_broken = self._workers is not None and self._workers.breakage is not None
+        for name, outcome in outcomes.items():
             # Lost trials wait for the next runner, or Ax would blame their number on the function.
-            if outcome and not (breakage and outcome.get("lost")):
-                set_outcome(trial, validated_outcome(outcome, trial.experiment))
-                if ERROR in trial.run_metadata:
-                    # A log file cannot take the surrogates that stand for undecodable bytes.
-                    error = trial.run_metadata[ERROR].encode(errors="backslashreplace").decode()
-                    logger.warning("Trial %d failed: %s", trial.index, error)
+            if not (is_broken and isinstance(outcome, Lost)):
+                _record(running[name], outcome)
         statuses: dict[TrialStatus, set[int]] = {}
         for trial in trials:
             statuses.setdefault(recorded_status(trial.run_metadata), set()).add(trial.index)
         # What came in before the executor broke reaches Ax first.
-        if breakage and set(statuses) == {TrialStatus.RUNNING}:
-            stop_run(breakage)
+        if self._workers and is_broken and set(statuses) == {TrialStatus.RUNNING}:
+            raise _broken(self._workers)
         return statuses
+
+
+def _record(trial: BaseTrial, outcome: Outcome) -> None:
+    with interrupt_deferred():
+        mistake = record_outcome(trial, outcome)
+        tasks.release(trial.run_metadata[TASK], outcome)
+    if mistake is not None:  # Ax does not get to end the trial.
+        attach_recorded(trial.experiment, [trial])
+        mark_ended(trial)
+        raise mistake
+    if ERROR in trial.run_metadata:
+        # A log file cannot take the surrogates that stand for undecodable bytes.
+        error = trial.run_metadata[ERROR].encode(errors="backslashreplace").decode()
+        logger.warning("Trial %d failed: %s", trial.index, error)
+
+
+def _release_stopped(experiment: Experiment) -> None:
+    """Ax does not poll a trial that has been stopped or abandoned."""
+    ended = [trial for trial in experiment.trials.values() if trial.status.is_terminal]
+    names = [trial.run_metadata.get(TASK, "") for trial in ended]
+    for name, outcome in tasks.wait(list(filter(tasks.is_followed, names)), 0).items():
+        tasks.release(name, outcome)
+
+
+def _check_runnable(trial: BaseTrial) -> None:
+    if not isinstance(trial, Trial):
+        raise UnsupportedError(
+            f"ExecutorRunner evaluates one arm a trial, but trial {trial.index} is a batch "
+            "trial. Abandon it, and make a trial of each arm with `experiment.new_trial`."
+        )
+    if trial.arm is None:
+        raise UnsupportedError(
+            f"Trial {trial.index} has no parameters, as when Ax has refused `attach_baseline`. "
+            f"Call `client.mark_trial_abandoned({trial.index})`, and then `run_trials` again."
+        )
+    try:
+        require_functions(trial.experiment)
+    except FormulaError as error:
+        raise TrialMistake(str(error)) from None
+
+
+def _writable(results_dir: str | os.PathLike[str]) -> ResultsDir:
+    if not isinstance(results_dir, str | os.PathLike):
+        raise TypeError(f"`results_dir` must be a path, but got {results_dir!r}.")
+    results = ResultsDir(results_dir)
+    try:
+        results.create()
+    except OSError as error:
+        raise ValueError(
+            f"`results_dir` must be a directory that can be written to, but got {error}."
+        ) from error
+    return results
+
+
+def _broken(workers: Workers) -> BrokenWorkers:
+    error = BrokenWorkers(
+        f"The executor is broken or shut down, and can run no more trials: {workers.breakage} "
+        "Finished trials are kept. To resume, pass a new executor or Dask client to "
+        "`client.configure_runner(ExecutorRunner(...))`, and call `run_trials` again."
+    )
+    error.__cause__ = workers.breakage
+    return error
 
 
 def _allow_open_trials(experiment: Experiment) -> None:

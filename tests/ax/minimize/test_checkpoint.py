@@ -1,18 +1,23 @@
 """Going on after each kind of stop."""
 
+import json
+import multiprocessing
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from ax.api.client import Client
 from ax.exceptions.core import UnsupportedError
 
-from botorch_saea import pending_table, revise
+from botorch_saea import load, pending_table, revise
+from botorch_saea.ax.minimize import loop
 from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
 from tests.ax.runner.running import Immediate, in_turn
 from tests.evaluation.test_sandbox import has_ended, until
@@ -144,8 +149,12 @@ def test_a_changed_problem_is_refused_by_name(tmp_path):
 
 
 def test_a_second_driver_is_refused(tmp_path):
+    def function(x):
+        (tmp_path / "lock").read_bytes()  # as a backup does, which would end a POSIX lock
+        return quickly(checkpoint=tmp_path)
+
     with pytest.raises(RuntimeError, match="in use by another run"):
-        quickly(lambda x: quickly(checkpoint=tmp_path), budget=1, checkpoint=tmp_path)
+        quickly(function, budget=1, checkpoint=tmp_path)
     assert statuses(quickly(budget=1, checkpoint=tmp_path)) == ["COMPLETED"]
 
 
@@ -184,3 +193,124 @@ def test_the_empty_trial_of_a_refused_baseline_blocks_no_run(tmp_path):
     client.run_trials(max_trials=1, initial_seconds_between_polls=0)
     for budget in (5, 6):
         assert statuses(quickly(budget=budget, checkpoint=tmp_path)) == ["COMPLETED"] * budget
+
+
+def killed_at(index, tmp_path, monkeypatch, **options):
+    """A whole run. `tmp_path / "killed"` is what a kill in one trial leaves, with one snapshot."""
+
+    def function(x, trial_index):
+        if trial_index == index:
+            shutil.copytree(tmp_path / "whole", tmp_path / "killed")
+        return two(x)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loop, "_CHORE_SHARE", 1e-9)
+        return quickly(function, checkpoint=tmp_path / "whole", **options)
+
+
+def test_the_journal_alone_lets_a_killed_run_end_as_the_unbroken_one(tmp_path, monkeypatch):
+    options = {"budget": 8, "initialization_budget": 4}
+    whole = killed_at(6, tmp_path, monkeypatch, **options)
+    folder = tmp_path / "killed"
+    assert json.loads((folder / "experiment.json").read_text())["experiment"]["trials"] == {}
+    with open(folder / "journal.jsonl", "a") as journal:
+        journal.write('{"started": {"trial_ind')
+    calls = []
+    result = quickly(noting(calls), checkpoint=folder, **options)
+    pd.testing.assert_frame_equal(result.table, whole.table, check_exact=True)
+    assert calls == points(whole)[6:]
+
+
+def test_load_shows_a_live_run_and_writes_nothing(tmp_path, monkeypatch):
+    def files():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+
+    whole = killed_at(3, tmp_path, monkeypatch)
+    before = files()
+    live = load(tmp_path / "killed")
+    assert statuses(live) == ["COMPLETED"] * 3 + ["RUNNING"] and live.interrupted
+    pd.testing.assert_frame_equal(live.table[:3], whole.table[:3], check_exact=True)
+    finished = load(tmp_path / "whole")
+    assert finished.F.tolist() == whole.F.tolist() and not finished.interrupted
+    assert files() == before
+    with pytest.raises(FileNotFoundError, match="Found no run"):
+        load(tmp_path / "missing")
+
+
+def test_our_snapshot_and_table_are_those_that_ax_would_make(tmp_path):
+    result = quickly(lambda x: two(x) if x[0] > 0 else np.nan, budget=6, checkpoint=tmp_path)
+    result.client.save_to_json_file(str(tmp_path / "by_ax.json"))
+    ours = Client.load_from_json_file(tmp_path / "experiment.json")
+    theirs = Client.load_from_json_file(tmp_path / "by_ax.json")
+    assert ours._to_json_snapshot() == theirs._to_json_snapshot()
+    summary = result.client._experiment.to_df()
+    pd.testing.assert_frame_equal(result.table, summary, check_like=True, check_dtype=False)
+
+
+def test_a_killed_run_of_release_0_3_goes_on(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[2] / "snapshots/checkpoint_0_3", tmp_path / "a")
+    calls = []
+    before = load(folder)
+    assert statuses(before).count("COMPLETED") == 7
+    result = quickly(noting(calls), budget=10, checkpoint=folder)
+    assert statuses(result) == ["COMPLETED"] * 2 + ["FAILED"] + ["COMPLETED"] * 7
+    assert len(calls) == 2 and calls[0] == points(before)[6]
+    for row in result.table.drop(2).itertuples():
+        assert (row.f0, row.f1) == pytest.approx(two(np.array([row.x0, row.x1, row.x2])))
+
+
+def test_a_torn_snapshot_costs_no_result(tmp_path):
+    first = quickly(checkpoint=tmp_path)
+    calls = []
+    for _ in range(2):
+        (tmp_path / "experiment.json").write_text('{"_type": "Cli')
+        with pytest.warns(UserWarning, match="goes on from the 4 files"):
+            result = quickly(noting(calls), checkpoint=tmp_path)
+    assert (calls, result.F.tolist()) == ([], first.F.tolist())
+    assert (tmp_path / "experiment.damaged").read_text() == '{"_type": "Cli'
+
+
+def test_no_extra_key_can_ruin_a_checkpoint(tmp_path):
+    extras = dict.fromkeys(["", " ", "__type", "\udcff", "x0", "trial_index", 7, None, "a b"], 9.0)
+    for budget in (2, 3):
+        options = {"objective": "-a", "checkpoint": tmp_path}
+        result = quickly(lambda x: {"a": x[0]} | extras, budget=budget, **options)
+    assert result.table["a"].tolist() == result.table["x0"].tolist()
+    assert result.table["trial_index"].tolist() == [0, 1, 2]
+
+
+def test_a_streak_of_failures_after_a_resume_is_no_mistake(tmp_path):
+    quickly(budget=1, checkpoint=tmp_path)
+    result = quickly(lambda x: 1 / 0, budget=3, checkpoint=tmp_path, max_initial_failures=2)
+    assert statuses(result) == ["COMPLETED", "FAILED", "FAILED"]
+
+
+@pytest.mark.parametrize("gauges", [[2.5, 3.2, 4.0], [4.0, 2.5], [2.5]])
+def test_a_narrowed_catalogue_goes_on(gauges, tmp_path):
+    def run(gauges, budget):
+        bounds = {"x": (0.0, 1.0), "t": gauges}
+        return quickly(lambda p: p["t"] + p["x"], bounds, budget, checkpoint=tmp_path)
+
+    client = run([1.0, 1.2, 1.6, 2.0, 2.5, 3.2, 4.0], 2).client
+    revise(client, bounds={"t": gauges})
+    client.save_to_json_file(str(tmp_path / "experiment.json"))
+    assert set(run(gauges, 4).table["t"][2:]) <= set(gauges)
+
+
+def test_a_forked_process_does_not_keep_the_lock(tmp_path):
+    children = []
+
+    def function(x):
+        children.append(multiprocessing.get_context("fork").Process(target=time.sleep, args=[60]))
+        children[-1].start()
+        until(lambda: not opened_by(children[-1].pid) & {str(tmp_path / "lock")})
+        return two(x)
+
+    def opened_by(pid):
+        return {file.path for file in psutil.Process(pid).open_files()}
+
+    try:
+        assert statuses(quickly(function, budget=1, checkpoint=tmp_path)) == ["COMPLETED"]
+    finally:
+        children[0].kill()
+        children[0].join()

@@ -16,10 +16,8 @@ from ax.utils.common.logger import ROOT_STREAM_HANDLER
 from scipy.optimize import Bounds
 
 from botorch_saea import recommend
-from botorch_saea.ax.minimize.workers import Workers
 from tests.ax.helpers import floats
 from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
-from tests.ax.runner.running import Immediate
 
 BEAM = {"width": (1.0, 5.0), "ribs": (1, 9), "alloy": ["6061", "7075"]}
 GOALS = {"objective": "-mass, stiffness", "constraints": ["stress <= 200"]}
@@ -185,17 +183,6 @@ def test_a_slow_trial_holds_up_no_other_worker():
     with ThreadPoolExecutor(2) as pool:
         assert statuses(quickly(function, budget=5, workers=pool)) == ["COMPLETED"] * 5
         assert pool.submit(abs, -1).result() == 1  # It is the user's to shut down.
-
-
-def test_trials_are_queued_only_if_the_search_would_keep_workers_waiting():
-    def places(trial_seconds, workers=8, parallelism=None):
-        pool = Workers(workers, parallelism, must_kill=True)
-        pool.search_seconds.append(0.25)
-        pool.trial_seconds.append(trial_seconds)
-        return pool.places()
-
-    assert [places(3600), places(2), places(0)] == [8, 12, 16]
-    assert [places(0, 1), places(0, parallelism=3), places(0, Immediate(), 5)] == [1, 3, 5]
 
 
 @pytest.mark.parametrize(

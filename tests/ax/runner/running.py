@@ -86,6 +86,7 @@ def launch(client, count):
 def restart():
     """Forget what a new process would not know."""
     tasks._TASKS.clear()
+    tasks._RECENT.clear()
 
 
 def statuses(client):

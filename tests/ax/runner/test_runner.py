@@ -28,8 +28,10 @@ from distributed import Client as DaskClient
 from distributed import LocalCluster
 from tqdm import tqdm
 
-from botorch_saea import ExecutorRunner
+from botorch_saea import ExecutorMetric, ExecutorRunner, revise, trial_arrays
+from botorch_saea.ax.runner import tasks
 from botorch_saea.ax.storage.run_metadata import was_lost
+from tests.ax.databases import reloaded
 from tests.ax.helpers import evaluate, history, make_client, nodes
 from tests.ax.runner.running import (
     NO_PAUSES,
@@ -41,6 +43,7 @@ from tests.ax.runner.running import (
     client_on,
     in_turn,
     launch,
+    restart,
     statuses,
 )
 
@@ -81,6 +84,7 @@ def test_on_dask_an_exception_or_a_dead_worker_costs_only_its_trial(tmp_path):
     def function(p):  # a Latin hypercube of six has one point in each sixth
         if p["x0"] < 1 / 6:
             os._exit(1)
+        time.sleep(0.3)  # so that it is running when its neighbour dies
         if p["x0"] > 5 / 6:
             raise ArithmeticError("The mesh is broken.")
         return {"cost": p["x1"], "gain": p["x2"]}
@@ -88,10 +92,10 @@ def test_on_dask_an_exception_or_a_dead_worker_costs_only_its_trial(tmp_path):
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
-        "scheduler_kwargs": {"allowed_failures": 1},
+        "scheduler_kwargs": {"allowed_failures": 0},
     }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
         DaskClient(cluster) as dask,
     ):
         client = client_on(dask, function, results_dir=tmp_path)
@@ -106,7 +110,10 @@ def test_on_dask_an_exception_or_a_dead_worker_costs_only_its_trial(tmp_path):
     reasons = {
         trial.status_reason for trial in client._experiment.trials_by_status[TrialStatus.FAILED]
     }
-    assert {reason.split(":")[0] for reason in reasons} == {"KilledWorker", "ArithmeticError"}
+    assert reasons == {
+        "The trial's process died with EXIT(1).",
+        "ArithmeticError: The mesh is broken.",
+    }
     for point in trials_in(client, TrialStatus.FAILED):
         assert not 1 / 6 < point["x0"] < 5 / 6
     assert len(trials_in(client, TrialStatus.COMPLETED)) >= 3
@@ -234,7 +241,7 @@ def test_a_dask_cluster_that_has_gone_stops_the_run_and_says_how_to_resume(what_
 
 
 def test_values_that_are_no_numbers_are_kept_as_text():
-    extras = {"log": Path("run/1.txt"), "__type": "x", "mesh": np.eye(2), "steps": [1, 2, 3]}
+    extras = {"log": Path("run/1.txt"), "__type": "x", "ragged": [[1], [2, 3]]}
     numbers = {"cost": torch.tensor(0.5), "gain": (np.float32(2), 0.1)}
     client = client_on(function=in_turn(extras | numbers | {"note": None, "huge": 10**2000}))
     client.run_trials(1)
@@ -242,6 +249,38 @@ def test_values_that_are_no_numbers_are_kept_as_text():
     texts = dict(client._experiment.trials[0].run_metadata["saea_text"])
     assert texts.pop("huge") == "1" + "0" * 999
     assert texts == {name: str(value) for name, value in extras.items()}
+
+
+def test_arrays_survive_a_kill_and_give_their_derived_metrics(tmp_path):
+    def function(p):
+        return {"gain": p["x0"], "curve": np.array([p["x1"], 2.0, p["x2"]])}
+
+    client = make_client("saea-dbll", outcome_constraints=["curve <= 3"])
+    revise(client, derived={"cost": "sum(curve)", "peak": "max(curve)"})
+    saved = reloaded(client, tmp_path)
+    launch(client_on(function=function, client=client, results_dir=tmp_path / "results"), 2)
+    restart()
+    runner = ExecutorRunner(function, Immediate(), results_dir=tmp_path / "results")
+    saved.configure_runner(runner)
+    saved.configure_metrics([ExecutorMetric("gain"), ExecutorMetric("curve")])
+    runner.collect(saved)
+    saved.run_trials(1, **QUICK)
+    table = saved.summarize()
+    assert statuses(saved) == ["COMPLETED"] * 3
+    assert table.cost.tolist() == pytest.approx(table.x1 + 2 + table.x2)
+    assert table.peak.tolist() == table.curve.tolist() == [2] * 3
+    assert trial_arrays(saved, 0)["curve"].tolist() == [table.x1[0], 2, table.x2[0]]
+    assert not tasks._TASKS
+
+
+def test_a_mistake_in_a_formula_stops_the_run_and_keeps_the_result():
+    client = make_client("saea-dbll")
+    revise(client, derived={"cost": "sum(cruve)"})
+    client_on(function=lambda _: {"gain": 1, "curve": [1, 2, 3]}, client=client)
+    with pytest.raises(ValueError, match="cruve"):
+        client.run_trials(5, parallelism=1, **QUICK)
+    revise(client, derived={"cost": "sum(curve)"})
+    assert client.summarize().cost.tolist() == [6]
 
 
 def test_a_useless_result_fails_its_own_trial_alone():

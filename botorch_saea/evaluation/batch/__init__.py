@@ -1,0 +1,1 @@
+"""Each trial as one job of a cluster's scheduler."""
