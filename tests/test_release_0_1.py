@@ -62,7 +62,8 @@ def both_ways(function, positional, /, **keywords):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("path", PATHS)
 def test_import_paths(path):
-    module, package = importlib.import_module(f"botorch_saea.{path}"), path.split(".")[0]
+    module = importlib.import_module(f"botorch_saea.{path}")
+    package = path.split(".")[0]
     assert getattr(getattr(botorch_saea, package), path.split(".")[1]) is module
     for name in PATHS[path].split():
         if name in TOP_LEVEL or package == "ax":
@@ -82,7 +83,8 @@ MODEL_OPTIONS = {
 
 @pytest.mark.parametrize("name", MODEL_OPTIONS)
 def test_models(name):
-    (X, Y), new = training_data(n=12), uniform(3, 4, seed=7)
+    X, Y = training_data(n=12)
+    new = uniform(3, 4, seed=7)
     arguments = {"train_X": X, "train_Y": Y, "train_Yvar": 0.1 + 0 * Y, **MODEL_OPTIONS[name]}
     arguments |= {"input_transform": Normalize(4), "outcome_transform": Standardize(2)}
     arguments |= {"seed": 1} if name == "SparsePseudoInputGP" else {}

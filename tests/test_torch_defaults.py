@@ -15,7 +15,8 @@ from tests.ax.helpers import all_differ, make_client, run
 from tests.helpers import two_peaks, uniform, unit_bounds
 from tests.models.twins import GPS
 
-X, BOUNDS = uniform(12, 3), unit_bounds(3)
+X = uniform(12, 3)
+BOUNDS = unit_bounds(3)
 Y = two_peaks(X)
 AT_MOST = [([0, 1], [-1.0, -1.0], -1.5)]
 

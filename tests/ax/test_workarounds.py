@@ -28,7 +28,8 @@ def public(instance, part):
 
 @pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
 def test_a_client_hides_its_parts():
-    client, old = Client(), AxClient()
+    client = Client()
+    old = AxClient()
     assert not {"experiment", "generation_strategy"} & {*dir(client)}
     assert workarounds.strategy_of(client) is None
     client.configure_experiment(floats(1), name="ours")
@@ -108,7 +109,8 @@ def test_a_space_and_a_baseline_cannot_be_set_once_there_are_trials():
     client = make_client("saea-me")
     experiment, _ = workarounds.parts_of(client)
     client.attach_baseline(dict.fromkeys(experiment.parameters, 0.5))
-    space, baseline = experiment.search_space.clone(), Arm({"y": 0.5}, "baseline")
+    space = experiment.search_space.clone()
+    baseline = Arm({"y": 0.5}, "baseline")
     space.add_parameter(RangeParameter("y", ParameterType.FLOAT, 0, 1))
     with pytest.raises(ValueError, match="Cannot add new parameter"):
         experiment.search_space = space

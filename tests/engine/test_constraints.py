@@ -24,7 +24,8 @@ GAP = 0.6 - X[:, 1:2]
 def test_points_well_inside_are_predicted_to_be_feasible(readings):
     round = a_round(X, two_peaks(X), constraint_values=readings)
     inside, outside = uniform(2, 100, 3, seed=1)
-    inside[:, 1], outside[:, 1] = 0.85, 0.2
+    inside[:, 1] = 0.85
+    outside[:, 1] = 0.2
     assert (round.violation(inside) == 0).all()
     assert (round.violation(outside) > 0).all() == readings.any()
     assert round.feasible.tolist() == (readings[:, 0] <= 0).nonzero()[:, 0].tolist()

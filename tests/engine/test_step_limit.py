@@ -26,7 +26,8 @@ def test_the_safe_distance_is_the_longest_step_that_worked():
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.6])
 def test_steps_are_free_where_many_trials_work(share):
-    X, new = uniform(80, 10).numpy(), uniform(5, 10, seed=1).numpy()
+    X = uniform(80, 10).numpy()
+    new = uniform(5, 10, seed=1).numpy()
     assert limit_steps(new, history(X, X[:, 0] < share), np.random.default_rng(0)) is new
 
 

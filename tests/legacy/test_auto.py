@@ -47,15 +47,18 @@ def test_the_screening_finds_a_ripple_that_a_fit_takes_for_noise():
 
 def test_the_distance_model_lowers_the_error():
     def arc(X):
-        angle, length = torch.pi / 2 * X[:, :1], 1 + (X[:, 1:] - 0.3).square().sum(-1, keepdim=True)
+        angle = torch.pi / 2 * X[:, :1]
+        length = 1 + (X[:, 1:] - 0.3).square().sum(-1, keepdim=True)
         return -length * torch.cat([angle.cos(), angle.sin()], dim=-1)
 
-    X, test = uniform(60, 12), uniform(200, 12, seed=1)
+    X = uniform(60, 12)
+    test = uniform(200, 12, seed=1)
     X[:40, 0] = X[:40, 0].round()
     round = a_round(X, arc(X))
     model = Auto().surrogate(round, round.X, round.Y, None)
     truth = model.warp((arc(test) - arc(X).mean(0)) / round.Y_scale)[0]
-    corrected, plain = model.model.mean(test), model.model.gp.mean(test)[:, :2]
+    corrected = model.model.mean(test)
+    plain = model.model.gp.mean(test)[:, :2]
     assert (corrected - truth).norm() < (plain - truth).norm()
 
 
@@ -71,7 +74,8 @@ def test_the_warp_ranks_points_despite_steep_penalties():
     def steep(X):
         return -(3 * (X - 0.3).square().sum(1, keepdim=True)).exp()
 
-    X, test = uniform(60, 6), uniform(300, 6, seed=1)
+    X = uniform(60, 6)
+    test = uniform(300, 6, seed=1)
     plain = fit_model(PooledGP(X, steep(X), rough=True)).mean(test).detach()
     ours, theirs = (
         spearmanr(Y, steep(test))[0] for Y in (predictions(Auto(), X, steep, test), plain)
@@ -83,9 +87,11 @@ def test_climbs_follow_the_trend_that_penalties_hide():
     def trend(X):
         return X[:, 4:].sum(1, keepdim=True)
 
-    X, test = uniform(100, 20), uniform(300, 20, seed=1)
+    X = uniform(100, 20)
+    test = uniform(300, 20, seed=1)
     penalty = 300 * (X[:, :4] - 0.84).clamp_min(0).sum(1, keepdim=True).sqrt()
-    round, method = a_round(X, trend(X) - penalty), Auto()
+    round = a_round(X, trend(X) - penalty)
+    method = Auto()
     model = method.surrogate(round, round.X, round.Y, None)
     before = deepcopy(round.state)
     test[:, :4] *= 0.8
@@ -99,12 +105,14 @@ def test_climbs_follow_the_trend_that_penalties_hide():
 
 
 def test_without_a_long_tail_one_model_serves():
-    X, model = uniform(100, 20), identity_model(20)
+    X = uniform(100, 20)
+    model = identity_model(20)
     assert Auto().guide(a_round(X, two_peaks(X)), model) is model
 
 
 def test_with_outcome_constraints_one_model_serves():
-    X, model = uniform(100, 20), identity_model(20)
+    X = uniform(100, 20)
+    model = identity_model(20)
     Y = X[:, 1:2] - 300 * (X[:, :1] - 0.5).clamp_min(0).sqrt()
     assert len(a_round(X, Y).core_rows()) == 45
     assert Auto().guide(a_round(X, Y, constraint_values=X[:, 1:2] - 0.9), model) is model
@@ -135,7 +143,8 @@ def test_cover_reaches_the_inside_of_a_concave_front_and_the_default_uses_it():
 
     assert first_pick(0).abs().min() < 0.5
     assert first_pick(1).abs().min() > 0.5
-    X, without = uniform(20, 3), Auto(selector=partial(select_by_improvement, coverage=0))
+    X = uniform(20, 3)
+    without = Auto(selector=partial(select_by_improvement, coverage=0))
     assert not torch.equal(
         suggest(Auto(), X, two_peaks(X), 10), suggest(without, X, two_peaks(X), 10)
     )
@@ -153,7 +162,8 @@ def test_the_tight_point_leaves_out_absurd_points_and_keeps_an_even_front():
 
 
 def test_some_rounds_are_focused_and_all_keep_a_threshold():
-    X, seen = uniform(12, 3), []
+    X = uniform(12, 3)
+    seen = []
 
     def selector(model, X, q, ref_point, **_):
         seen.append(ref_point)
@@ -179,14 +189,16 @@ def test_an_uncertain_constraint_errs_on_the_safe_side():
     def constraint(X):
         return (X - 0.5).sum(1, keepdim=True)
 
-    X, test = uniform(25, 20), uniform(1000, 20, seed=1)
+    X = uniform(25, 20)
+    test = uniform(1000, 20, seed=1)
     violation = a_round(X, two_peaks(X), constraint_values=constraint(X)).violation(test)
     holds = constraint(test)[:, 0] <= 0
     assert ((violation <= 0) & ~holds).sum() < 0.4 * ((violation > 0) & holds).sum()
 
 
 def test_a_selector_keeps_a_reference_point_of_its_own():
-    X, seen = uniform(8, 3), []
+    X = uniform(8, 3)
+    seen = []
 
     def own(model, X, q, ref_point=None, **_):
         seen.append(ref_point)
@@ -207,7 +219,8 @@ def test_thresholds_are_constraints_for_code_that_does_not_read_them():
             return round.X[round.archive]
 
     X = uniform(20, 3)
-    Y, ref_point = torch.stack([X[:, 0], -X[:, 0]], dim=1), torch.tensor([0.7, torch.nan])
+    Y = torch.stack([X[:, 0], -X[:, 0]], dim=1)
+    ref_point = torch.tensor([0.7, torch.nan])
     for method in (Auto(selector=lambda model, X, q, **_: X[X[:, 0].argsort()[:q]]), OwnRound()):
         optimizer = Optimizer(unit_bounds(3), method, seed=0)
         assert optimizer.suggest(X, Y, 5, ref_point=ref_point)[:, 0].median() > 0.65
@@ -216,7 +229,8 @@ def test_thresholds_are_constraints_for_code_that_does_not_read_them():
 
 def test_an_objective_that_is_constant_but_for_rounding_changes_nothing():
     X = uniform(7, 4)
-    Y, ref_point = two_peaks(X), torch.tensor([torch.nan, torch.nan, 0.0], dtype=torch.float64)
+    Y = two_peaks(X)
+    ref_point = torch.tensor([torch.nan, torch.nan, 0.0], dtype=torch.float64)
     large, zero = (
         suggest(Auto(), X, torch.cat([Y, c + 0 * Y[:, :1]], dim=1), ref_point=ref_point + c)
         for c in (1e9 + 0.1, 0.0)

@@ -6,7 +6,8 @@ from torch.testing import assert_close
 from botorch_saea.selection import select_by_improvement, tight_reference_point
 from tests.helpers import identity_model, uniform
 
-X, BASELINE = uniform(60, 3), 0.8 * uniform(10, 3, seed=1)
+X = uniform(60, 3)
+BASELINE = 0.8 * uniform(10, 3, seed=1)
 
 
 def select(model=None, **options):

@@ -11,7 +11,8 @@ from botorch_saea.legacy.auto import Auto
 from botorch_saea.models import PooledGP
 from tests.helpers import a_round, suggest, two_peaks, uniform
 
-X, TEST = uniform(50, 8), uniform(200, 8, seed=1)
+X = uniform(50, 8)
+TEST = uniform(200, 8, seed=1)
 TEST[:, 5:] *= 0.4  # well inside the limit
 
 
@@ -78,7 +79,8 @@ def test_the_penalty_is_predicted_beyond_the_limit(folded):
 
 
 def test_the_posterior_agrees_with_its_samples_and_with_the_quantiles(folded):
-    model, points = folded[2], uniform(3, 2, 8, seed=2)
+    model = folded[2]
+    points = uniform(3, 2, 8, seed=2)
     for outputs in ([0, 1, 2], [2]):
         posterior = model.posterior(points, outputs)
         samples = SobolQMCNormalSampler(torch.Size([4096]), seed=0)(posterior)

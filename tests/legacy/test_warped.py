@@ -61,7 +61,8 @@ def test_errors_for_other_values_equal_those_of_a_model_of_them():
 
 
 def test_only_the_output_with_a_long_tail_is_warped_and_is_then_ranked_better():
-    Y, test = plain_and_penalised(X), uniform(300, 6, seed=1)
+    Y = plain_and_penalised(X)
+    test = uniform(300, 6, seed=1)
     strength = RankWarpedModel(X, Y, None, fit).best_strength()
     assert strength[0] < strength[1] == 1
     truth = plain_and_penalised(test)[:, 1]

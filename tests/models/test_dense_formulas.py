@@ -12,7 +12,8 @@ from tests.helpers import dense_posterior, dense_rbf, shake, training_data, unif
 @pytest.mark.parametrize("rank", [1, 2])
 @torch.no_grad()
 def test_multitask_gp_matches_the_kronecker_product(rank):
-    (X, Y), test = training_data(n=10, m=3), uniform(4, 4, seed=5)
+    X, Y = training_data(n=10, m=3)
+    test = uniform(4, 4, seed=5)
     model = shake(LowRankMultiTaskGP(X, Y, rank=rank, outcome_transform=None))
     B = model.task_covariance
     assert torch.linalg.matrix_rank(B - model.log_task_variance.exp().diag()) == rank
@@ -33,7 +34,9 @@ def test_multitask_gp_matches_the_kronecker_product(rank):
 
 @torch.no_grad()
 def test_grouped_gp_is_one_gp_for_each_group():
-    (X, Y), test, groups = training_data(), uniform(4, 4, seed=5), [[0, 3], [1, 2, 3]]
+    X, Y = training_data()
+    test = uniform(4, 4, seed=5)
+    groups = [[0, 3], [1, 2, 3]]
     model = shake(GroupedGP(X, Y, groups=groups, outcome_transform=None))
     for i, group in enumerate(groups):
 
@@ -51,7 +54,8 @@ def test_grouped_gp_is_one_gp_for_each_group():
 
 
 def test_rbf_matches_scipy():
-    (X, Y), test = training_data(), uniform(4, 4, seed=5)
+    X, Y = training_data()
+    test = uniform(4, 4, seed=5)
     scipy = RBFInterpolator(X, Y - Y.mean(0), kernel="multiquadric", epsilon=2.0, degree=-1)
     expected = torch.from_numpy(scipy(test)) + Y.mean(0)
     assert_close(MultiquadricRBF(X, Y, shape=0.5).posterior(test).mean, expected, atol=1e-5, rtol=0)

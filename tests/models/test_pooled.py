@@ -11,7 +11,8 @@ from tests.helpers import dense_posterior, dense_rbf, shake, training_data, unif
 @pytest.mark.parametrize("rough", [False, True])
 @torch.no_grad()
 def test_matches_the_formula_in_its_docstring(rough):
-    (X, Y), test = training_data(m=1), uniform(4, 4, seed=5)
+    X, Y = training_data(m=1)
+    test = uniform(4, 4, seed=5)
     model = shake(PooledGP(X, Y, outcome_transform=None, rough=rough))
     a, b, *c = model.log_weights[0].exp()
     relevance = (2 * model.relevance_offsets[0]).exp() / 4
@@ -37,7 +38,8 @@ def test_matches_the_formula_in_its_docstring(rough):
 def test_leave_one_out_equals_leaving_one_out(options):
     X, Y = training_data()
     Y = Y + 4
-    whole, rest = shake(PooledGP(X, Y, **options)), PooledGP(X[1:], Y[1:], **options)
+    whole = shake(PooledGP(X, Y, **options))
+    rest = PooledGP(X[1:], Y[1:], **options)
     rest.load_state_dict(whole.state_dict())
     mean, variance = whole.leave_one_out()
     posterior = rest.posterior(X[:1], observation_noise=True)
@@ -57,7 +59,8 @@ def test_the_rough_kernel_has_autograds_gradient_also_at_repeated_points():
 
 @torch.no_grad()
 def test_sample_paths_of_a_rough_model_have_its_posterior():
-    (X, Y), test = training_data(n=10), uniform(5, 4, seed=5)
+    X, Y = training_data(n=10)
+    test = uniform(5, 4, seed=5)
     model = PooledGP(X, Y, rough=True)
     model.log_roughness.fill_(1.0)
     samples = draw_matheron_paths(model.eval(), torch.Size([1000]))(test)

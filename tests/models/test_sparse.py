@@ -16,7 +16,8 @@ def test_matches_an_exact_gp_when_pseudo_inputs_are_the_training_inputs():
     model = SparsePseudoInputGP(X, Y, Yvar, num_inducing=12, outcome_transform=None)
     model.log_lengthscale.fill_(-0.5)
     kernel = ScaleKernel(RBFKernel()).double()
-    kernel.base_kernel.lengthscale, kernel.outputscale = torch.tensor(-0.5).exp(), 1.0
+    kernel.base_kernel.lengthscale = torch.tensor(-0.5).exp()
+    kernel.outputscale = 1.0
     exact = SingleTaskGP(X, Y, Yvar, covar_module=kernel, outcome_transform=None)
 
     ours, theirs = (m.posterior(uniform(6, 4, seed=5)).distribution for m in (model, exact))
@@ -27,7 +28,9 @@ def test_matches_an_exact_gp_when_pseudo_inputs_are_the_training_inputs():
 @pytest.mark.parametrize("known_noise", [False, True])
 @torch.no_grad()
 def test_matches_the_dense_fitc_formulas(known_noise):
-    (X, Y), test, dims = training_data(), uniform(5, 4, seed=5), [0, 2, 3]
+    X, Y = training_data()
+    test = uniform(5, 4, seed=5)
+    dims = [0, 2, 3]
     Yvar = 0.1 + uniform(*Y.shape) if known_noise else None
     model = shake(SparsePseudoInputGP(X, Y, Yvar, 6, dims, outcome_transform=None))
 
@@ -37,7 +40,9 @@ def test_matches_the_dense_fitc_formulas(known_noise):
         def k(A, B, i=i):
             return model.log_outputscale[i].exp() * dense_rbf(A, B, model.log_lengthscale[i].exp())
 
-        Z, A, T = model.inducing_points[i], X[:, dims], test[:, dims]
+        Z = model.inducing_points[i]
+        A = X[:, dims]
+        T = test[:, dims]
         nystrom = k(Z, Z).inverse() @ k(Z, A)
         Q = k(A, Z) @ nystrom
         noise = Yvar[:, i] if known_noise else model.log_noise[i].exp()

@@ -31,10 +31,13 @@ def test_the_posterior_is_that_of_the_documented_kernel():
     model = shake(
         TrendGP(X, Y[:, :1], outcome_transform=None, noise_pattern=PATTERN)
     ).requires_grad_(False)
-    (t, a, b, c, g, h), s = model.log_scales[0].exp(), model.log_relevance[0].exp()
-    matern, points = MaternKernel(2.5, ard_num_dims=4).double(), torch.cat([X, TEST])
+    t, a, b, c, g, h = model.log_scales[0].exp()
+    s = model.log_relevance[0].exp()
+    matern = MaternKernel(2.5, ard_num_dims=4).double()
+    points = torch.cat([X, TEST])
     matern.lengthscale = t / s
-    line, parabola = 12**0.5 * (points - 0.5), 180**0.5 * ((points - 0.5) ** 2 - 1 / 12)
+    line = 12**0.5 * (points - 0.5)
+    parabola = 180**0.5 * ((points - 0.5) ** 2 - 1 / 12)
     K = a * matern(points).to_dense().detach() + 1
     for basis, own, shared in [(line, b, g), (parabola, c, h)]:
         K += basis @ (own * s.square().diag() + shared) @ basis.T / 4
@@ -50,7 +53,8 @@ def test_the_posterior_is_that_of_the_documented_kernel():
 
 
 def test_pointwise_predictions_and_their_gradients_are_the_posteriors(model):
-    points, weights = TEST.clone().requires_grad_(), uniform(2, 6, 2, seed=4)
+    points = TEST.clone().requires_grad_()
+    weights = uniform(2, 6, 2, seed=4)
     posterior = model.posterior(points)
     ours, theirs = map(
         torch.stack, (model.mean_and_variance(points), [posterior.mean, posterior.variance])
@@ -69,7 +73,8 @@ def test_the_gradient_of_the_loss_is_autograds(model):
 
 
 def test_its_own_fit_is_as_good_as_botorchs_and_renews_the_predictions(model):
-    before, other = model.mean_and_variance(TEST)[0], copy.deepcopy(model)
+    before = model.mean_and_variance(TEST)[0]
+    other = copy.deepcopy(model)
     fit_gpytorch_mll(ExactMarginalLogLikelihood(other.likelihood, other))
     after = fit_model(model).mean_and_variance(TEST)[0]
     assert model.log_posterior() > other.log_posterior() - 0.1
@@ -88,14 +93,17 @@ def test_a_curvature_that_all_variables_share_is_learned_from_few_points():
     def bowl(X):
         return (X - uniform(30, seed=5)).square().sum(1, keepdim=True)
 
-    X, test = uniform(45, 30), uniform(200, 30, seed=1)
+    X = uniform(45, 30)
+    test = uniform(200, 30, seed=1)
     error = fit_model(TrendGP(X, bowl(X))).mean_and_variance(test)[0] - bowl(test)
     assert error.std() < 0.2 * bowl(test).std()  # 45 points for the 61 terms of a free quadratic
 
 
 @pytest.mark.parametrize(("count", "cliff"), [(60, 20), (18, 0)])
 def test_points_of_the_pattern_count_only_if_they_fit_the_others(count, cliff):
-    X, test, slopes = uniform(count, 10), uniform(100, 10, seed=1), uniform(10, 1, seed=2)
+    X = uniform(count, 10)
+    test = uniform(100, 10, seed=1)
+    slopes = uniform(10, 1, seed=2)
     beyond = X[:, 0] > X[:, 0].median()  # of 18 points, the others are too few for the slopes
     Y = X @ slopes - cliff * beyond[:, None] * uniform(count, 1, seed=3)
     model = fit_model(TrendGP(X, Y, noise_pattern=2.0 * beyond))

@@ -28,7 +28,8 @@ def test_it_is_the_standardised_asinh():
 
 
 def test_it_has_its_slope_and_its_inverse_and_is_straight_beyond_the_data():
-    warp, points = trained(), torch.cat([Y, -Y, 3 * Y]).requires_grad_()
+    warp = trained()
+    points = torch.cat([Y, -Y, 3 * Y]).requires_grad_()
     Z, Zvar = warp(points, torch.ones_like(points))
     assert_close(torch.autograd.grad(Z.sum(), points)[0], warp.slope(points))
     assert_close(warp.untransform(Z, Zvar), (points, torch.ones_like(points)))
@@ -39,7 +40,8 @@ def test_a_new_centre_and_width_are_standardised_for_and_have_gradients():
     warp = trained()
 
     def warped(centre, width):
-        warp.centre, warp.width = centre, width
+        warp.centre = centre
+        warp.width = width
         Z = warp.train()(Y)[0]
         assert_close(Z.std(0), torch.ones_like(centre))
         return Z, warp.slope(Y), warp.untransform(2 * Z.detach().round())[0]
@@ -57,7 +59,8 @@ def test_a_constant_output_is_measured_against_its_own_size(n):
 @pytest.mark.parametrize("cls", [SingleTaskGP, PooledGP])
 @torch.no_grad()
 def test_a_model_takes_it(cls):
-    model, points = cls(X, Y, outcome_transform=Warp()), uniform(3, 1, 2, seed=1)
+    model = cls(X, Y, outcome_transform=Warp())
+    points = uniform(3, 1, 2, seed=1)
     posterior = model.posterior(points)
     samples = SobolQMCNormalSampler(torch.Size([2048]), seed=0)(posterior)
     assert_close(posterior.mean, samples.mean(0), rtol=0.01, atol=0)

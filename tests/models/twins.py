@@ -38,7 +38,8 @@ def twins(cls, X, Y, later=None):
     """
     Z = X if later is None else torch.cat([X, later])
     ours = shake(cls(X, Y, **({"num_inducing": len(Z)} if cls is SparsePseudoInputGP else {})))
-    batch, d = outputs_batch(Y), X.shape[-1]
+    batch = outputs_batch(Y)
+    d = X.shape[-1]
     likelihood = GaussianLikelihood(batch_shape=batch).double()
     if cls is PooledGP:
         theirs = WithPooledKernel(X, Y, likelihood=likelihood)
@@ -48,9 +49,11 @@ def twins(cls, X, Y, later=None):
         if cls is LowRankMultiTaskGP:
             ours.task_factors.zero_()
             ours.log_task_variance.copy_(torch.linspace(-0.3, 0.2, Y.shape[-1]))
-            lengthscale, outputscale = ours.shared_log_lengthscale, ours.log_task_variance
+            lengthscale = ours.shared_log_lengthscale
+            outputscale = ours.log_task_variance
         else:
-            lengthscale, outputscale = ours.log_lengthscale, ours.log_outputscale
+            lengthscale = ours.log_lengthscale
+            outputscale = ours.log_outputscale
         lengthscale -= 1  # keeps the pseudo-inputs' covariance far from singular
         if cls is SparsePseudoInputGP:
             ours.inducing_points.copy_(Z)

@@ -29,7 +29,8 @@ def on_sphere(n, m):
 @each_selector
 @pytest.mark.parametrize("q", [1, 4])
 def test_gives_distinct_points_over_botorchs_model(select, q):
-    train_X, X = uniform(20, 3), uniform(40, 3, seed=1)
+    train_X = uniform(20, 3)
+    X = uniform(40, 3, seed=1)
     model = SingleTaskGP(train_X, two_peaks(train_X))
     known = {"X_baseline": train_X[:5], "X_pending": train_X[5:7], "X_infeasible": train_X[7:]}
     batch = select(model, X, q, **known, seed=0)

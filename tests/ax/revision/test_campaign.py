@@ -18,11 +18,15 @@ KINDS = ["a", "=b", "c", "d"]
 
 class Campaign:
     def __init__(self, storage, folder, seed):
-        self.rng, self.folder = np.random.default_rng(seed), folder
+        self.rng = np.random.default_rng(seed)
+        self.folder = folder
         parameters = [*floats(2), ChoiceParameterConfig("kind", KINDS[:3], "str", False)]
         client = new_client(storage, folder)
         self.client = make_client("spy", parameters, client=client, initialization_budget=2)
-        self.sheets, self.readings, self.points, self.frozen = [], {}, {}, {}
+        self.sheets = []
+        self.readings = {}
+        self.points = {}
+        self.frozen = {}
 
     def ask(self):
         sheet = pending_table(self.client, int(self.rng.integers(1, 4)))
@@ -56,13 +60,15 @@ class Campaign:
         revise(self.client, bounds={"x0": (0, self.rng.uniform(0.3, 3)), "kind": kinds})
 
     def add(self):
-        name, value = f"y{len(self.client._experiment.parameters)}", self.rng.random()
+        name = f"y{len(self.client._experiment.parameters)}"
+        value = self.rng.random()
         revise(self.client, add=[(RangeParameterConfig(name, (0, 1), "float"), value)])
         for point in self.points.values():
             point[name] = value
 
     def freeze_or_release(self):
-        release, self.frozen = list(self.frozen), {} if self.frozen else {"x1": 0.25}
+        release = list(self.frozen)
+        self.frozen = {} if self.frozen else {"x1": 0.25}
         revise(self.client, freeze=self.frozen, release=release)
 
     def reload(self):

@@ -79,7 +79,8 @@ def test_every_old_trial_teaches_the_model_after_a_load(storage, tmp_path):
     client.complete_trial(
         client.attach_baseline({"x0": 0.5, "x1": 0.5, "kind": "a"}), {"cost": 1, "gain": 1}
     )
-    sheet, before = pending_table(client, 2), client.summarize()
+    sheet = pending_table(client, 2)
+    before = client.summarize()
     client = reloaded(client, tmp_path)
     revise(
         client,
@@ -94,7 +95,8 @@ def test_every_old_trial_teaches_the_model_after_a_load(storage, tmp_path):
     assert attach_table(client, sheet.assign(cost=2, gain=-2)) == [7, 8]
     table = pd.DataFrame(run(client, 4))
     assert (table.x1 == 0.7).all() and {*table.kind} <= {"bb", "ccc"}
-    round, was_removed = Spy.rounds[-1], (before.kind == "a").to_numpy()
+    round = Spy.rounds[-1]
+    was_removed = (before.kind == "a").to_numpy()
     np.testing.assert_allclose(
         round.X[:, [0, 1, 5]].numpy() * [4, 1, 1], before[["x0", "x1"]].assign(new=0.9)
     )
@@ -146,7 +148,8 @@ def test_the_answers_learn_from_a_removed_choice_and_never_offer_it(kept):
 
 @pytest.mark.parametrize("is_loaded", [False, True])
 def test_a_methods_state_lasts_only_while_its_columns_and_goals_do(is_loaded, tmp_path):
-    client, counts = spied(), []
+    client = spied()
+    counts = []
     for change in [
         lambda: None,
         lambda: revise(client, freeze={"x0": 0.5}),
@@ -179,10 +182,8 @@ def test_a_design_that_is_under_way_does_not_start_again():
 
 
 def test_an_added_parameter_is_left_out_where_it_was_switched_off():
-    client, switch = (
-        spied(),
-        ChoiceParameterConfig("on", [False, True], "bool", True, {True: ["new"]}),
-    )
+    client = spied()
+    switch = ChoiceParameterConfig("on", [False, True], "bool", True, {True: ["new"]})
     before = recommend(client).trial_index.tolist()
     revise(client, add=[(switch, False), (NEW, 0)])
     assert {(point["on"], "new" in point) for point in all_points(client)} == {(False, False)}
@@ -313,7 +314,8 @@ def test_the_search_and_the_answers_follow_the_objectives(storage, tmp_path):
         assert progress(client).front_size.iloc[-1] == len(best)
         assert {i for *_, i, _ in client.get_pareto_frontier(use_model_predictions=False)} == best
         client.get_next_trials(1)
-        round, expected = Spy.rounds[-1], table[[*signs]] * pd.Series(signs)
+        round = Spy.rounds[-1]
+        expected = table[[*signs]] * pd.Series(signs)
         is_known = expected.notna().to_numpy()
         np.testing.assert_allclose(round.Y_raw.numpy()[is_known], expected.to_numpy()[is_known])
         assert set(round.archive.tolist()) == best

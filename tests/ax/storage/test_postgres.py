@@ -73,7 +73,8 @@ def test_a_long_error_fails_its_trial_alone_and_a_run_resumes(url, tmp_path):
             raise RuntimeError("no\0convergence " * 100)
         return evaluate(point) | {"m": 0.1, "k": point["x0"]}
 
-    calls, client = [], Client(empty_database(url, keep_axs_widths))
+    calls = []
+    client = Client(empty_database(url, keep_axs_widths))
     make_client("auto", client=client, outcome_constraints=["m + 2*k <= 1"])
     run(client, 6, function=lambda p: evaluate(p) | {"m": 0.1, "k": p["x0"]})
     client.configure_metrics([ExecutorMetric(name) for name in ("cost", "gain", "m", "k")])

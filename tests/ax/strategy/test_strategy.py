@@ -47,7 +47,8 @@ def test_improves_mixed_directions_in_any_units(method):
 
 
 def test_a_batch_costs_one_round_and_no_fit_of_axs_model(monkeypatch):
-    client, rounds = make_client("spgp-saea"), []
+    client = make_client("spgp-saea")
+    rounds = []
     propose = METHODS["spgp-saea"].propose
     monkeypatch.setattr(METHODS["spgp-saea"], "propose", lambda *a: rounds.append(1) or propose(*a))
     monkeypatch.setattr(BoTorchGenerator, "fit", lambda *_, **__: pytest.fail("Fitted."))
@@ -205,6 +206,7 @@ def test_saea_me_takes_groups_by_name_and_skips_its_probes():
 def test_candidates_that_never_became_trials_are_not_repeated(completed):
     client = make_client("saea-dbll")
     run(client, *[1] * completed)
-    strategy, experiment = client._generation_strategy, client._experiment
+    strategy = client._generation_strategy
+    experiment = client._experiment
     runs = [strategy.gen_single_trial(experiment, n=2) for _ in range(3)]
     assert len({arm.signature for generated in runs for arm in generated.arms}) == 6

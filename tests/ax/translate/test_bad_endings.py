@@ -106,7 +106,8 @@ def test_readings_of_trials_that_end_badly():
     ]:
         client.attach_data(index := client.attach_trial({"x0": x}), data)
         end(index)
-    read, nan = history(client), np.nan
+    read = history(client)
+    nan = np.nan
     np.testing.assert_array_equal(read.C[:, 0], [-1, -1, 1, -1, 2, nan, nan])
     np.testing.assert_array_equal(read.Y[:, 0], [nan, -1, nan, nan, nan, -5, nan])
     assert np.flatnonzero(read.inconclusive).tolist() == [3]
@@ -134,7 +135,8 @@ def test_a_partial_result_trains_the_model_but_is_never_among_the_best():
             seen.append(round)
             return round.X[:0]
 
-    seen, X = [], uniform(30, 2)
+    seen = []
+    X = uniform(30, 2)
     X[0] = X.new_tensor([0.2, 0.3])  # on the front
     true = two_peaks(X)
     Y = true.clone()
@@ -156,7 +158,8 @@ def risk_after(X, bad, mark="inconclusive", batch_size=5):
 
 
 def test_abandoned_trials_count_only_if_their_place_explains_them_again_and_again():
-    X, rows = uniform(60, 4).numpy(), np.arange(60)
+    X = uniform(60, 4).numpy()
+    rows = np.arange(60)
     risk = risk_after(X, X[:, 1] < 0.4)
     inside, outside = risk(torch.tensor([[0.5, 0.2, 0.5, 0.5], [0.5, 0.8, 0.5, 0.5]]).double())
     assert inside > outside == 0
@@ -186,5 +189,6 @@ def test_the_search_keeps_a_margin_from_an_edge_that_it_is_unsure_of():
 
 
 def test_failures_that_strike_at_random_rule_out_next_to_nothing():
-    X, failed = uniform(60, 4).numpy(), np.arange(60) % 4 == 0
+    X = uniform(60, 4).numpy()
+    failed = np.arange(60) % 4 == 0
     assert (risk_after(X, failed, "failed")(uniform(200, 4, seed=1)) > 0).double().mean() < 0.1

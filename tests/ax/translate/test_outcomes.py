@@ -61,7 +61,8 @@ def test_a_metric_that_no_trial_reports_is_named_once(config):
 
 
 def test_what_becomes_of_each_kind_of_trial():
-    client, data = make_client("auto", floats(1)), {"cost": 1.0, "gain": 2.0}
+    client = make_client("auto", floats(1))
+    data = {"cost": 1.0, "gain": 2.0}
     tell(client, 0.0, data)
     tell(client, 0.1, data | {"cost": math.nan})
     tell(client, 0.2, data | {"gain": math.inf})

@@ -139,7 +139,8 @@ def knowledge_gradient(cls):
 
 def thompson_sampling(cls):
     """A batch of many equal points has one path for each, which together give the posterior."""
-    model, count = shake(cls(X, Y)), 100
+    model = shake(cls(X, Y))
+    count = 100
     sampling = PathwiseThompsonSampling(model, LinearMCObjective(WEIGHTS))
     T = uniform(3, 1, 2, seed=5).requires_grad_()
     average = sampling(T.expand(-1, count, -1)) / count
@@ -235,12 +236,14 @@ def test_a_trend_gp_serves_them_too_but_has_no_paths():
 @pytest.mark.parametrize("m", [1, 2])
 @torch.no_grad()
 def test_paths_have_the_posteriors_mean_and_covariance(cls, m):
-    model, T = shake(cls(X, Y[:, :m])), torch.cat([X[:1], uniform(2, 2, seed=5)])
+    model = shake(cls(X, Y[:, :m]))
+    T = torch.cat([X[:1], uniform(2, 2, seed=5)])
     # Paths that are drawn together share their random features, and so their error.
     draws = (get_matheron_path_model(model, torch.Size([250]))(T) for _ in range(4))
     samples = torch.cat(list(draws)).mT.flatten(1)
     posterior = model.posterior(T)
-    mean, covariance = posterior.mean.T.flatten(), posterior.distribution.covariance_matrix
+    mean = posterior.mean.T.flatten()
+    covariance = posterior.distribution.covariance_matrix
     std = covariance.diagonal().sqrt()
     assert ((samples.mean(0) - mean) / std).abs().max() < 0.15
     assert ((samples.T.cov() - covariance) / std.outer(std)).abs().max() < 0.25
@@ -258,7 +261,8 @@ def test_paths_give_the_entropy_searches_their_pareto_sets():
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_model_list_conditions_its_members(batch, noisy):
     members = [pair(PooledGP, output)[0] for output in range(2)]
-    new, T = uniform(2, 2, seed=4), uniform(3, 2, seed=5)
+    new = uniform(2, 2, seed=4)
+    T = uniform(3, 2, seed=5)
     values = uniform(*batch, 2, 2, seed=6)
     noise = {"noise": 0.01 + 0.1 * uniform(2, 2, seed=7)} if noisy else {}
     together = ModelListGP(*members).condition_on_observations([new, new], values, **noise)

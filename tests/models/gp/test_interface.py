@@ -50,7 +50,8 @@ def test_likelihood_gradient(cls):
 
 @each_gp
 def test_posterior_samples_are_differentiable(cls):
-    model, sampler = shake(cls(*training_data())), SobolQMCNormalSampler(torch.Size([3]), seed=0)
+    model = shake(cls(*training_data()))
+    sampler = SobolQMCNormalSampler(torch.Size([3]), seed=0)
     assert gradcheck(
         lambda X: sampler(model.posterior(X)), uniform(2, 2, 4, seed=5).requires_grad_()
     )
@@ -59,7 +60,8 @@ def test_posterior_samples_are_differentiable(cls):
 @each_gp
 @pytest.mark.parametrize("m", [1, 3])
 def test_fast_path_and_batches_agree_with_the_joint_posterior(cls, m):
-    model, X = shake(cls(*training_data(m=m))), uniform(3, 2, 4, seed=5)
+    model = shake(cls(*training_data(m=m)))
+    X = uniform(3, 2, 4, seed=5)
     mean, variance = model.mean_and_variance(X.view(6, 4))
     assert_close(model.posterior(X).mean, mean.reshape(3, 2, m))
     assert_close(model.posterior(X).variance, variance.reshape(3, 2, m))
@@ -68,7 +70,8 @@ def test_fast_path_and_batches_agree_with_the_joint_posterior(cls, m):
 
 @each_gp
 def test_conditioning_equals_training_on_all_the_data(cls):
-    (X, Y), test = training_data(), uniform(3, 4, seed=5)
+    X, Y = training_data()
+    test = uniform(3, 4, seed=5)
     part, whole = (cls(X[:n], Y[:n], outcome_transform=None) for n in (20, 25))
     whole.load_state_dict(shake(part).state_dict())
     before = part.posterior(test).mean
@@ -83,13 +86,17 @@ def test_conditioning_equals_training_on_all_the_data(cls):
 @torch.no_grad()
 def test_conditioning_uses_the_noise_that_it_is_given(cls, known_noise):
     """Against the textbook update of the joint posterior, with a very noisy reading and others."""
-    (X, Y), new, test = training_data(), uniform(2, 4, seed=4), uniform(3, 4, seed=5)
+    X, Y = training_data()
+    new = uniform(2, 4, seed=4)
+    test = uniform(3, 4, seed=5)
     model = shake(cls(X, Y, torch.full_like(Y, 0.3) if known_noise else None))
     if cls is SparsePseudoInputGP:  # it learns through its pseudo-inputs alone
         model.inducing_points[:, :2] = new
-    values, noise = 9 * uniform(2, 2, seed=6), torch.tensor([[5e6, 0.02], [0.1, 1.0]]).double()
+    values = 9 * uniform(2, 2, seed=6)
+    noise = torch.tensor([[5e6, 0.02], [0.1, 1.0]]).double()
     joint = model.posterior(torch.cat([new, test])).distribution
-    mean, C = joint.mean.T.flatten(), joint.covariance_matrix
+    mean = joint.mean.T.flatten()
+    C = joint.covariance_matrix
     seen = torch.arange(10) % 5 < 2
     variances = (noise * model.outcome_transform.stdvs**2).T.flatten()
     _, shift, covariance = dense_posterior(
@@ -124,8 +131,10 @@ def test_conditioning_names_bad_data(change, message):
 @pytest.mark.parametrize("on_fantasize", [False, True])
 @torch.no_grad()
 def test_conditioning_applies_a_transform_for_evaluation_as_botorchs_model_does(cls, on_fantasize):
-    (X, Y), new = training_data(), uniform(2, 4, seed=4)
-    sampler, means = SobolQMCNormalSampler(torch.Size([3]), seed=0), []
+    X, Y = training_data()
+    new = uniform(2, 4, seed=4)
+    sampler = SobolQMCNormalSampler(torch.Size([3]), seed=0)
+    means = []
     for model in twins(cls, X, Y):
         model.train().input_transform = Round(
             [0], transform_on_train=False, transform_on_fantasize=on_fantasize
@@ -155,10 +164,12 @@ def with_matern_kernel(X, Y):
 @pytest.mark.parametrize("m", [1, 2])
 @pytest.mark.parametrize("gradient", [False, True])
 def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gradient):
-    model, T = shake(cls(*training_data(m=m))), uniform(2, 3, 60, 4, seed=5)
+    model = shake(cls(*training_data(m=m)))
+    T = uniform(2, 3, 60, 4, seed=5)
     T[..., :58, :] = T[0, 0, :58]
     T.requires_grad_(gradient)
-    whole, alone = model.posterior(T), model.posterior(T[1, 2])
+    whole = model.posterior(T)
+    alone = model.posterior(T[1, 2])
     assert count_shared(T) == 58
     covariances = whole.distribution.covariance_matrix[1, 2], alone.distribution.covariance_matrix
     assert_close(*covariances)
@@ -177,7 +188,8 @@ def test_a_large_batch_with_a_shared_baseline_agrees_with_each_member(cls, m, gr
 @pytest.mark.parametrize("cache_root", [False, True])
 @pytest.mark.parametrize("as_list", [False, True])
 def test_qlognehvi_with_a_large_baseline_is_that_over_botorchs_model(cache_root, as_list):
-    (X, Y), T = training_data(n=50), uniform(8, 1, 4, seed=5).requires_grad_()
+    X, Y = training_data(n=50)
+    T = uniform(8, 1, 4, seed=5).requires_grad_()
     both = twins(PooledGP, X, Y)
     if as_list:
         columns = (twins(PooledGP, X, y) for y in Y.split(1, dim=-1))
@@ -196,7 +208,8 @@ def test_qlognehvi_with_a_large_baseline_is_that_over_botorchs_model(cache_root,
 @each_gp
 @pytest.mark.parametrize("known_noise", [False, True])
 def test_fantasies_reduce_the_variance(cls, known_noise):
-    (X, Y), new = training_data(), uniform(2, 4, seed=5)
+    X, Y = training_data()
+    new = uniform(2, 4, seed=5)
     model = cls(X, Y, torch.full_like(Y, 0.01) if known_noise else None)
     fantasy = model.fantasize(new, SobolQMCNormalSampler(torch.Size([3]), seed=0))
     assert fantasy.posterior(new).mean.shape == (3, 2, 2)
@@ -205,7 +218,8 @@ def test_fantasies_reduce_the_variance(cls, known_noise):
 
 @each_model
 def test_transforms_equal_transforming_by_hand(cls):
-    (X, Y), test = training_data(), uniform(3, 4, seed=5)
+    X, Y = training_data()
+    test = uniform(3, 4, seed=5)
     normalize = Normalize(4, bounds=50 * unit_bounds(4) - 7)
     model = cls(50 * X - 7, Y.exp(), input_transform=normalize, outcome_transform=Log())
     plain = cls(X, Y, outcome_transform=None).posterior(test)
@@ -225,7 +239,8 @@ def test_keeps_single_precision_and_the_random_state(cls):
 
 @each_model
 def test_posterior_transform(cls):
-    model, weights = cls(*training_data()), torch.tensor([1.0, -2.0]).double()
+    model = cls(*training_data())
+    weights = torch.tensor([1.0, -2.0]).double()
     for X in uniform(3, 4), uniform(60, 4).expand(6, -1, -1):
         scalar = model.posterior(X, posterior_transform=ScalarizedPosteriorTransform(weights))
         assert_close(scalar.mean[..., 0], model.posterior(X).mean @ weights)
@@ -256,8 +271,10 @@ def test_rejects_bad_data(cls):
 @each_gp
 def test_some_outputs_are_a_marginal_of_all(cls):
     X, Y = training_data()
-    model, T = shake(cls(X, Y, torch.full_like(Y, 0.05))), uniform(3, 4, seed=5)
-    whole, part = model.posterior(T), model.posterior(T, output_indices=[1])
+    model = shake(cls(X, Y, torch.full_like(Y, 0.05)))
+    T = uniform(3, 4, seed=5)
+    whole = model.posterior(T)
+    part = model.posterior(T, output_indices=[1])
     assert_close(part.mean, whole.mean[:, [1]])
     assert_close(
         part.distribution.covariance_matrix, whole.distribution.covariance_matrix[3:6, 3:6]
@@ -268,7 +285,8 @@ def test_some_outputs_are_a_marginal_of_all(cls):
 @pytest.mark.parametrize("q", [4, 60])
 def test_slices_of_a_covariance_are_right(m, q):
     """A `ModelListGP` takes the outputs of its members apart in this way."""
-    model, T = shake(PooledGP(*training_data(m=m))), uniform(q, 4, seed=5).expand(6, -1, -1)
+    model = shake(PooledGP(*training_data(m=m)))
+    T = uniform(q, 4, seed=5).expand(6, -1, -1)
     operator = model.posterior(T).distribution.lazy_covariance_matrix
     for part in slice(0, q), slice(2, m * q), slice(-2, None), slice(None, None, 2):
         assert_close(operator[..., part, part].to_dense(), operator.to_dense()[..., part, part])
@@ -288,7 +306,8 @@ def test_inputs_of_another_dtype_or_width(cls):
 @each_gp
 def test_a_confidence_bound_averages_over_fantasies(cls):
     X, Y = training_data()
-    sampler, T = SobolQMCNormalSampler(torch.Size([3]), seed=0), uniform(5, 4, seed=5)
+    sampler = SobolQMCNormalSampler(torch.Size([3]), seed=0)
+    T = uniform(5, 4, seed=5)
     fantasies = cls(X, Y).fantasize(uniform(2, 4, seed=6), sampler)
     bound = MultiOutputConfidenceBound(fantasies, omega=0.0)(T[:, None])
     assert_close(bound, fantasies.posterior(T).mean.mean(0))

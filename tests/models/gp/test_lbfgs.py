@@ -20,7 +20,8 @@ from tests.models.twins import GPS
 
 @pytest.mark.parametrize("cls", GPS)
 def test_takes_the_same_steps_as_botorchs(cls):
-    ours, theirs = fit_model(cls(*training_data()), 6), cls(*training_data())
+    ours = fit_model(cls(*training_data()), 6)
+    theirs = cls(*training_data())
     mll = ExactMarginalLogLikelihood(theirs.likelihood, theirs)
     fit_gpytorch_mll(mll, optimizer_kwargs={"options": {"maxiter": 6}})
     assert_close(ours.state_dict(), theirs.state_dict())

@@ -29,7 +29,8 @@ with_a_kernel = pytest.mark.parametrize("cls", [SparsePseudoInputGP, LowRankMult
 
 
 def assert_same_posterior(first, second, **tolerance):
-    ours, theirs = first.posterior(T), second.posterior(T)
+    ours = first.posterior(T)
+    theirs = second.posterior(T)
     assert_close(ours.mean, theirs.mean, **tolerance)
     assert_close(*(p.distribution.covariance_matrix for p in (ours, theirs)), **tolerance)
     pointwise = theirs.mean[0], theirs.variance[0]
@@ -46,7 +47,8 @@ def log_posterior(model):
 def test_the_built_in_kernel_is_the_fast_path_of_gpytorchs(cls):
     fast = shake(cls(X, Y))
     if cls is SparsePseudoInputGP:
-        batch, own = torch.Size([2]), fast.log_lengthscale
+        batch = torch.Size([2])
+        own = fast.log_lengthscale
         rbf = RBFKernel(ard_num_dims=3, batch_shape=batch)
         kernel = ScaleKernel(rbf, batch_shape=batch).double()
         kernel.outputscale = fast.log_outputscale.exp()
@@ -113,7 +115,8 @@ def test_fitting_keeps_a_kernels_priors_bounds_and_frozen_parameters(cls):
 
 @pytest.mark.parametrize("cls", GPS)
 def test_a_linear_mean_extrapolates(cls):
-    slopes, far = uniform(3, 2, seed=3), 20 * T[0]
+    slopes = uniform(3, 2, seed=3)
+    far = 20 * T[0]
     mean = LinearMean(3, batch_shape=torch.Size([2]))
     model = cls(X, X @ slopes, outcome_transform=None, mean_module=mean)
     mean.initialize(weights=slopes.T.unsqueeze(-1), bias=0.0)

@@ -55,7 +55,9 @@ BUILDERS = {
 
 @pytest.mark.parametrize("name", BUILDERS)
 def test_a_state_dict_holds_all_that_a_model_needs_and_no_pickled_object(name):
-    saved, fresh, file = shake(BUILDERS[name](1).train()), BUILDERS[name](0), io.BytesIO()
+    saved = shake(BUILDERS[name](1).train())
+    fresh = BUILDERS[name](0)
+    file = io.BytesIO()
     assert not torch.allclose(moments(fresh)[0], moments(saved)[0])
     torch.save(saved.state_dict(), file)
     file.seek(0)
@@ -81,7 +83,8 @@ def test_refuses_a_newer_state_dict(cls):
 
 
 def test_a_load_can_leave_the_models_own_transforms():
-    whole, part = shake(PooledGP(X, Y)), PooledGP(X[:9], Y[:9])
+    whole = shake(PooledGP(X, Y))
+    part = PooledGP(X[:9], Y[:9])
     part.load_state_dict(whole.state_dict(), keep_transforms=False)
     assert_close(part.log_weights, whole.log_weights)
     assert_close(part.outcome_transform.means[0], Y[:9].mean(0))
@@ -113,7 +116,8 @@ CHANGES = {
 @pytest.mark.parametrize("cls", GPS)
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_change_drops_the_cached_solve(cls, change):
-    used, unused = cls(X, Y), cls(X, Y)
+    used = cls(X, Y)
+    unused = cls(X, Y)
     before = moments(used)
     for model in used, unused:
         CHANGES[change](model)
@@ -130,7 +134,8 @@ def test_another_dtype_drops_the_cached_solve(cls):
 
 @pytest.mark.parametrize("cls", GPS)
 def test_new_training_data_is_as_if_given_at_the_start(cls):
-    model, expected = cls(X[:9], Y[:9]), cls(X, Y)
+    model = cls(X[:9], Y[:9])
+    expected = cls(X, Y)
     expected.load_state_dict(model.state_dict())
     with pytest.raises(ValueError, match="strict=False"):
         model.set_train_data(expected.train_inputs, expected.train_targets)
