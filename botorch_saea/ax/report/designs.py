@@ -25,21 +25,21 @@ class Line(NamedTuple):
     cells: list[Cell]  # the baseline's comes first, if there is one
 
 
-class DesignTable(NamedTuple):
+class FeaturedTable(NamedTuple):
     reasons: list[str]  # why each design is there
     results: list[Line]
     limits: list[Line]
     parameters: list[Line]
 
 
-def design_table(findings: Findings) -> DesignTable:
+def featured_table(findings: Findings) -> FeaturedTable:
     ranking = findings.ranking
     reasons = [_PLAIN_REASONS.get(text, text) for text in ranking.reasons[: len(findings.featured)]]
     limits = [
         Line(words.text, "", [_margin(m, words) for m in _shown(findings, limit.margins)])
         for limit, words in findings.limits
     ]
-    return DesignTable(
+    return FeaturedTable(
         reasons or ["misses a limit"] * len(findings.featured),
         [_result_line(findings, measure) for measure in findings.measures],
         limits,

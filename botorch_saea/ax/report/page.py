@@ -11,7 +11,7 @@ from botorch_saea.ax.report import summary
 from botorch_saea.ax.report.assets import page_template
 from botorch_saea.ax.report.bounds import reached_bounds
 from botorch_saea.ax.report.data import page_data
-from botorch_saea.ax.report.designs import design_table
+from botorch_saea.ax.report.designs import featured_table
 from botorch_saea.ax.report.drivers import DriverSummary
 from botorch_saea.ax.report.failures import Failures
 from botorch_saea.ax.report.findings import Findings
@@ -90,7 +90,7 @@ def _contents(run: Run, findings: Findings) -> dict[str, Any]:
         "better_than_baseline": summary.better_than_baseline(findings),
         "left_out": summary.markers_left_out(findings),
         "looking_noisy": looking_noisy(findings.readings, findings.ranking.estimated),
-        "design_table": design_table(findings),
+        "featured_table": featured_table(findings),
         "outlook": progress.outlook(),
         "drivers": drivers,
         "reached_bounds": reached_bounds(findings, drivers.idle),
