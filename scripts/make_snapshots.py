@@ -12,11 +12,12 @@ from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.core.parameter import ParameterType, RangeParameter
 
-from botorch_saea import ExecutorRunner, revise
+from botorch_saea import ExecutorRunner, annotate, revise
 from botorch_saea.ax.storage.records import FORMAT_VERSION
 from botorch_saea.methods.registry import method_names
 from tests.ax.databases import open_database
 from tests.ax.helpers import evaluate, floats, make_client, run
+from tests.ax.responses import beams
 
 FOLDER = Path(__file__).parents[1] / f"tests/snapshots/format_{FORMAT_VERSION}"
 
@@ -40,6 +41,15 @@ def revised(client: Client) -> Client:
     return client
 
 
+def with_arrays(client: Client) -> Client:
+    """It has units, derived metrics as texts and as a function, and a round half served."""
+    derived = beams.DERIVED | {"top_sway": beams.top_sway}
+    beams.run(beams.beam(client, derived, name="beam"), 6, 2)
+    annotate(client, units={"web": "mm", "sway": "m"}, title="A beam")
+    client.get_next_trials(1)
+    return client
+
+
 def main() -> None:
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
@@ -59,6 +69,7 @@ def main() -> None:
         client.get_next_trials(1)  # leaves a round half served
         client.save_to_json_file(str(FOLDER / f"{method}.json"))
     revised(Client(storage)).save_to_json_file(str(FOLDER / "revised.json"))
+    with_arrays(Client(storage)).save_to_json_file(str(FOLDER / "beam.json"))
 
 
 if __name__ == "__main__":

@@ -158,7 +158,8 @@ class ArrayGP(TrendKernelGP):
 
     def _normal_posterior(self, mean: Tensor, covariance: Tensor, X: Tensor) -> Posterior:
         """That of a single output, which a ``ModelListGP`` and analytic functions can take."""
-        covariance = covariance * self.output_root.square().sum()
+        jitter = torch.finfo(X.dtype).eps ** 0.5 * _identity_like(covariance)
+        covariance = covariance * self.output_root.square().sum() + jitter
         posterior = GPyTorchPosterior(normal(mean, covariance.unsqueeze(-3)))
         if not hasattr(self, "outcome_transform"):
             return posterior

@@ -111,7 +111,6 @@ def test_a_long_array_is_compressed_without_loss_where_it_has_few_components():
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.filterwarnings("ignore:Negative variance")  # GPyTorch says that of zero too
 def test_it_takes_transforms_and_constant_columns_and_botorchs_fit(dtype):
     def truth(X):
         return torch.cat([curve(X / 10).exp(), torch.full_like(X[:, :1], 7.0)], dim=1)

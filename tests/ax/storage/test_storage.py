@@ -12,7 +12,15 @@ from ax.storage.sqa_store.load import load_experiment
 from botorch.acquisition import LogExpectedImprovement
 from botorch.models import SingleTaskGP
 
-from botorch_saea import ExecutorRunner, generation_strategy, pending_table, register_method, revise
+from botorch_saea import (
+    ExecutorRunner,
+    generation_strategy,
+    pending_table,
+    register_method,
+    revise,
+    trial_arrays,
+)
+from botorch_saea.ax.storage.annotations import Annotations
 from botorch_saea.ax.storage.records import latest_proposer, records_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.methods import Method
@@ -28,6 +36,7 @@ from tests.ax.helpers import (
     nodes,
     run,
 )
+from tests.ax.responses import beams
 
 SNAPSHOTS = Path(__file__).parents[2] / "snapshots"
 
@@ -151,7 +160,8 @@ def snapshot(version, kind, name, tmp_path):
 
 @pytest.mark.parametrize("name", ["auto", "spgp-saea", "saea-me", "gcs-moe", "saea-dbll"])
 @pytest.mark.parametrize(
-    ("version", "kind"), [(1, "json"), (1, "sql"), (2, "json"), (2, "sql"), (3, "json")]
+    ("version", "kind"),
+    [(1, "json"), (1, "sql"), (2, "json"), (2, "sql"), (3, "json"), (4, "json")],
 )
 def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
     client = snapshot(version, kind, name, tmp_path)
@@ -180,13 +190,37 @@ def test_snapshots_of_every_format_open_whole(name, kind, version, tmp_path):
         pd.testing.assert_frame_equal(after, before.assign(new=0.5), check_like=True)
 
 
-@pytest.mark.parametrize("kind", ["json", "sql"])
-def test_a_revised_snapshot_opens_whole(kind, tmp_path):
-    client = snapshot(3, kind, "revised", tmp_path)
+@pytest.mark.parametrize(("version", "kind"), [(3, "json"), (3, "sql"), (4, "sql")])
+def test_a_revised_snapshot_opens_whole(version, kind, tmp_path):
+    client = snapshot(version, kind, "revised", tmp_path)
     new = pending_table(client, 1).iloc[-1]
     assert (new.x0 + new.x1, new.x2, new.x3) == pytest.approx((1, 0.25, 0.75))
     assert client._experiment.search_space.backfill_values() == {"new": 0.5, "late": 0.1}
     assert Revisions.of(client._experiment).removed == {"kind": ["a"]}
+
+
+@pytest.mark.parametrize("kind", ["json", "sql"])
+def test_a_snapshot_with_arrays_opens_whole(kind, tmp_path):
+    client = snapshot(4, kind, "beam", tmp_path)
+    assert Annotations.of(client._experiment).units == {"web": "mm", "sway": "m"}
+    for index, point in enumerate(all_points(client)[:8]):
+        for name, array in beams.simulate(point).items():
+            assert trial_arrays(client, index)[name] == pytest.approx(array)
+    with pytest.raises(ValueError, match="top_sway"):
+        client.get_next_trials(1)
+
+    revise(client, derived={"top_sway": beams.top_sway})
+    (point,) = beams.run(client, 1)
+    sway = beams.simulate(point)["sway"]
+    newest = client.summarize().iloc[-1]
+    assert (newest["drift"], newest["top_sway"]) == pytest.approx((abs(sway).max(), sway[-1]))
+
+
+def test_an_old_snapshot_takes_derived_metrics(tmp_path):
+    client = snapshot(3, "sql", "auto", tmp_path)
+    revise(client, derived={"worth": "gain - cost"})
+    table = reloaded(client, tmp_path).summarize()[:5]
+    assert table["worth"].tolist() == pytest.approx((table["gain"] - table["cost"]).tolist())
 
 
 def test_a_newer_format_is_refused(tmp_path):
