@@ -1,7 +1,8 @@
 """A glider wing with 39 parameters, simulated with AeroSandbox and NeuralFoil.
 
 Nine parameters shape the planform, and five shape each of six sections. The wing flies
-at a fixed speed and angle of attack; we want much lift and little drag.
+at a fixed speed and angle of attack; we want much lift and little drag. `simulate` gives those
+two numbers, and `simulate_span` the loads along the span from which the lift follows.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,9 @@ import numpy as np
 SPEED = 25.0  # m/s
 ANGLE_OF_ATTACK = 3.0  # degrees
 NUM_SECTIONS = 6
+NUM_STRIPS = 20  # of equal width, from the root to the tip
+
+_FLIGHT = asb.OperatingPoint(asb.Atmosphere(method="isa"), SPEED, ANGLE_OF_ATTACK)
 
 _PLANFORM = {
     "half_span": (3.0, 7.5),  # m
@@ -35,9 +39,12 @@ BOUNDS = _PLANFORM | {
     f"{name}_{i}": bounds for i in range(NUM_SECTIONS) for name, bounds in _SECTION.items()
 }
 
-# A wing with less lift, or more drag, than this is of no interest (newtons).
-REFERENCE = {"lift": 0.0, "drag": 700.0}
+MOST_DRAG = 700  # N; a wing with more is of no interest
 WEIGHT = 2500  # N, of a light glider with its pilot
+LOAD_FACTOR = 5.3  # of the hardest pull-up, over level flight
+CAP_WIDTH = 0.15  # of the spar's two caps, as a share of the chord
+CAP_THICKNESS = 0.004  # m
+ALLOWED_STRESS = 300  # MPa
 BASELINE = {name: (low + high) / 2 for name, (low, high) in BOUNDS.items()}  # the wing to beat
 
 
@@ -57,6 +64,10 @@ class _Section(asb.KulfanAirfoil):
         if key not in self._analyses:
             self._analyses[key] = super().get_aero_from_neuralfoil(alpha, Re, **options)
         return self._analyses[key]
+
+    def lift_coefficient(self) -> float:
+        """The mean over the analyses so far."""
+        return np.mean([analysis["CL"] for analysis in self._analyses.values()])
 
 
 def build_wing(p: Mapping[str, float]) -> asb.Wing:
@@ -79,9 +90,36 @@ def build_wing(p: Mapping[str, float]) -> asb.Wing:
 
 def simulate(parameters: Mapping[str, float]) -> dict[str, float]:
     """Return the wing's lift and drag in newtons."""
-    analysis = asb.AeroBuildup(
-        airplane=asb.Airplane(wings=[build_wing(parameters)]),
-        op_point=asb.OperatingPoint(asb.Atmosphere(method="isa"), SPEED, ANGLE_OF_ATTACK),
-    )
-    forces = analysis.run()
+    return _fly(build_wing(parameters))
+
+
+def simulate_span(parameters: Mapping[str, float]) -> dict[str, float | np.ndarray]:
+    """Return the drag (N), and each strip's load (N/m) and spar stress (MPa)."""
+    wing = build_wing(parameters)
+    forces = _fly(wing)
+    width = parameters["half_span"] / NUM_STRIPS
+    y = width * (np.arange(NUM_STRIPS) + 0.5)
+
+    def along_span(values: list[float]) -> np.ndarray:
+        return np.interp(y, [section.xyz_le[1] for section in wing.xsecs], values)
+
+    chord = along_span([section.chord for section in wing.xsecs])
+    coefficient = along_span([section.airfoil.lift_coefficient() for section in wing.xsecs])
+    depth = chord * along_span([section.airfoil.max_thickness() for section in wing.xsecs])
+
+    # After Schrenk: half of each section's own lift stays, and the rest is spread as an ellipse.
+    own_load = _FLIGHT.dynamic_pressure() * chord * coefficient / 2
+    ellipse = np.sqrt(1 - (y / parameters["half_span"]) ** 2)
+    rest = forces["lift"] / 2 / width - own_load.sum()
+    load = own_load + rest * ellipse / ellipse.sum()
+
+    inner_edges = y - width / 2
+    arms = (y - inner_edges[:, None]).clip(0)
+    moment = LOAD_FACTOR * width * arms @ load
+    stress = moment / (depth * CAP_WIDTH * chord * CAP_THICKNESS) / 1e6
+    return {"drag": forces["drag"], "load": load, "stress": stress}
+
+
+def _fly(wing: asb.Wing) -> dict[str, float]:
+    forces = asb.AeroBuildup(asb.Airplane(wings=[wing]), _FLIGHT).run()
     return {"lift": np.asarray(forces["L"]).item(), "drag": np.asarray(forces["D"]).item()}

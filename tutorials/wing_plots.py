@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from wing import REFERENCE, build_wing
+from wing import ALLOWED_STRESS, MOST_DRAG, WEIGHT, build_wing
 
 _STYLES = [
     {"color": "#08306b", "marker": "o", "linestyle": "-"},
@@ -18,10 +18,15 @@ def pareto_set(trials: pd.DataFrame) -> pd.DataFrame:
     return trials[moocore.is_nondominated(costs)].sort_values("lift")
 
 
+def keeps_limits(trials: pd.DataFrame) -> pd.Series:
+    return (trials["lift"] >= WEIGHT) & (trials["stress"] <= ALLOWED_STRESS)
+
+
 def hypervolumes(trials: pd.DataFrame) -> list[float]:
-    """The hypervolume after each trial."""
+    """The hypervolume after each trial, of the wings that keep their limits."""
+    reference = [-WEIGHT, MOST_DRAG]
     costs = np.column_stack([-trials["lift"], trials["drag"]])
-    reference = [-REFERENCE["lift"], REFERENCE["drag"]]
+    costs[~keeps_limits(trials)] = reference
     return [moocore.hypervolume(costs[: n + 1], ref=reference) for n in range(len(costs))]
 
 
@@ -39,16 +44,15 @@ def summary_figure(runs: dict[str, pd.DataFrame], wings: pd.DataFrame) -> Figure
     figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplot_mosaic("fffhhh;AABBCC", height_ratios=[2.6, 1])
     for (name, trials), style in zip(runs.items(), _STYLES, strict=False):
-        front = pareto_set(trials)
+        front = pareto_set(trials[keeps_limits(trials)])
         axes["f"].plot(front["drag"], front["lift"], label=name, markersize=4, **style)
         axes["h"].plot(
             range(1, len(trials) + 1), hypervolumes(trials), label=name, **style | {"marker": ""}
         )
     baseline = wings.attrs["baseline"]
     axes["f"].plot(baseline["drag"], baseline["lift"], "kD", label="baseline")
-    axes["h"].axhline(hypervolumes(pd.DataFrame([baseline]))[0], c="k", ls=":", label="baseline")
     figure.suptitle("A glider wing: much lift for little drag")
-    axes["f"].set(xlabel="Drag (N)", ylabel="Lift (N)", title="Pareto front")
+    axes["f"].set(xlabel="Drag (N)", ylabel="Lift (N)", title="Pareto front within the limits")
     axes["h"].set(xlabel="Trials", ylabel="Hypervolume (N²)", title="Progress")
     axes["f"].legend(loc="lower right")
     axes["h"].legend(loc="best")
