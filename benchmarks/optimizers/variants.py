@@ -1,4 +1,4 @@
-"""The published methods with other options, or without one of their ideas."""
+"""Our methods with other options, or without one of their ideas."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from torch import Tensor
 
 from benchmarks.job import Job
 from benchmarks.problems import get_problem
-from botorch_saea.methods import GCSMOE, SAEADBLL, SAEAME, SPGPSAEA, Method, Round
+from botorch_saea.methods import GCSMOE, SAEADBLL, SAEAME, SPGPSAEA, Method, Portfolio, Round
 
 # SPGP-SAEA's sizes: section IV-C by the number of variables, and Table I's exceptions (IV-E).
 _SUBSPACE_SIZES = {20: 5, 40: 10, 80: 10}
@@ -35,6 +35,7 @@ def _all_variables(job: Job) -> Method:
 
 
 VARIANTS: dict[str, Callable[[Job], Method]] = {
+    "auto+evolution": lambda _: Portfolio(proposers=["evolution"]),
     "spgp-saea+paper-subspace": _paper_subspace,
     "spgp-saea+random-completion": lambda _: _RandomCompletion(),
     "saea-me+all-variables": _all_variables,

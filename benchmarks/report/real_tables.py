@@ -86,6 +86,16 @@ def tuning(losses: RealLosses) -> pd.DataFrame:
     return over_peers(losses, real.TUNING)
 
 
+def stepwise(losses: RealLosses) -> pd.DataFrame:
+    """The mean losses at the full budget, or where a peer stopped."""
+    columns = {"auto": "auto", "auto+evolution": "auto, with evolution alone"}
+    columns |= {peer: LABELS[peer] for peer in ("nsga2", "tpe")}
+    cells = losses.cells(real.STEPWISE, list(columns), FULL)
+    table = cells.pivot(index="problem", columns="optimizer", values="loss")
+    table = table.reindex(index=real.STEPWISE, columns=list(columns)).astype(float)
+    return table.rename(columns=columns).rename_axis(index=None, columns=None).round(2)
+
+
 def methods(losses: RealLosses) -> pd.DataFrame:
     """The loss of each of our methods over the best peer's."""
     table = {
@@ -134,4 +144,4 @@ def _span(counts: pd.Series) -> str:
     return "–".join(f"{n:.0f}" for n in counts.agg(["min", "max"]).unique())
 
 
-TABLES = [headline, held_out, tuning, methods, real_losses, batches, thresholds, problems]
+TABLES = [headline, held_out, tuning, stepwise, methods, real_losses, batches, thresholds, problems]

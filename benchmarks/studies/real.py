@@ -70,6 +70,14 @@ def _peers_tuning() -> list[Job]:
     ]
 
 
+def _stepwise() -> list[Job]:
+    return [
+        *_grid(real.STEPWISE, ["auto", "nsga2"], 5),
+        *_grid(real.STEPWISE, ["auto+evolution"], 3),
+        *_grid(real.STEPWISE, ["tpe"], 1),
+    ]
+
+
 def _best_known() -> list[Job]:
     """Long runs, which serve only to improve the best known fronts."""
     return [
@@ -87,6 +95,7 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
     "auto-tuning": _auto_tuning,
     "peers": _peers,
     "peers-tuning": _peers_tuning,
+    "stepwise": _stepwise,
     "methods": lambda: _grid(SUBSET, PUBLISHED, 1),
     "batches": lambda: _grid(SUBSET, ["auto"], 2, batch=LARGE_BATCH),
     "thresholds": lambda: _grid(WITH_THRESHOLDS, ["auto+thresholds"], 2),

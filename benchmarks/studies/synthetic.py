@@ -35,7 +35,10 @@ STUDIES: dict[str, Callable[[], list[Job]]] = {
         Job("coating-24x2", "nsga2", LONG_RUN_SEED, 200, 200_000, 200),
     ],
     "synthetic-tuning": lambda: grid(TUNING, ["auto"], 3),
-    "small": lambda: grid(SMALL_PROBLEMS, ["auto", "ax-default"], 3, initial=0, total=30, batch=3),
+    "small": lambda: [
+        *grid(SMALL_PROBLEMS, ["auto"], 10, initial=0, total=30, batch=3),
+        *grid(SMALL_PROBLEMS, ["ax-default"], 3, initial=0, total=30, batch=3),
+    ],
     "constraints": lambda: grid(LIMITED_PROBLEMS, ["auto", "auto+blind"], 3, initial=40, total=120),
     "papers-synthetic": lambda: grid(REPORTED, ["gcs-moe"], 1),
 }

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import get_problem, real
-from benchmarks.problems.real import production_line, steam_cycle, yagi
+from benchmarks.problems.real import cargo, job_shop, production_line, rover, steam_cycle, yagi
 
 SIMULATORS = {
     "aerostructure": "openaerostruct",
@@ -33,7 +33,8 @@ SIMULATORS = {
 
 
 def load(name):
-    pytest.importorskip(SIMULATORS[name.partition("-")[0]])
+    if name not in real.STEPWISE:
+        pytest.importorskip(SIMULATORS[name.partition("-")[0]])
     return get_problem(name)
 
 
@@ -77,6 +78,29 @@ def test_the_bridges_largest_force_follows_from_the_method_of_sections():
     on_each_joint = 90e3 + 110e3 + 9.81e3 * mass / 6
     assert height == pytest.approx(5)
     assert 1e6 * force == pytest.approx((2.5 * 18 - 12 - 6) * on_each_joint / height, rel=0.01)
+
+
+def test_the_shops_schedule_is_no_shorter_than_any_machines_work_and_costs_its_hours():
+    makespan, _, cost = at("job_shop-100x3", 0.0)
+    work = np.bincount(job_shop.ABLE_MACHINES[..., 0].ravel(), job_shop.HOURS[..., 0].ravel())
+    assert work.max() <= makespan <= work.sum()
+    assert cost == pytest.approx(work @ job_shop.HOURLY_COST)
+
+
+def test_the_rover_meets_the_boulders_that_points_along_its_way_lie_in():
+    starts, ends = np.random.default_rng(0).uniform([0, -30], [100, 40], (2, 10, 2))
+    points = np.linspace(starts, ends, 1000)
+    is_inside = np.linalg.norm(points[..., None, :] - rover.BOULDERS, axis=-1) < rover.RADII
+    assert is_inside.any()
+    assert (rover.crossings(starts, ends) == is_inside.any(0)).all()
+
+
+def test_one_stack_of_crates_in_the_order_of_their_ports_needs_no_lifting():
+    x = np.zeros((cargo.CRATES, 3))
+    x[:, 0] = 1 - cargo.PORT / cargo.PORTS
+    assert at("cargo-78x2", x.ravel()) == pytest.approx([cargo.SIDES[:, 1].sum(), 0])
+    x[:, 0] = 1 - x[:, 0]
+    assert at("cargo-78x2", x.ravel())[1] == pytest.approx(cargo.MASSES[cargo.PORT > 0].sum())
 
 
 def test_the_reactor_removes_nothing_without_reagents():

@@ -42,7 +42,7 @@ HELD_OUT = [
 ]
 
 # Their objectives move in steps, so a smooth model predicts them badly. They need no simulator.
-STEPWISE = ["job_shop-96x3", "rover-60x2", "cargo-78x2"]
+STEPWISE = ["job_shop-100x3", "rover-60x2", "cargo-78x2"]
 
 PROBLEMS = TUNING + HELD_OUT + STEPWISE
 
