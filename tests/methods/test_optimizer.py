@@ -13,13 +13,19 @@ from botorch_saea.selection import select_by_angle, select_by_hypervolume, selec
 from tests.helpers import distance_to_pareto_set, two_peaks, uniform, unit_bounds
 
 
-def run(method, function=two_peaks, dim=5, rounds=8, constraint=None, **arguments):
-    optimizer = Optimizer(unit_bounds(dim), method, seed=0)
+def run(method, function=two_peaks, dim=5, rounds=8, constraint=None, seed=0, **arguments):
+    optimizer = Optimizer(unit_bounds(dim), method, seed=seed)
     X = optimizer.initial_design(30)
     for _ in range(rounds):
         C = None if constraint is None else constraint(X)
         X = torch.cat([X, optimizer.suggest(X, function(X), 5, constraint_values=C, **arguments)])
     return X
+
+
+def last_trials(count, method, **arguments):
+    """Those of several runs for `auto`, whose exploring rounds vary much from seed to seed."""
+    seeds = range(4 if method == "auto" else 1)
+    return torch.cat([run(method, seed=seed, **arguments)[-count:] for seed in seeds])
 
 
 def hypervolume(X):
@@ -64,15 +70,16 @@ def test_the_default_leaves_the_corner_where_it_first_becomes_feasible():
 
 
 def test_a_reference_point_focuses_the_search(method):
-    X = run(method, dim=3, ref_point=torch.tensor([-0.04, torch.nan]))
-    assert (two_peaks(X[-20:])[:, 0] > -0.05).double().mean() > 0.7
+    X = last_trials(20, method, dim=3, ref_point=torch.tensor([-0.04, torch.nan]))
+    assert (two_peaks(X)[:, 0] > -0.05).double().mean() > 0.7
 
 
 def test_leaves_a_region_that_keeps_failing(method):
     def function(X):
         return two_peaks(X).where(X[:, 1:2] > 0.5, torch.nan)
 
-    assert function(run(method, function, dim=3, rounds=10)[-25:]).isnan().double().mean() < 0.5
+    X = last_trials(25, method, function=function, dim=3, rounds=10)
+    assert function(X).isnan().double().mean() < 0.5
 
 
 def test_failures_at_random_do_not_drive_the_default_method_away():
