@@ -63,8 +63,8 @@ class Rays:
                 f"but got {ideal.tolist()}, {self.ref_point.tolist()} and {softness.tolist()}."
             )
         self._softness = softness.clip(_LEAST_SOFTNESS)
-        self._headroom = _as_array(headroom)
-        if not ((self._headroom > 0) & (self._headroom <= 1)).all():
+        self.headroom = _as_array(headroom)
+        if not ((self.headroom > 0) & (self.headroom <= 1)).all():
             raise ValueError(f"`headroom` must be above 0 and at most 1, but got {headroom!r}.")
         # Torch computes its first Sobol point in the default dtype, where it can overflow.
         self._directions = sobol_rays(count + 1, len(ideal), seed)[1:]
@@ -91,7 +91,7 @@ class Rays:
 
     def log_attainable(self, Y: Array) -> Array:
         """The log chance that no hard limit rules out each of ``... x m`` values."""
-        return (np.log(self._headroom) * (self.ref_point + self.span < Y)).sum(-1)
+        return (np.log(self.headroom) * (self.ref_point + self.span < Y)).sum(-1)
 
 
 def _as_array(values: Values) -> Array:

@@ -7,19 +7,18 @@ in the order tried, so it does not matter when those arrive.
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.spatial.distance import cdist
 from torch import Tensor
 
+from botorch_saea.methods.portfolio.fingerprints import find_rows, fingerprints
 from botorch_saea.methods.portfolio.search import Search
 from botorch_saea.methods.portfolio.settings import CreditSettings
 from botorch_saea.methods.portfolio.state import portfolio_state
 
 _REMEMBERED = 300  # proposals; when they are asked for one by one, only a fifth become trials
 _NEIGHBOURS = 9  # trials, whose mean gain is the unit of each one's, since gains shrink in a run
-_DECIMALS = 6  # of a stored fingerprint
-_SAME_FINGERPRINT = 1e-4  # coarser than that, and than single precision
 
 
 class Credit:
@@ -31,8 +30,12 @@ class Credit:
         self._settings = settings
         self._authors = portfolio_state(search.round).setdefault("authors", [])
 
-    def shares(self) -> NDArray:
-        """Each proposer's share of the next batch."""
+    def shares(self, unpredictability: float = 0.0) -> NDArray:
+        """Each proposer's share of the next batch.
+
+        Evolution first gets a part as large as the `unpredictability` of the objectives. Credit
+        alone would not give it that: gains are too rare there to tell the proposers apart.
+        """
         settings = self._settings
         count = len(self._names)
         proposers, gains = self._results()
@@ -44,34 +47,49 @@ class Credit:
         credit = np.bincount(proposers, weights * rewards, count) + prior
         trials = np.bincount(proposers, weights, count) + settings.prior_trials
         merit = (credit / trials) ** settings.share_power
-        least = min(settings.least_share, 1 / count)
-        return least + (1 - count * least) * merit / merit.sum()
+        is_gaps = np.equal(self._names, "gaps")
+        if not is_gaps.all():
+            merit[is_gaps] = 0  # its safe steps earn often, but do not move the front
+        least = np.where(is_gaps, self._gap_share(), settings.least_share)
+        least /= max(least.sum(), 1)
+        earned = least + (1 - least.sum()) * merit / merit.sum()
+        reserved = unpredictability * np.equal(self._names, "evolution")
+        return reserved + (1 - reserved.sum()) * earned
 
-    def share_out(self, q: int) -> list[str]:
+    def share_out(self, q: int, unpredictability: float) -> list[str]:
         """The proposer of each of `q` places, by systematic sampling, in a random order."""
         rng = self._search.round.rng
-        borders = self.shares().cumsum()[:-1]
+        borders = self.shares(unpredictability).cumsum()[:-1]
         drawn = np.searchsorted(borders, (np.arange(q) + rng.random()) / q)
         return [self._names[i] for i in rng.permutation(drawn)]
 
     def record(self, X: Tensor, authors: Sequence[str]) -> None:
-        fingerprints = _fingerprints(X).round(_DECIMALS).tolist()
-        for name, fingerprint in zip(authors, fingerprints, strict=True):
+        for name, fingerprint in zip(authors, fingerprints(X).tolist(), strict=True):
             self._authors.append([name, *fingerprint])
         del self._authors[:-_REMEMBERED]
+
+    def _gap_share(self) -> float:
+        """An even front is wanted where there is a trade-off, and no threshold says what counts.
+
+        The gaps of an early front hardly matter, since it is soon left behind.
+        """
+        settings = self._settings
+        round = self._search.round
+        is_wanted = len(round.ref_point) > 1 and round.ref_point.isnan().all()
+        share = settings.gap_share if is_wanted else settings.least_share
+        maturity = len(round.X) / (settings.gap_trials * round.domain.dim)
+        return share * min(maturity, 1)
 
     def _results(self) -> tuple[NDArray, NDArray]:
         """The proposer and the gain of each proposal that has ended, the oldest first."""
         round = self._search.round
         entries = [entry for entry in self._authors if entry[0] in self._names]
         proposers = np.array([self._names.index(entry[0]) for entry in entries], dtype=int)
-        proposed = np.reshape([entry[1:] for entry in entries], (-1, 2))
 
-        ended = np.vstack([_fingerprints(round.X), _fingerprints(round.X_failed)])
+        ended = torch.cat([round.X, round.X_failed])
         gains = np.concatenate([self._gains(), np.zeros(len(round.X_failed))])
-        distances = cdist(proposed, ended)
-        has_ended = distances.min(1) < _SAME_FINGERPRINT
-        rows = distances.argmin(1)
+        rows = find_rows([entry[1:] for entry in entries], ended)
+        has_ended = rows >= 0
         return proposers[has_ended], gains[rows[has_ended]]
 
     def _gains(self) -> NDArray:
@@ -93,11 +111,3 @@ def _over_neighbours(rewards: NDArray) -> NDArray:
     usual = uniform_filter1d(rewards, _NEIGHBOURS)
     ratios = np.divide(rewards, usual, out=np.zeros(len(rewards)), where=usual > 0)
     return ratios.clip(max=_NEIGHBOURS)
-
-
-def _fingerprints(X: Tensor) -> NDArray:
-    """Two projections of each point. A point keeps them whatever becomes of its trial's number."""
-    dim = X.shape[1]
-    angles = np.arange(1, dim + 1) ** 2.0
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    return X.numpy() @ directions / np.sqrt(dim)

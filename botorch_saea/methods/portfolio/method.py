@@ -9,8 +9,9 @@ from torch import Tensor
 from botorch_saea.engine import Method, ModelChoice, Round, get_model
 from botorch_saea.methods.portfolio.batch import pick_batch
 from botorch_saea.methods.portfolio.credit import Credit
+from botorch_saea.methods.portfolio.forecasts import Forecasts
 from botorch_saea.methods.portfolio.proposers import PROPOSERS, Propose, by_name
-from botorch_saea.methods.portfolio.search import AcquisitionFactory, Search, ray_ehvi
+from botorch_saea.methods.portfolio.search import AcquisitionFactory, Proposal, Search, ray_ehvi
 from botorch_saea.methods.portfolio.settings import Settings
 from botorch_saea.methods.portfolio.surrogate import fit_surrogate
 from botorch_saea.utils import check_callable
@@ -25,8 +26,8 @@ class Portfolio(Method):
             or a registered name. By default a `TrendGP`, which also looks for a folded penalty.
         acquisition: Builds the acquisition function, given the round's `Search` and a factor for
             the standard deviations. By default a `LogRayEHVI`.
-        proposers: Any of ``"bold"``, ``"careful"``, ``"inward"`` and ``"evolution"``, and functions
-            that map a `Search` and a number of candidates to a `Proposal`.
+        proposers: Any of ``"bold"``, ``"careful"``, ``"inward"``, ``"evolution"`` and ``"gaps"``,
+            and functions that map a `Search` and a number of candidates to a `Proposal`.
 
     Example:
         >>> strategy = generation_strategy("auto", proposers=["careful", "evolution"])
@@ -57,12 +58,17 @@ class Portfolio(Method):
         search = Search(round, surrogate, self.acquisition, settings)
 
         credit = Credit(search, list(proposers), settings.credit)
-        places = credit.share_out(min(round.q, settings.largest_round))
-        proposals = {
-            name: proposer(search, search.num_candidates(places.count(name)))
-            for name, proposer in proposers.items()
-            if name in places
-        }
+        forecasts = Forecasts(search, settings.forecasts)
+        q = min(round.q, settings.largest_round)
+        places = credit.share_out(q, forecasts.unpredictability())
+
+        def ask(name: str) -> Proposal:
+            return proposers[name](search, search.num_candidates(places.count(name)))
+
+        proposals = {name: ask(name) for name in proposers if name in places}
+        if not any(len(proposal.X) for proposal in proposals.values()):
+            proposals |= {name: ask(name) for name in proposers if name not in places}
         X, authors = pick_batch(search, proposals, places)
         credit.record(X, authors)
+        forecasts.record(X)
         return X

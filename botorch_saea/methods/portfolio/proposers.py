@@ -2,32 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import torch
+from botorch.utils.multi_objective import is_non_dominated
 from numpy.typing import NDArray
 from torch import Tensor
 
-from botorch_saea.methods.portfolio.search import Search
+from botorch_saea.methods.portfolio.gaps import gaps
+from botorch_saea.methods.portfolio.search import Proposal, Search
 from botorch_saea.methods.portfolio.settings import EvolutionSettings, LocalSearchSettings
 from botorch_saea.methods.portfolio.warping import fit_warped
 from botorch_saea.optim import climb
 from botorch_saea.space import Domain
 from botorch_saea.utils import mean_and_std
-
-
-class Proposal(NamedTuple):
-    """A proposer's candidates.
-
-    Attributes:
-        X: ``k x d`` points of the unit cube. They need not be valid or new.
-        std_scale: The factor for the standard deviations, when the best of them are picked.
-    """
-
-    X: Tensor
-    std_scale: float = 1.0
-
 
 Propose: TypeAlias = Callable[[Search, int], Proposal]
 
@@ -56,7 +45,9 @@ def inward(search: Search, count: int) -> Proposal:
     settings = search.settings.local_search
     round = search.round
     ideal = search.Y.amax(0)
-    worst = search.Y[round.archive].amin(0).minimum(search.Y.quantile(0.75, dim=0))
+    # Like the ideal point, this front ignores the constraints, which may squeeze an objective.
+    front = search.Y[is_non_dominated(search.Y)]
+    worst = front.amin(0).minimum(search.Y.quantile(0.75, dim=0))
     span = (ideal - worst).where(ideal > worst, 1.0)
 
     rows = round.training_rows()
@@ -83,11 +74,11 @@ def evolution(search: Search, count: int) -> Proposal:
 
     broods = torch.from_numpy(round.domain.repair(children)).view(settings.brood, count, -1)
     with torch.no_grad():
-        best = search.score(broods, settings.std_scale).argmax(0)
-    return Proposal(broods[best, torch.arange(count)], settings.std_scale)
+        best = search.score(broods).argmax(0)
+    return Proposal(broods[best, torch.arange(count)])
 
 
-PROPOSERS: dict[str, Propose] = {f.__name__: f for f in (bold, careful, inward, evolution)}
+PROPOSERS: dict[str, Propose] = {f.__name__: f for f in (bold, careful, inward, evolution, gaps)}
 
 
 def by_name(proposers: Sequence[str | Propose]) -> dict[str, Propose]:
@@ -176,8 +167,13 @@ def _mutate(
 ) -> NDArray:
     """Move at least one variable of each row, by enough that rounding keeps the move."""
     free = np.flatnonzero(domain.free)
-    mutates = rng.random(X.shape) < (settings.mutated - 1) / len(free)
-    mutates[np.arange(len(X)), rng.choice(free, len(X))] = True
+    number, share = settings.most_mutated
+    most = max(number, share * len(free))
+    # Siblings mutate equally many. Otherwise the model would pick the one that has moved least.
+    counts = _log_uniform(rng, (1, most + 1), (len(X) // settings.brood, 1)).astype(int)
+    turns = rng.random((len(X), len(free))).argsort(1)
+    mutates = np.zeros(X.shape, dtype=bool)
+    mutates[:, free] = turns < np.tile(counts, (settings.brood, 1))
 
     steps = _log_uniform(rng, settings.mutation_steps, X.shape) * rng.standard_normal(X.shape)
     is_redrawn = rng.random(X.shape) < settings.redrawn

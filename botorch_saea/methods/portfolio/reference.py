@@ -51,7 +51,7 @@ def _guess_span(
 ) -> NDArray:
     """How far below each objective's best `good` value its reference value lies."""
     best = good.max(0)
-    extent = _front_extent(good)
+    extent = _front_extent(good, settings.cells)
     first_gaps = abs(Y[: settings.first_trials] - best)
     progress = np.quantile(first_gaps, _QUARTILE, axis=0)
 
@@ -65,13 +65,22 @@ def _guess_span(
 
     span = np.sqrt(extent * progress)
     if rng.random() < settings.broad_rounds:  # so that a front which has shrunk can regain its ends
-        span = np.maximum(span, np.quantile(first_gaps, settings.broad_quantile, axis=0))
+        way_back = np.quantile(first_gaps, settings.broad_quantile, axis=0)
+        span = way_back.clip(span, settings.broadest * span)
     return (settings.span * span).clip(_LEAST_SPAN)
 
 
-def _front_extent(good: NDArray) -> NDArray:
+def _front_extent(good: NDArray, cells: int) -> NDArray:
     """Each objective's range over the front, without the worst quarter."""
     best = good.max(0)
     front = good[moocore.is_nondominated(good, maximise=True)] if len(best) > 1 else best[None]
+    front = _thinned(front, cells)
     nearly_best = np.quantile(good, 1 - min(_QUARTILE, _NEARLY_BEST / len(good)), axis=0)
     return np.maximum(best - np.quantile(front, _QUARTILE, axis=0), (best - nearly_best) / 2)
+
+
+def _thinned(front: NDArray, cells: int) -> NDArray:
+    """One point from each cell of a grid, so that a part does not count by its number of trials."""
+    width = np.ptp(front, axis=0).clip(_LEAST_SPAN) / cells
+    _, rows = np.unique((front - front.min(0)) // width, axis=0, return_index=True)
+    return front[rows]

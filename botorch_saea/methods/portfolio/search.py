@@ -1,7 +1,8 @@
 """What the proposers of one round work with."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -14,8 +15,22 @@ from botorch_saea.engine import Round
 from botorch_saea.methods.portfolio.reference import choose_rays
 from botorch_saea.methods.portfolio.settings import Settings
 from botorch_saea.methods.portfolio.surrogate import Surrogate
+from botorch_saea.models import WarpedModel
+from botorch_saea.utils import mean_and_std
 
 AcquisitionFactory: TypeAlias = Callable[["Search", float], AcquisitionFunction]
+
+
+class Proposal(NamedTuple):
+    """A proposer's candidates.
+
+    Attributes:
+        X: ``k x d`` points of the unit cube. They need not be valid or new.
+        std_scale: The factor for the standard deviations, when the best of them are picked.
+    """
+
+    X: Tensor
+    std_scale: float = 1.0
 
 
 class Search:
@@ -75,14 +90,34 @@ class Search:
             return acquisition.along_rays(X, self._bundles[: X.shape[-2]])
         return acquisition(X.reshape(-1, 1, X.shape[-1])).view(X.shape[:-1])
 
+    @torch.no_grad()
+    def predict(self, X: Tensor, optimism: float = 0.0) -> Tensor:
+        """The ``k x m`` objectives at ``k x d`` points, on the scale of `Y`.
+
+        They lie `optimism` standard deviations above the median.
+        """
+        objectives = self.model.models[0]
+        assert isinstance(objectives, WarpedModel)
+        mean, std = mean_and_std(objectives.model, X, objectives.noise)
+        Y, _ = objectives.warp.untransform(mean + optimism * std)
+        return Y[:, : self.Y.shape[1]]
+
+    @torch.no_grad()
+    def chance_of_feasibility(self, X: Tensor) -> Tensor:
+        """The chance that each of ``k x d`` points meets the constraints, and does not fail."""
+        if not self.limits or len(X) == 0:
+            return X.new_ones(len(X))
+        return self._ray_ehvi.log_feasibility(X).exp()
+
+    @cached_property
+    def _ray_ehvi(self) -> LogRayEHVI:
+        """It knows the chance of feasibility, whichever acquisition function is in use."""
+        return ray_ehvi(self, 1.0)
+
     def is_hopeful(self, X: Tensor) -> Tensor:
         """Marks all of ``k x d`` points but those that are sure to be infeasible, if any is not."""
-        if not self.limits or len(X) == 0:
-            return torch.ones_like(X[:, 0], dtype=torch.bool)
-        gain = self.acquisition() if self._factory is ray_ehvi else ray_ehvi(self, 1.0)
-        assert isinstance(gain, LogRayEHVI)
-        chances = gain.log_feasibility(X).exp()
-        return (chances > self.settings.search.least_chance) | (chances.max() < 0.5)
+        chances = self.chance_of_feasibility(X)
+        return (chances > self.settings.search.least_chance) | (chances < 0.5).all()
 
     def ranking(self, count: int) -> NDArray:
         """For each of the first `count` rays, the rows of `Round.X` from the best to the worst.

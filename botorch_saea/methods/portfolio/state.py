@@ -38,6 +38,8 @@ class PortfolioState(TypedDict, total=False):
             and the number of results at that time.
         distance: The model of the distance from the ideal point.
         authors: For each recent candidate, its proposer's name and then its fingerprint.
+        forecasts: For each recent candidate, its fingerprint, that of the nearest result, and then
+            the predicted change of each objective from that result.
     """
 
     objectives: FitState
@@ -48,6 +50,7 @@ class PortfolioState(TypedDict, total=False):
     formula_weights: dict[str, list[Any]]
     distance: FitState
     authors: list[list[Any]]
+    forecasts: list[list[float]]
 
 
 def portfolio_state(round: Round) -> PortfolioState:

@@ -1,5 +1,6 @@
 """Fitting a model on the scale that suits each of its outputs."""
 
+import math
 from functools import partial
 
 import torch
@@ -37,7 +38,7 @@ def fit_warped(
     Z, Zvar = warp(Y, Yvar)
     steps = fit_steps(round, settings, [*X.shape[1:], *Y.shape[1:], Yvar is None])
     fitted = round.fit(
-        model or partial(STANDARDISED_GP, doubt=noise_pattern), X, Z, Zvar, steps=steps
+        model or partial(STANDARDISED_GP, noise_pattern=noise_pattern), X, Z, Zvar, steps=steps
     )
     precision = fitted.precision() if isinstance(fitted, TrendGP) else None
     fit_state(round)["warps"] = _most_likely(Y, centres, widths, precision)
@@ -70,7 +71,11 @@ def fit_steps(round: Round, settings: SurrogateSettings, shape: list[int]) -> in
     if last_shape == shape and last <= count < due:
         return 0
     fit_state(round)["fitted"] = [count, *shape]
-    return settings.fit_steps
+    if last_shape != shape or not 0 < last < count:
+        return settings.fit_steps
+    # A large batch brings the data of several fits at once, and gets the steps of them all.
+    fits_due = max(int(math.log(count / last, settings.fit_growth)), 1)
+    return min(fits_due * settings.fit_steps, settings.most_fit_steps)
 
 
 def roughness(gp: Model) -> Tensor:

@@ -18,24 +18,7 @@ from botorch_saea.models import Penalty, TrendGP, fit_model
 from tests.ax.databases import reloaded
 from tests.ax.helpers import evaluate, make_client, run
 from tests.helpers import distance_to_pareto_set, suggest, two_peaks, uniform, unit_bounds
-
-
-def searches(X, Y, counts, **arguments):
-    """The searches of one run, after each of these numbers of results."""
-    seen = {}
-
-    def watcher(search, count):
-        seen.setdefault(len(search.round.X), search)
-        return Proposal(X[:0])
-
-    optimizer = Optimizer(unit_bounds(X.shape[1]), proposers=[watcher], seed=0)
-    for n in counts:
-        optimizer.suggest(X[:n], Y[:n], 5, **arguments)
-    return list(seen.values())
-
-
-def a_search(X, Y, **arguments):
-    return searches(X, Y, [len(X)], **arguments)[0]
+from tests.methods.portfolio.helpers import a_search, searches
 
 
 def medians(search, X):
@@ -60,6 +43,17 @@ def test_a_batch_spreads_over_the_front_and_keeps_away_from_pending_points():
     later = suggest(method, X, two_peaks(X), X_pending=batch)
     assert torch.pdist(batch).min() > 0.02
     assert torch.cdist(later, batch).min() > 0.01
+
+
+def test_a_large_batch_keeps_apart_even_if_all_candidates_are_alike():
+    def alike(search, count):
+        return Proposal(0.3 + 1e-3 * uniform(count, 20, seed=1))
+
+    X = uniform(30, 20)
+    batch = suggest(Portfolio(proposers=[alike]), X, two_peaks(X), 20)
+    step = torch.cdist(batch[:1], X).min()
+    assert torch.pdist(batch[5:]).min() > 0.3 * step
+    assert (batch - batch[0]).norm(dim=1).max() < step
 
 
 def test_a_proposer_whose_candidates_are_sure_to_be_infeasible_yields():

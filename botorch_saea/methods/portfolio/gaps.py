@@ -1,0 +1,83 @@
+"""Filling the widest gaps of the front, wherever the reference point lies.
+
+The hypervolume values nothing beyond its reference point, and little in the middle of a concave
+front. So this proposer goes by the *maximin improvement* (Balling, 2003): by how much a point
+beats each point of the front in at least one objective. That is the width of the gap that it fills.
+"""
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from botorch_saea.methods.portfolio.search import Proposal, Search
+from botorch_saea.methods.portfolio.settings import GapSettings
+
+
+def gaps(search: Search, count: int) -> Proposal:
+    """Vary the front's points, and keep those that the model puts in its widest gaps."""
+    settings = search.settings.gaps
+    round = search.round
+    places = max(count // search.settings.search.starts_per_trial, 1)
+    children = _vary(search, settings.least_children + settings.children * places, settings)
+    X = torch.from_numpy(round.domain.repair(children))
+
+    chances = search.chance_of_feasibility(X)
+    X = X[chances >= chances.max() / 2]
+    Y = _hoped_for(search, X, settings.optimism)
+    # An objective without a threshold has NaN, which no value is below.
+    is_wanted = ~(round.ref_point.numpy() > Y).any(1)
+    if is_wanted.any():
+        X = X[is_wanted]
+        Y = Y[is_wanted]
+
+    front = search.Y[round.archive].numpy()
+    span = np.ptp(front, axis=0).clip(settings.least_range * search.rays.span)
+    if len(round.X_pending):
+        front = np.vstack([front, _hoped_for(search, round.X_pending, settings.optimism)])
+    return Proposal(X[widest_gaps(Y / span, front / span, places, settings)])
+
+
+def widest_gaps(Y: NDArray, front: NDArray, count: int, settings: GapSettings) -> list[int]:
+    """Up to `count` rows of `Y` that fill wide gaps, each given the rows before it.
+
+    A row's mean lead counts a little beside its greatest. So a slight gain in one objective does
+    not make up for any loss in the others.
+    """
+
+    def lead_over(points: NDArray) -> NDArray:
+        differences = Y[:, None] - points
+        return (differences.max(2) + settings.trade_off * differences.mean(2)).min(1)
+
+    widths = lead_over(front)
+    chosen = []
+    for _ in range(count):
+        row = int(widths.argmax())
+        if widths[row] < settings.least_width:
+            break
+        chosen.append(row)
+        widths = np.minimum(widths, lead_over(Y[[row]]))
+    return chosen
+
+
+def _vary(search: Search, count: int, settings: GapSettings) -> NDArray:
+    """Points on the lines through two of the front's, and others with one variable drawn anew."""
+    round = search.round
+    rng = round.rng
+    front = round.X[round.archive].numpy()
+    first, second = front[rng.integers(len(front), size=(2, count))]
+    is_on_line = (rng.random(count) < settings.on_lines) & (first != second).any(1)
+    shares = rng.uniform(-settings.overshoot, 0.5, count) * is_on_line
+    children = first + shares[:, None] * (second - first)
+
+    rows = np.flatnonzero(~is_on_line)
+    columns = rng.choice(round.domain.dim, len(rows), p=search.relevance)
+    children[rows, columns] = rng.random(len(rows))
+    return children
+
+
+def _hoped_for(search: Search, X: torch.Tensor, optimism: float) -> NDArray:
+    """The predicted objectives. A lead over the best value counts by the chance to exceed that."""
+    Y = search.predict(X, optimism).numpy()
+    rays = search.rays
+    beyond_best = (Y - rays.ref_point - rays.span).clip(0)
+    return Y - (1 - rays.headroom) * beyond_best
