@@ -36,6 +36,34 @@ class Credit:
         Evolution first gets a part as large as the `unpredictability` of the objectives. Credit
         alone would not give it that: gains are too rare there to tell the proposers apart.
         """
+        merits = self._merits()
+        is_gaps = np.equal(self._names, "gaps")
+        if not is_gaps.all():
+            merits[is_gaps] = 0  # its safe steps earn often, but do not move the front
+        least = np.where(is_gaps, self._gap_share(), self._settings.least_share)
+        least /= max(least.sum(), 1)
+        earned = least + (1 - least.sum()) * merits / merits.sum()
+        reserved = unpredictability * np.equal(self._names, "evolution")
+        return reserved + (1 - reserved.sum()) * earned
+
+    def share_out(self, q: int, shares: NDArray) -> list[str]:
+        """The proposer of each of `q` places, by systematic sampling, in a random order."""
+        rng = self._search.round.rng
+        borders = shares.cumsum()[:-1]
+        drawn = np.searchsorted(borders, (np.arange(q) + rng.random()) / q)
+        return [self._names[i] for i in rng.permutation(drawn)]
+
+    def by_share(self, shares: NDArray) -> list[str]:
+        """The proposers, from the greatest share to the least."""
+        return [self._names[i] for i in np.argsort(-shares, kind="stable")]
+
+    def record(self, X: Tensor, authors: Sequence[str]) -> None:
+        for name, fingerprint in zip(authors, fingerprints(X).tolist(), strict=True):
+            self._authors.append([name, *fingerprint])
+        del self._authors[:-_REMEMBERED]
+
+    def _merits(self) -> NDArray:
+        """A power of each proposer's recent credit per trial."""
         settings = self._settings
         count = len(self._names)
         proposers, gains = self._results()
@@ -46,27 +74,7 @@ class Credit:
         prior = settings.prior_credit * settings.prior_trials
         credit = np.bincount(proposers, weights * rewards, count) + prior
         trials = np.bincount(proposers, weights, count) + settings.prior_trials
-        merit = (credit / trials) ** settings.share_power
-        is_gaps = np.equal(self._names, "gaps")
-        if not is_gaps.all():
-            merit[is_gaps] = 0  # its safe steps earn often, but do not move the front
-        least = np.where(is_gaps, self._gap_share(), settings.least_share)
-        least /= max(least.sum(), 1)
-        earned = least + (1 - least.sum()) * merit / merit.sum()
-        reserved = unpredictability * np.equal(self._names, "evolution")
-        return reserved + (1 - reserved.sum()) * earned
-
-    def share_out(self, q: int, unpredictability: float) -> list[str]:
-        """The proposer of each of `q` places, by systematic sampling, in a random order."""
-        rng = self._search.round.rng
-        borders = self.shares(unpredictability).cumsum()[:-1]
-        drawn = np.searchsorted(borders, (np.arange(q) + rng.random()) / q)
-        return [self._names[i] for i in rng.permutation(drawn)]
-
-    def record(self, X: Tensor, authors: Sequence[str]) -> None:
-        for name, fingerprint in zip(authors, fingerprints(X).tolist(), strict=True):
-            self._authors.append([name, *fingerprint])
-        del self._authors[:-_REMEMBERED]
+        return (credit / trials) ** settings.share_power
 
     def _gap_share(self) -> float:
         """An even front is wanted where there is a trade-off, and no threshold says what counts.

@@ -26,7 +26,7 @@ class Forecasts:
         self._search = search
         self._settings = settings
         state = portfolio_state(search.round)
-        size = 4 + search.Y.shape[1]
+        size = 4 + search.Y.shape[1]  # two fingerprints, and the changes
         entries = [entry for entry in state.get("forecasts", []) if len(entry) == size]
 
         table = np.reshape(entries, (-1, size))
@@ -60,14 +60,11 @@ class Forecasts:
         settings = self._settings
         # An objective that stands still while others move is at a limit, which is no step.
         has_moved = self._observed != 0
-        counts = has_moved | ~has_moved.any(1, keepdims=True)
+        is_informative = has_moved | ~has_moved.any(1, keepdims=True)
         skills = [
-            self._skill(predicted[rows], observed[rows])
-            for predicted, observed, rows in zip(
-                self._predicted.T, self._observed.T, counts.T, strict=True
-            )
+            self._skill(self._predicted[rows, j], self._observed[rows, j])
+            for j, rows in enumerate(is_informative.T)
         ]
-        self._search.debug = skills
         return float(np.interp(skills, [settings.poor_skill, settings.good_skill], [1, 0]).mean())
 
     def _skill(self, predicted: NDArray, observed: NDArray) -> float:

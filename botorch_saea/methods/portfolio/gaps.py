@@ -27,7 +27,7 @@ def gaps(search: Search, count: int) -> Proposal:
     # An objective without a threshold has NaN, which no value is below.
     is_wanted = ~(round.ref_point.numpy() > Y).any(1)
     if is_wanted.any():
-        X = X[is_wanted]
+        X = X[torch.as_tensor(is_wanted)]
         Y = Y[is_wanted]
 
     front = search.Y[round.archive].numpy()

@@ -60,14 +60,20 @@ class Portfolio(Method):
         credit = Credit(search, list(proposers), settings.credit)
         forecasts = Forecasts(search, settings.forecasts)
         q = min(round.q, settings.largest_round)
-        places = credit.share_out(q, forecasts.unpredictability())
+        shares = credit.shares(forecasts.unpredictability())
+        places = credit.share_out(q, shares)
 
         def ask(name: str) -> Proposal:
             return proposers[name](search, search.num_candidates(places.count(name)))
 
         proposals = {name: ask(name) for name in proposers if name in places}
-        if not any(len(proposal.X) for proposal in proposals.values()):
-            proposals |= {name: ask(name) for name in proposers if name not in places}
+        # If those have no candidates, as where the front has no gap, the others take turns.
+        for name in credit.by_share(shares):
+            if any(len(proposal.X) for proposal in proposals.values()):
+                break
+            if name not in proposals:
+                proposals[name] = ask(name)
+
         X, authors = pick_batch(search, proposals, places)
         credit.record(X, authors)
         forecasts.record(X)

@@ -101,11 +101,14 @@ def _candidates(
 
 def _most_likely(Y: Tensor, centres: Tensor, widths: Tensor, precision: Tensor | None) -> list[int]:
     """Each output's best warp, by the marginal likelihood with the output scale maximised out."""
-    warps, copies = Warp(centres.flatten(), widths.flatten()), Y.repeat(1, len(widths))
-    Z, slopes = (
-        values.unflatten(1, widths.shape).permute(2, 0, 1)  # m x n x k
-        for values in (warps(copies)[0], warps.slope(copies))
-    )
+    warps = Warp(centres.flatten(), widths.flatten())
+    copies = Y.repeat(1, len(widths))
+
+    def by_output(values: Tensor) -> Tensor:
+        return values.unflatten(1, widths.shape).permute(2, 0, 1)  # m x n x k
+
+    Z = by_output(warps(copies)[0])
+    slopes = by_output(warps.slope(copies))
     misfit = (Z * (Z if precision is None else precision @ Z)).sum(1)
     evidence = slopes.log().sum(1) - len(Y) / 2 * misfit.clamp_min(1e-300).log()
     # A warp can only rescale two values, and would do so until their density is infinite.
