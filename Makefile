@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest docs notebooks benchmark package
+.PHONY: demo test test-slurm test-oldest docs notebooks benchmark package
 
 demo: $(VENV)/installed-tutorials
 	$(BIN)/python tutorials/demo.py
@@ -13,6 +13,10 @@ test: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+# `make test` skips these. They need root, and Debian's slurmctld, slurmd, slurm-client and munge.
+test-slurm: $(VENV)/installed-dev
+	scripts/with_slurm.sh $(BIN)/pytest -q tests/ax/minimize/test_slurm.py
 
 # The lower bounds of pyproject.toml. SQLAlchemy 1.4 lacks the PostgreSQL driver of the tests.
 OLDEST ?= .venv-oldest

@@ -23,7 +23,7 @@ from botorch_saea.evaluation.outcomes import (
     MachineError,
     MistakeError,
     SignalError,
-    is_disk_error,
+    is_machine_error,
     was_asked_to_end,
 )
 from botorch_saea.evaluation.placeholders import filled
@@ -146,7 +146,8 @@ class Command:
         if shutil.which(program, path=path) is None and not re.search(r"\{.+\}", program):
             raise FileNotFoundError(
                 f"Found no executable program {program!r}. Install it, or give its path. Each "
-                "argument must be an item of `argv` of its own."
+                "argument must be an item of `argv` of its own. If only the workers have the "
+                "program, put 'env' before it."
             )
         # A bare name is looked up again by the worker, whose machine may keep it elsewhere.
         is_path = os.path.dirname(program) and not program.startswith("{")
@@ -174,19 +175,19 @@ class Command:
         if self._is_template:
             argv[0] = str(folder / argv[0])
         env = {name: filled(value, values) for name, value in self._env.items()}
-        with (
-            open(folder / _STDOUT, "wb") as stdout,
-            open(folder / _STDERR, "wb") as stderr,
-            subprocess.Popen(
-                argv,
-                cwd=folder,
-                env=os.environ | {"PWD": str(folder)} | env,
-                stdin=subprocess.DEVNULL,
-                stdout=stdout,
-                stderr=stderr,
-            ) as process,
-            ending_with_this_process(process.pid),
-        ):
+        with open(folder / _STDOUT, "wb") as stdout, open(folder / _STDERR, "wb") as stderr:
+            try:
+                process = subprocess.Popen(
+                    argv,
+                    cwd=folder,
+                    env=os.environ | {"PWD": str(folder)} | env,
+                    stdin=subprocess.DEVNULL,
+                    stdout=stdout,
+                    stderr=stderr,
+                )
+            except OSError as error:
+                raise MachineError(f"{argv[0]} could not be started: {error}") from error
+        with process, ending_with_this_process(process.pid):
             status = process.wait()
         if status in self._success_codes:
             return
@@ -217,7 +218,10 @@ class Command:
             stale = read_old
         if stale:
             names = sorted(map(str, stale))
-            reason = f"did not write {names}, so the readings would be those of the templates."
+            reason = (
+                f"did not write {names}, so the readings would be those of the templates. If that "
+                "is an input, let `read` open the original."
+            )
             raise self._failure(reason, folder)
         if read_old:
             warnings.warn(
@@ -296,7 +300,7 @@ def _has_room(folder: Path) -> bool:
         with tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(bytes(_PROBE))
     except OSError as error:
-        return not is_disk_error(error)
+        return not is_machine_error(error)
     return True
 
 

@@ -22,7 +22,8 @@ from botorch_saea.evaluation.readings import Readings, pack_array, text_of, unpa
 
 # How a person or a scheduler asks a program to end. Windows has no SIGHUP.
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM))
-_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE)
+_FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MACHINE_ERRORS = (*_FULL_DISK, errno.EROFS, errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE)
 _LONGEST_ERROR = 4000  # characters; an exception may quote a solver's whole log
 
 
@@ -79,7 +80,7 @@ def outcome_of_error(error: BaseException) -> Failed | Lost | Mistake:
         return Lost(describe(error), "interrupt")
     if stated == "signal" or _has_stopped_a_program(error):
         return Lost(describe(error), "signal")
-    if stated == "lost" or any(map(is_disk_error, (error, error.__cause__, error.__context__))):
+    if stated == "lost" or any(map(is_machine_error, (error, error.__cause__, error.__context__))):
         return Lost(describe(error))
     if isinstance(error, BrokenPipeError) and closed_outputs():
         return Lost(f"Nothing reads this program's output any more. {describe(error)}")
@@ -100,8 +101,8 @@ def was_asked_to_end(status: int) -> bool:
     return -status in STOP_SIGNALS or status - 128 in STOP_SIGNALS
 
 
-def is_disk_error(error: BaseException | None) -> bool:
-    return isinstance(error, OSError) and error.errno in _DISK_ERRORS
+def is_machine_error(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in _MACHINE_ERRORS
 
 
 def closed_outputs() -> list[int]:

@@ -95,6 +95,8 @@ class Sandbox:
                 outcome = Failed(error)
             except _Death as death:
                 outcome = CANCELLED if self._is_closed else outcome_of_death(*death.args)
+            except OSError as cause:
+                outcome = Lost(f"No process could be started for the trial: {cause}")
             except BaseException:
                 self._kill()
                 raise

@@ -1,6 +1,8 @@
 import json
 import os
 import re
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -9,6 +11,8 @@ import numpy as np
 import pytest
 
 from botorch_saea import Command
+from botorch_saea.evaluation.call import Task, evaluate
+from botorch_saea.evaluation.outcomes import Failed, Lost, Mistake
 
 PYTHON = [sys.executable, "-S", "-c"]
 
@@ -92,3 +96,93 @@ def test_what_is_missing_is_an_error_before_the_first_trial():
     ]:
         with pytest.raises(error, match=message):
             Command(argv, templates=templates)
+
+
+def printed(folder):
+    return (folder / "stdout.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "expected"),
+    [
+        ("{a:.6e},{a:8.3f}", 4 / 3, "1.333333e+00,   1.333"),
+        ("{a:>5}|{a:03d}", 7, "    7|007"),
+        ("{a:d}", 7.0, "7"),
+        ("{a}", -2.3456789012345678e-105, "-2.345678901235e-105"),
+        ("{a: 3} ${a:-1} {a:b c}", 1, "{a: 3} ${a:-1} {a:b c}"),
+    ],
+)
+def test_a_value_takes_a_format_or_at_most_twenty_characters(text, value, expected):
+    assert Command(["printf", "%s", text], read=printed)({"a": value}) == expected
+
+
+def test_a_format_that_does_not_fit_is_a_mistake():
+    outcome = evaluate(Command(["echo", "{a:d}"]), Task(0, {"a": 0.5}))
+    assert isinstance(outcome, Mistake) and "{a:d}" in outcome.error
+
+
+def test_a_case_folder_arrives_as_it_was():
+    mesh = np.random.default_rng(0).bytes(500) + b"{t}"
+    Path("input/case/empty").mkdir(parents=True)
+    Path("input/case/mesh").write_bytes(mesh)
+    Path("input/case/deck").write_text("{t}", encoding="utf-16")
+    Path("input/case/inner").symlink_to("deck")
+    Path("library").write_text("shared")
+    Path("input/case/outer").symlink_to("../../library")
+    Command(["true"], templates=["input/case"], read=str, directory="runs")({"t": 0.5})
+    (case,) = Path("runs").glob("*/input/case")
+    assert (case / "mesh").read_bytes() == mesh and (case / "empty").is_dir()
+    assert (case / "inner").readlink() == Path("deck")
+    assert (case / "inner").read_text(encoding="utf-16") == "0.5"
+    assert (case / "outer").is_symlink() and (case / "outer").read_text() == "shared"
+
+
+def test_a_large_mesh_is_copied_again_only_if_a_solver_has_changed_it(monkeypatch):
+    Path("mesh").write_text("0.125 {0.5}\n" * 100_000)
+    script = "wc -l < mesh; [ {t} = 2 ] && echo >> mesh; true"
+    command = Command(["sh", "-c", script], templates=["mesh"], read=lambda f: int(printed(f)))
+    copies = []
+    copy = shutil.copyfile
+    monkeypatch.setattr(shutil, "copyfile", lambda *paths: copies.append(copy(*paths)))
+    assert [command({"t": t}) for t in range(5)] == [100_000] * 5
+    assert len(copies) == 2
+
+
+@pytest.mark.parametrize("outputs", [[], ["case/forces"]])
+def test_an_output_among_the_templates_is_never_a_result(outputs):
+    Path("case").mkdir()
+    Path("case/forces").write_text("1.5")
+    command = Command(
+        ["sh", "-c", "[ {t} = 0 ] || echo 1.5 > case/forces"],
+        templates=["case"],
+        outputs=outputs,
+        read=lambda folder: float((folder / "case/forces").read_text()),
+    )
+    with pytest.raises(RuntimeError, match="forces"):
+        command({"t": 0}, trial_index=0)
+    assert command({"t": 1}, trial_index=1) == 1.5
+
+
+def test_other_statuses_may_mean_success_and_a_worker_has_its_number():
+    options = {"env": {"GPU": "{worker_index}"}, "read": printed, "success_codes": [0, 2]}
+    assert Command(["sh", "-c", "printf $GPU; exit 2"], **options)({}, worker_index=3) == "3"
+
+
+@pytest.mark.parametrize(
+    ("script", "kind"),
+    [
+        ("echo 'write: No space left on device' >&2; exit 1", Lost),
+        ("ulimit -f 1; head -c 9999 /dev/zero > big", Lost),
+        ("kill -TERM $$", Lost),
+        ("kill -SEGV $$", Failed),
+    ],
+)
+def test_a_full_disk_or_a_request_to_end_is_no_fault_of_the_design(script, kind):
+    command = Command(["sh", "-c", f"ulimit -c 0; {script}"])
+    assert isinstance(evaluate(command, Task(0, {})), kind)
+
+
+def test_a_script_that_uses_a_command_imports_no_torch():
+    code = "import sys; from botorch_saea import BatchQueue, Command; print('torch' in sys.modules)"
+    root = Path(__file__).parents[2]
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"False"

@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ax.core.base_trial import BaseTrial
@@ -15,7 +15,10 @@ from botorch_saea.ax.storage.run_metadata import ERROR
 
 
 class Display:
-    """Shows the front's size and the number of failures, and the first failure of each kind."""
+    """Shows the front's size and the number of failures, and the first failure of each kind.
+
+    The run goes on if nothing reads the bar any more, as when ``tee`` has ended.
+    """
 
     def __init__(self, ledger: Ledger, is_on: bool) -> None:
         self._ledger = ledger
@@ -28,7 +31,8 @@ class Display:
             from tqdm.auto import tqdm  # It looks for a notebook when it is imported.
 
             spent = self._ledger.num_spent()
-            self._bar = tqdm(total=max(budget, spent), initial=spent, unit="trial")
+            with suppress(BrokenPipeError):
+                self._bar = tqdm(total=max(budget, spent), initial=spent, unit="trial")
 
     def count(self, trial: BaseTrial) -> None:
         """Take note of a trial that has spent budget."""
@@ -40,8 +44,9 @@ class Display:
             if kind not in self._kinds:
                 self._kinds.add(kind)
                 self.say(f"Trial {trial.index} failed: {error}")
-        if not self._bar.update():
-            self._bar.refresh()  # The next update may be an hour away.
+        with suppress(BrokenPipeError):
+            if not self._bar.update():
+                self._bar.refresh()  # The next update may be an hour away.
 
     def show_front(self) -> None:
         if self._bar is None:
@@ -53,15 +58,18 @@ class Display:
         num_failed = len(self._ledger.failed())
         if num_failed:
             figures["failed"] = str(num_failed)
-        self._bar.set_postfix(figures)
+        with suppress(BrokenPipeError):
+            self._bar.set_postfix(figures)
 
     def say(self, text: str) -> None:
         if self._bar is not None:
-            self._bar.write(text, sys.stderr)
+            with suppress(BrokenPipeError):
+                self._bar.write(text, sys.stderr)
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.close()
+            with suppress(BrokenPipeError):
+                self._bar.close()
 
 
 @contextmanager

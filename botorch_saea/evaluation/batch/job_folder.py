@@ -68,6 +68,7 @@ class JobFolder:
         self._complaint = self._path / "submission.err"
         self._claim = self._path / "claim"
         self._status = self._path / "status"
+        self._notes = self._path / "scheduler.txt"
 
     @staticmethod
     def names_in(results: ResultsDir) -> list[str]:
@@ -100,7 +101,8 @@ class JobFolder:
         with whole_or_not_at_all(inner) as draft:  # An earlier job may be reading it.
             Path(draft).write_text(self._script(task, request), encoding="utf-8")
         title = f"trial-{task.trial_index}"
-        scheduler.write_script(outer, request, title, ["/bin/bash", str(inner)])
+        text = scheduler.script(request, title, ["/bin/bash", str(inner)], self._notes)
+        outer.write_text(text, encoding="utf-8")
         with (
             open(outer, "rb") as script,
             open(self._complaint, "wb") as complaint,
@@ -139,9 +141,13 @@ class JobFolder:
             return int(self._status.read_text())
         return None
 
+    def notes(self) -> str:
+        """What the scheduler has told the job, which lasts after it has forgotten the job."""
+        return tail(self._notes)
+
     def release(self) -> None:
         """Let a new job run the trial."""
-        for file in (self._status, self._claim, self._printed):
+        for file in (self._status, self._notes, self._claim, self._printed):
             file.unlink(missing_ok=True)
 
     def remove(self) -> None:

@@ -40,7 +40,8 @@ class BatchQueue:
         memory: The memory of each job, such as ``"4G"``.
         time: The time limit of each job, in seconds or as text such as ``"2h"`` or ``"01:30:00"``.
         setup: Lines of Bash that each job runs first, such as ``"module load openfoam"``.
-        options: Further options of the scheduler's, such as ``{"gres": "gpu:1"}``.
+        options: Further options of the scheduler's, such as ``{"gres": "gpu:1"}``. A flag has the
+            value ``True``.
         poll_interval: The seconds between two queries. A job that exits is noticed sooner.
 
     Example:

@@ -67,14 +67,16 @@ def directive_value(name: str, value: Any) -> str:
 
 
 def directives(options: Any) -> dict[str, str]:
+    """Each option's name and value. The value of a flag is empty."""
     if not isinstance(options, Mapping):
         raise TypeError(f"`options` must be a dict such as {{'qos': 'long'}}, but got {options!r}.")
     for name in options:
         if not re.fullmatch(r"-*\w[\w-]*", str(name)):
             raise ValueError(f"{name!r} in `options` is no name of a scheduler's option.")
     return {
-        str(name).lstrip("-"): directive_value(f"options[{name!r}]", value)
+        str(name).lstrip("-"): "" if value is True else directive_value(f"options[{name!r}]", value)
         for name, value in options.items()
+        if value is not False and value is not None
     }
 
 

@@ -5,6 +5,7 @@ ourselves. Its own polling fails all jobs once a scheduler has been silent three
 submission dies with the driver before the job's id is known.
 """
 
+import io
 import json
 import math
 import re
@@ -30,12 +31,15 @@ _SLURM_ENDINGS = {
     "PR": "PREEMPTED",
     "NF": "NODE_FAIL",
     "BF": "BOOT_FAIL",
+    "CA": "CANCELLED",
 }
 # PSI/J calls each of these a failure, and only the scheduler's words tell them apart.
 _OVER_LIMIT = re.compile(
-    "timeout|deadline|out_?of_?memory|exceeded|(run|mem|time|usage) ?limit", re.I
+    "timeout|deadline|out_of_memory|oom.kill|exceeded|(run|time|usage) limit", re.I
 )
 _EVICTED = re.compile("preempt|node[_ ]?(fail|down)|boot_fail", re.I)
+_FORGOTTEN = re.compile("unknown job id|is not found", re.I)
+_PLAIN_PATH = re.compile(r"[\w /.+,@=-]+")  # with no character that a scheduler would expand
 _NO_ANSWER = re.compile(
     "unable to contact|timed out|temporarily|try again|can ?not connect|not responding|is down",
     re.I,
@@ -81,25 +85,36 @@ class Scheduler:
                 f"Found no {program!r} on the PATH. Run this where you can submit jobs."
             )
 
-    def write_script(self, path: Path, request: JobRequest, title: str, command: list[str]) -> None:
-        """Write a script that asks for `request`, and runs `command`."""
-        psij = self._psij
-        cores = "cpu_cores_per_process" if self._name == "slurm" else "processes_per_node"
-        resources = psij.ResourceSpecV1(memory=request.memory, **{cores: request.cores})
-        attributes = psij.JobAttributes(queue_name=request.partition, account=request.account)
-        job = psij.Job(psij.JobSpec(name=title, resources=resources, attributes=attributes))
-        options = [{"key": key, "value": value} for key, value in request.options.items()]
+    def script(self, request: JobRequest, title: str, command: list[str], notes: Path) -> str:
+        """A script that asks for `request`, and runs `command`.
+
+        What the scheduler has to say to the job goes to the file `notes`.
+        """
+        options = request.options
+        if self._name == "lsf":
+            options = {"R": "span[hosts=1]"} | options
+        spec = {
+            "inherit_environment": True,
+            "resources": self._resources(request),
+            "attributes": {"queue_name": request.partition, "account": request.account},
+        }
+        pairs = [{"key": key, "value": value} for key, value in options.items()]
         context = {
-            "job": job,
-            "custom_attributes": {self._name: options},
+            # PSI/J's line for the name has a syntax that PBS does not document.
+            "job": {"name": None if self._name == "pbs" else title, "spec": spec},
+            "custom_attributes": {self._name: pairs},
             "formatted_job_duration": request.time and self._time_limit(request.time),
             "psij": {
                 "launch_command": [shlex.join(command)],
-                "script_dir": re.sub(r'([$`"\\])', r"\\\1", str(path.parent)),  # in double quotes
+                "script_dir": re.sub(r'([$`"\\])', r"\\\1", str(notes.parent)),  # in double quotes
             },
         }
-        with open(path, "w", encoding="utf-8") as file:
-            self._executor.generate_submit_script(job, context, file)
+        stream = io.StringIO()
+        self._executor.generator.generate_submit_script(None, context, stream)
+        text = re.sub(r'^(#\w+ \S+)[= ]""$', r"\1", stream.getvalue(), flags=re.M)  # a flag
+        if _PLAIN_PATH.fullmatch(str(notes)):
+            text = text.replace(" -e /dev/null\n", f' -e "{notes}"\n')
+        return text
 
     def submit_command(self, script: Path) -> list[str]:
         """Run it with the script as its input too: only there does LSF read directives."""
@@ -136,42 +151,63 @@ class Scheduler:
             if is_outage(str(error)):
                 raise
 
+    def _resources(self, request: JobRequest) -> dict[str, int | None]:
+        """One node. LSF takes a count of nodes only on a few machines."""
+        memory = {"memory": request.memory, "memory_kb": request.memory and request.memory // 1024}
+        if self._name == "lsf":
+            return memory | {"computed_process_count": request.cores}
+        cores = "cpu_cores_per_process" if self._name == "slurm" else "computed_processes_per_node"
+        return memory | {
+            "computed_node_count": 1,
+            "computed_process_count": 1,
+            cores: request.cores,
+        }
+
     def _time_limit(self, time: timedelta) -> str:
         minutes = math.ceil(time.total_seconds() / 60)
         return f"{minutes // 60}:{minutes % 60:02d}" + ("" if self._name == "lsf" else ":00")
 
     def _parse(self, output: str, job_ids: Collection[str]) -> dict[str, JobStatus]:
-        endings = {}
         if self._name == "slurm":
-            # PSI/J stops at a reason that it does not know, even that of another job of the user's.
-            rows = [line.split(maxsplit=2) for line in output.splitlines()]
-            rows = [row for row in rows if row and row[0] in job_ids]
-            for job_id, state, reason in rows:
-                endings[job_id] = f"{_SLURM_ENDINGS.get(state, state)} ({reason.strip()})"
-            output = "\n".join(["header", *(f"{row[0]} {row[1]} SystemFailure" for row in rows)])
-        elif self._name == "lsf":
+            return self._parse_slurm(output, job_ids)
+        # A scheduler that has forgotten all the jobs leaves their table out.
+        report = {"Jobs": {}, "RECORDS": []} | json.loads(output or "{}")
+        for job in report["RECORDS"]:
             # PSI/J looks for each reason under this key, which LSF does not have.
-            report = json.loads(output)
-            for job in report["RECORDS"]:
-                job["reason"] = job.get("EXIT_REASON") or job.get("KILL_REASON")
-            output = json.dumps(report)
+            job["reason"] = job.get("EXIT_REASON") or job.get("KILL_REASON")
+        statuses = self._executor.parse_status_output(0, json.dumps(report))
+        return {job_id: self._status(s.state, s.message or "") for job_id, s in statuses.items()}
+
+    def _parse_slurm(self, output: str, job_ids: Collection[str]) -> dict[str, JobStatus]:
+        """PSI/J stops at a reason that it does not know, so it is shown only the states."""
         statuses = {}
-        for job_id, status in self._executor.parse_status_output(0, output).items():
-            reason = endings.get(job_id, status.message or "")
-            statuses[job_id] = JobStatus(self._phase(status.state, reason), reason)
+        for line in output.splitlines():
+            fields = line.split(maxsplit=2)
+            if fields and fields[0] in job_ids:
+                job_id, code, reason = fields
+                known = self._executor.parse_status_output(0, f"\n{job_id} {code} SystemFailure")
+                state = known[job_id].state
+                text = _SLURM_ENDINGS.get(code, code) if state.final else reason.strip()
+                statuses[job_id] = self._status(state, text)
         return statuses
 
-    def _phase(self, state: Any, reason: str) -> Phase:
+    def _status(self, state: Any, reason: str) -> JobStatus:
         states = self._psij.JobState
         if not state.final:
-            return Phase.WAITING if state == states.QUEUED else Phase.RUNNING
+            return JobStatus(Phase.WAITING if state == states.QUEUED else Phase.RUNNING, reason)
         if state == states.COMPLETED:
-            return Phase.ENDED
-        if _EVICTED.search(reason):
-            return Phase.EVICTED
-        if _OVER_LIMIT.search(reason):
-            return Phase.OVER_LIMIT
-        return Phase.CANCELLED if state == states.CANCELED else Phase.ENDED
+            return JobStatus(Phase.ENDED, reason)
+        otherwise = Phase.CANCELLED if state == states.CANCELED else Phase.ENDED
+        return forced_ending(reason) or JobStatus(otherwise, reason)
+
+
+def forced_ending(text: str) -> JobStatus | None:
+    """What a scheduler's words say, if it has evicted a job or ended it at a limit."""
+    for pattern, phase in [(_EVICTED, Phase.EVICTED), (_OVER_LIMIT, Phase.OVER_LIMIT)]:
+        for line in text.splitlines():
+            if pattern.search(line):
+                return JobStatus(phase, line.strip())
+    return None
 
 
 def is_outage(message: str) -> bool:
@@ -191,6 +227,7 @@ def _output_of(command: list[str]) -> str:
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise NoAnswer(str(error)) from error
-    if process.returncode != 0:
+    # PBS and LSF also fail if they have forgotten one job, and still list the others.
+    if process.returncode != 0 and not _FORGOTTEN.search(process.stderr + process.stdout):
         raise NoAnswer((process.stderr or process.stdout).strip())
     return process.stdout

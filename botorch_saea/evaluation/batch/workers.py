@@ -2,13 +2,21 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from botorch_saea.evaluation.batch.job_folder import LOST_STATUS, JobFolder
 from botorch_saea.evaluation.batch.request import JobRequest
-from botorch_saea.evaluation.batch.scheduler import JobStatus, NoAnswer, Phase, Scheduler, is_outage
+from botorch_saea.evaluation.batch.scheduler import (
+    JobStatus,
+    NoAnswer,
+    Phase,
+    Scheduler,
+    forced_ending,
+    is_outage,
+)
 from botorch_saea.evaluation.call import Task
 from botorch_saea.evaluation.command import tail
 from botorch_saea.evaluation.jobs import Simulation
@@ -24,6 +32,10 @@ _LOOK_INTERVAL = 0.5  # between two looks at the jobs' files
 _SLOWEST_DISK = 120.0  # for a file to show on another machine; NFS takes up to 60 by default
 
 _MOST_EVICTIONS = 20  # of one task; its design may be what brings the nodes down
+# Slurm accepts a job that asks for more than it can ever get, and lets it wait with such a reason.
+_ENDLESS_WAIT = re.compile(
+    r"Partition(Time|Node|Config)|BadConstraints|Invalid|Max\w*Per(Job|Node)|MaxWall|Held"
+)
 
 
 @dataclass
@@ -69,6 +81,8 @@ class QueueWorkers(Workers):
         return self._size
 
     def submit(self, task: Task) -> None:
+        if self.breakage is not None:
+            return
         folder = JobFolder(self._results, task.name)
         folder.create(task, self._simulation)
         self._follow(task, folder)
@@ -90,7 +104,7 @@ class QueueWorkers(Workers):
         end = time.monotonic() + seconds
         while True:
             self._advance()
-            outcomes = {n: self._jobs[n].outcome if n in self._jobs else CANCELLED for n in names}
+            outcomes = {name: self._jobs[name].outcome for name in names}
             ended = {name: outcome for name, outcome in outcomes.items() if outcome is not None}
             pause = min(end - time.monotonic(), _LOOK_INTERVAL, self._poll_interval)
             if ended or self.breakage or pause <= 0:
@@ -164,6 +178,11 @@ class QueueWorkers(Workers):
             self._silent_at = None
             for job_id, job in jobs.items():
                 job.status = statuses[job_id]
+                if job.status.phase is Phase.WAITING and _ENDLESS_WAIT.search(job.status.reason):
+                    self._results.warn_once(
+                        f"Jobs wait for the reason {job.status.reason}, and may never start. "
+                        "Check the BatchQueue's request against the partition's limits."
+                    )
         self._polled_at = time.monotonic()
 
     def _note_silence(self, message: str) -> None:
@@ -178,8 +197,6 @@ class QueueWorkers(Workers):
         waiting = [j for j in jobs if j.job_id is None and not j.folder.may_be_in_submission()]
         room = max(self._size - (len(jobs) - len(waiting)), 0)
         for job in waiting[:room]:
-            if self.breakage is not None:
-                return
             job.job_id = job.folder.job_id(self._scheduler)
             if job.job_id is not None:
                 continue
@@ -193,7 +210,10 @@ class QueueWorkers(Workers):
             else:
                 refusal = f"The scheduler refused trial {job.task.trial_index}: {message}"
                 self.breakage = RuntimeError(refusal)
-                job.outcome = Lost(refusal)
+                for unsubmitted in waiting:
+                    if unsubmitted.job_id is None:
+                        unsubmitted.outcome = Lost(refusal)
+                return
 
     def _settle(self, job: _Job) -> None:
         """Give a job its outcome once it has left the queue, which frees its place there."""
@@ -204,6 +224,8 @@ class QueueWorkers(Workers):
             return
         if job.folder.job_id(self._scheduler) not in (job.job_id, None):
             return  # Another job has claimed the trial since the last look.
+        if status is not None and status.phase in (Phase.ENDED, Phase.CANCELLED):
+            status = forced_ending(job.folder.notes()) or status
         record = self._results.read(job.task.name)
         if record is not None and isinstance(record.outcome, Readings):
             job.outcome = record.outcome
