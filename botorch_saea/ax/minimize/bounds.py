@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
+from ax.core.parameter import MAX_VALUES_CHOICE_PARAM
 
 from botorch_saea.engine.method import MAX_VARIABLES
 
@@ -24,6 +25,10 @@ def has_names(bounds: Any) -> bool:
 
 
 def configs_of(bounds: Any) -> list[Config]:
+    if hasattr(bounds, "lb"):  # SciPy's Bounds
+        bounds = zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)
+    if isinstance(bounds, Iterator):
+        bounds = list(bounds)
     configs = []
     num_searched = 0
     for config in _each_config(bounds):
@@ -32,8 +37,8 @@ def configs_of(bounds: Any) -> list[Config]:
         if num_searched > MAX_VARIABLES:  # Ax would take minutes to build a huge space.
             raise ValueError(
                 f"botorch_saea supports up to {MAX_VARIABLES} parameters, but `bounds` has "
-                f"{len(getattr(bounds, 'lb', bounds)):,}. Fix the least important ones, or use "
-                "Sobol sampling or an evolution strategy."
+                f"{len(bounds):,}. Fix the least important ones, or use Sobol sampling or an "
+                "evolution strategy."
             )
     if not configs:
         raise ValueError("`bounds` is empty. Give at least one parameter.")
@@ -54,8 +59,6 @@ def _each_config(bounds: Any) -> Iterator[Config]:
             raise ValueError("`bounds` mixes Ax's configs with pairs. Put them in a dict by name.")
         yield from bounds
     else:
-        if hasattr(bounds, "lb"):  # SciPy's Bounds
-            bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
         is_listed = isinstance(bounds, list | tuple)
         logarithmic = {i for i, row in enumerate(bounds) if _is_log(row)} if is_listed else set()
         if logarithmic:
@@ -120,6 +123,11 @@ def _named(name: Any, value: Any) -> Config:
         raise ValueError(
             f"The bounds of {name!r} must be a tuple (lower, upper) or a list of choices, but got "
             f"{value!r}. A list of one choice fixes a parameter."
+        )
+    if isinstance(values, range) and len(values) > MAX_VALUES_CHOICE_PARAM:
+        raise ValueError(
+            f"{name!r} has {len(values):,} choices, and Ax takes up to {MAX_VALUES_CHOICE_PARAM:,}. "
+            "Give a tuple (lower, upper) of two integers instead."
         )
     values = [plain(item) for item in values]
     kinds = {type(item).__name__ for item in values}

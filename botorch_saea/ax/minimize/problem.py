@@ -11,6 +11,7 @@ from ax.api.client import Client
 from ax.core.experiment import Experiment
 from ax.core.objective import Objective
 from ax.core.optimization_config import OptimizationConfig
+from ax.exceptions.core import AxError
 
 from botorch_saea.ax.minimize.bounds import configs_of, has_names
 from botorch_saea.ax.minimize.result import TRIAL_COLUMNS
@@ -181,11 +182,12 @@ def _blaming_reserved_words(texts: Sequence[str]) -> Iterator[None]:
                 f"Ax cannot read the name {reserved[0]!r}, which Python or SymPy keeps for itself. "
                 f"Rename it, such as to '{reserved[0]}_value'."
             ) from error
-        error.add_note(
-            "Ax reads names of letters, digits and underscores. Rename any other in these texts: "
-            f"{list(texts)}."
-        )
-        raise
+        if isinstance(error, AxError) or not texts:
+            raise
+        raise ValueError(
+            f"Ax cannot read {list(texts)!r:.500}: {error!s:.300}. Check the signs and commas. "
+            "Rename anything whose name has more than letters, digits and underscores."
+        ) from error
 
 
 def _is_reserved(word: str) -> bool:
