@@ -7,6 +7,7 @@ import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
+from gpytorch.settings import min_variance
 from torch import Tensor
 from torch.nn import Parameter
 
@@ -95,7 +96,8 @@ class AnswerModel(Model):
         mean, variance = (moment.reshape(*X.shape[:-1], -1) for moment in moments)
         if isinstance(observation_noise, Tensor):
             variance = variance + observation_noise
-        posterior = independent(mean, variance)
+        least = min_variance.value(variance.dtype)  # GPyTorch warns of less, as of an exact metric
+        posterior = independent(mean, variance.clamp_min(least))
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
     def unit(self, X: Tensor) -> Tensor:

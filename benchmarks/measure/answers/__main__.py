@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.measure.answers import accuracy, drivers, known_shares, speed, stopping
+from benchmarks.measure.answers import accuracy, drivers, known_shares, speed, stopping, tolerances
 from benchmarks.problems import real
 from benchmarks.report import pages
 from benchmarks.store import answers
@@ -22,6 +22,10 @@ MEASUREMENTS: dict[str, Callable[[], dict[str, float]]] = {
         for name in real.TUNING
     },
     **{f"drivers/{name}": partial(drivers.measure, name) for name in known_shares.FUNCTIONS},
+    **{
+        f"tolerances/{name}/{kind}": partial(tolerances.measure, name, kind)
+        for name, kind in tolerances.cases()
+    },
     **{f"stopping/{name}": partial(stopping.measure, name) for name in stopping.PROBLEMS},
 }
 
@@ -32,7 +36,8 @@ if __name__ == "__main__":
     parser.add_argument("--again", action="store_true", help="measure anew, but not Ax's accuracy")
     arguments = parser.parse_args()
     for start in arguments.starts:
-        if not (keys := [key for key in MEASUREMENTS if key.startswith(start)]):
+        keys = [key for key in MEASUREMENTS if key.startswith(start)]
+        if not keys:
             parser.error(f"no measurement starts with {start!r}; choose from {list(MEASUREMENTS)}")
         for key in keys:
             if key not in answers.read() or (arguments.again and "ax-default" not in key):
