@@ -34,6 +34,14 @@ def answer_accuracy() -> pd.DataFrame:
     return _answers("accuracy", ["model", "problem"]).swaplevel().sort_index()
 
 
+def answer_drivers() -> pd.DataFrame:
+    return _answers("drivers", ["function"])
+
+
+def answer_tolerances() -> pd.DataFrame:
+    return _answers("tolerances", ["problem", "given"])
+
+
 def answer_stopping() -> pd.DataFrame:
     rows = _answers("stopping", ["problem"])
     rows.columns = rows.columns.str.split("/", expand=True).set_names(["window", "bar", None])
@@ -50,4 +58,12 @@ def _rounded(ratio: float) -> str:
     return f"{float(f'{ratio:.2g}'):.0f}"
 
 
-TABLES = [speed, speed_ratios, answer_speed, answer_accuracy, answer_stopping]
+TABLES = [
+    speed,
+    speed_ratios,
+    answer_speed,
+    answer_accuracy,
+    answer_drivers,
+    answer_tolerances,
+    answer_stopping,
+]

@@ -31,9 +31,9 @@ _NUM_DRAWS = 200
 _SPACE_POINTS = 256
 _INTERVAL = (0.025, 0.975)
 _ESTIMATOR_ERROR = 0.01
-# The draws take the hyperparameters for granted. So an interval is widened at each end, by this
-# part of the variance that is not explained.
-_WIDENING = 0.25
+# The draws take the kernel and its hyperparameters for granted. So the root of a share, which is a
+# relative standard deviation, may be off by this part of the one that is unknown as well.
+_WIDENING = 0.4
 # A main driver has this many times the share of each rival, in all draws but this part of them.
 _CLEAR_LEAD = 1.1
 _MOST_UPSETS = 0.1
@@ -133,16 +133,21 @@ def _with_intervals(model: Predictor, points: Points, shares: Array, by_rank: bo
 
     draws = total_effect_draws(_trend(model, points), sample, shares)
     everywhere = _explained_everywhere(model, points, len(shares))
-    slack = _ESTIMATOR_ERROR + _WIDENING * (1 - everywhere)
+    slack = _WIDENING * (1 - everywhere) ** 0.5
     low, high = np.quantile(draws, _INTERVAL, axis=0)
-    low = (np.minimum(low, shares) - slack).clip(0)
-    high = (np.maximum(high, shares) + slack).clip(max=1)
+    low = (_shifted(np.minimum(low, shares), -slack) - _ESTIMATOR_ERROR).clip(0)
+    high = (_shifted(np.maximum(high, shares), slack) + _ESTIMATOR_ERROR).clip(max=1)
 
     order = np.argsort(-shares, kind="stable")
-    is_beaten = draws[:, order[:1]] > _CLEAR_LEAD * draws + _ESTIMATOR_ERROR
+    is_beaten = draws[:, order[:1]] > _CLEAR_LEAD * _shifted(draws, slack) + _ESTIMATOR_ERROR
     may_lead = is_beaten.mean(axis=0) < 1 - _MOST_UPSETS
     contenders = order[may_lead[order]].tolist() if shares.any() else []
     return Drivers(shares, low, high, contenders, _explained_anew(model), everywhere, by_rank)
+
+
+def _shifted(shares: Array, shift: float) -> Array:
+    """The shares whose roots differ from those of `shares` by `shift`."""
+    return (np.sqrt(shares) + shift).clip(0) ** 2
 
 
 def _explained(model: Predictor) -> float:

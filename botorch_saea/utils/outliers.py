@@ -110,10 +110,6 @@ def bulk_range(values: Array) -> tuple[float, float]:
     return values[isolation(-values) < 1].min(), values[isolation(values) < 1].max()
 
 
-def has_far_values(values: Array) -> bool:
-    return bulk_range(values) != (values.min(), values.max())
-
-
 def far_in_size(values: Array) -> Array:
     """Mark the values that are orders of magnitude larger than the range of the rest.
 

@@ -11,7 +11,7 @@ from benchmarks.job import Job
 from benchmarks.measure.answers.known_shares import FUNCTIONS, total_effects
 from botorch_saea import Optimizer, attach_table, sensitivity
 
-SEEDS = range(6)
+SEEDS = range(6, 12)  # the width of the intervals was chosen on the first six
 TRIALS = 80
 BATCH = 10
 _TIE = 0.01  # true shares that differ by less have no winner
@@ -46,7 +46,10 @@ def shares_after_search(name: str, seed: int) -> pd.DataFrame:
 
 
 def measure(name: str) -> dict[str, float]:
-    """The runs' verdicts, and how often an interval holds a true share of 5% or more."""
+    """The runs' verdicts, and how often an interval holds a true share of 5% or more.
+
+    A run is unsure if it warns. Otherwise it must name the true main driver, or a true tie.
+    """
     truth = total_effects(*FUNCTIONS[name])
     second, first = np.sort(truth)[-2:]
     winner = f"x{truth.argmax()}" if first - second >= _TIE else None
@@ -54,8 +57,10 @@ def measure(name: str) -> dict[str, float]:
     for seed in SEEDS:
         shares = shares_after_search(name, seed)
         stated = shares.attrs["main_driver"]["response"]
-        verdict = "unsure" if stated is None else "right" if stated == winner else "wrong"
-        row[verdict] += 1
+        if shares.attrs["unreliable"]:
+            row["unsure"] += 1
+        else:
+            row["right" if stated == winner else "wrong"] += 1
         row["largest_is_wrong"] += shares["response"].idxmax() != winner
         low, high = np.array(list(shares.attrs["intervals"]["response"].values())).T
         row["coverage"] += np.mean(((low <= truth) & (truth <= high))[truth >= 0.05]) / len(SEEDS)

@@ -79,7 +79,7 @@ def tie(X: np.ndarray) -> np.ndarray:
     return np.exp(X[:, :6]).sum(axis=1)
 
 
-# Each with the number of variables that it is posed in.
+# Each with the number of variables that it is searched in.
 FUNCTIONS: dict[str, tuple[Function, int]] = {
     "ishigami": (ishigami, 8),
     "sobol_g": (sobol_g, 10),
