@@ -134,7 +134,8 @@ def measure(name: str, kind: str) -> dict[str, float]:
             truth, stated, low, high = np.array(chances).T
             row[f"true_chance_{limits}"] = truth.mean()
             row[f"error_{limits}"] = np.abs(stated - truth).mean()
-            row[f"coverage_{limits}"] = np.mean((low <= truth) & (truth <= high))
+            slack = 1.96 * np.sqrt(truth * (1 - truth) / BUILDS)  # of the Monte Carlo itself
+            row[f"coverage_{limits}"] = np.mean((low <= truth + slack) & (truth - slack <= high))
     return row
 
 
