@@ -83,7 +83,7 @@ class FormulaGP:
         self._size = sum(response.size for response in self._responses)
 
     def on_rows(self, rows: Tensor) -> Self:
-        is_unseen = torch.ones(len(self._X), dtype=torch.bool).index_fill(0, rows, False)
+        is_unseen = rows.new_ones(len(self._X), dtype=torch.bool).index_fill(0, rows, False)
         other = copy(self)
         other._responses = [response.without(self._X[is_unseen]) for response in self._responses]
         return other
@@ -141,7 +141,8 @@ class FormulaGP:
         self, X: Tensor, count: int, inflation: float, generator: torch.Generator
     ) -> Iterator[tuple[Tensor, ...]]:
         """Joint draws of all responses, a few at a time."""
-        counts = [len(part) for part in torch.arange(count).split(self._how_many(len(X)))]
+        most = self._how_many(len(X))
+        counts = [min(most, count - start) for start in range(0, count, most)]
         draws = [response.draws(X, counts, inflation, generator) for response in self._responses]
         return zip(*draws, strict=True)
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from botorch_saea.answers.noise import matching_rows
-from botorch_saea.answers.sampling import covariance_root, standard_normal
+from botorch_saea.answers.sampling import covariance_root, spaced_rows, standard_normal
 from botorch_saea.engine.ranking import MAX_EXACT_POINTS
 from botorch_saea.engine.response_model import ResponseModel
 from botorch_saea.models import Warp
@@ -42,10 +42,10 @@ class ResponseGP:
         totals = values.new_zeros(len(self._X), values.shape[1]).index_add(0, design, values)
         self._values = totals / counts[:, None]
         self._state: dict[str, Any] = {}
-        fitted = torch.linspace(0, len(self._X) - 1, min(len(self._X), MAX_EXACT_POINTS))
+        fitted = spaced_rows(self._X, MAX_EXACT_POINTS)
         with torch.enable_grad():
             for steps in _STEPS:
-                self._set_model(fitted.round().long(), steps)
+                self._set_model(fitted, steps)
         self._set_model(slice(None), steps=0)
 
     @property

@@ -1,4 +1,4 @@
-"""Joint draws of a Gaussian process at points that may lie very close together."""
+"""Small tools for drawing from a model, and from its trials."""
 
 import numpy as np
 import torch
@@ -19,6 +19,11 @@ def covariance_root(covariance: Tensor) -> Tensor:
     factor, pivots, rank, _ = dpstrf(to_array(covariance), tol=_ROUNDING, lower=True)
     root = np.tril(factor)[np.argsort(pivots), :rank]
     return covariance.new_tensor(root)
+
+
+def spaced_rows(X: Tensor, most: int) -> Tensor:
+    """The numbers of evenly spaced rows of `X`: all of them, or `most` if it has more."""
+    return torch.linspace(0, len(X) - 1, min(len(X), most), device=X.device).round().long()
 
 
 def standard_normal(like: Tensor, generator: torch.Generator, *shape: int) -> Tensor:

@@ -9,7 +9,7 @@ from botorch.posteriors import GPyTorchPosterior
 from torch import Tensor
 
 from botorch_saea.answers.predictor import Moments
-from botorch_saea.answers.sampling import covariance_root, standard_normal
+from botorch_saea.answers.sampling import covariance_root, spaced_rows, standard_normal
 from botorch_saea.models import PooledGP
 from botorch_saea.models.gp.lbfgs import Interval, minimize_loss
 from botorch_saea.models.warp import Warp, bulk_spread
@@ -53,7 +53,7 @@ class WarpedGP:
         self._spread = 1 / self._warp.eval().slope(self._Y[:1])  # keeps the loss free of units
         centre = y.new_zeros(()).requires_grad_()
         log_width = y.new_ones(()).requires_grad_()
-        rows = torch.linspace(0, len(y) - 1, min(len(y), _MAX_FITTED)).round().long()
+        rows = spaced_rows(X, _MAX_FITTED)
         self._has_nugget = bool((yvar > 0).any())
         self._log_nugget = y.new_tensor(_LOG_NUGGET, requires_grad=self._has_nugget)
         gp = PooledGP(X[rows], self._Y[rows], outcome_transform=None)

@@ -44,7 +44,7 @@ class FrontView:
         self.behind = np.setdiff1d(np.flatnonzero(shown), self.front).tolist()
 
     def is_off_scale(self, values: Array) -> Array:
-        return ((values < self.low) | (values > self.high)).any(axis=-1)
+        return np.asarray(((values < self.low) | (values > self.high)).any(axis=-1))
 
     def pinned(self, values: Array) -> Array:
         """A marked design or a baseline that is off the scale is drawn at its edge."""

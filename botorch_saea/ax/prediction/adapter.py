@@ -71,7 +71,7 @@ class AnswerAdapter(TorchAdapter):
     def estimates(self, signature: str) -> Tensor:
         """A metric's estimate for each row of the readings, or NaN where the model has no place."""
         mean = self.model_of(signature).mean_and_variance(self._points)[0][:, 0]
-        rows = torch.tensor([self._row_of.get(key, -1) for key in self.readings.keys])
+        rows = mean.new_tensor([self._row_of.get(key, -1) for key in self.readings.keys]).long()
         return mean[rows].where(rows >= 0, torch.nan)
 
     def inputs_at(self, row: int) -> Tensor:

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from botorch_saea.answers.formula_models import MetricFormula
 from botorch_saea.answers.response_gp import ResponseGP
+from botorch_saea.answers.sampling import spaced_rows
 from botorch_saea.ax.prediction.inputs import ModelInputs
 from botorch_saea.ax.storage.derived import derived_of, lost_functions
 from botorch_saea.ax.translate.limits import worst_element
@@ -147,16 +148,16 @@ class MetricFormulas:
         """
         if (metric, parameter) in self._continuity:
             return self._continuity[metric, parameter]
-        X = self._X[torch.linspace(0, len(self._X) - 1, _NUM_PROBES).long()]
+        X = self._X[spaced_rows(self._X, _NUM_PROBES)]
         step = torch.zeros_like(X[0])
         step[self._inputs.columns_of[parameter]] = _SMALL_STEP
         points = torch.cat([X - step, X, X + step])
         samples = [self._values(group)[0].expand(1, len(points), -1) for group in groups]
         try:
             values = self._evaluate(metric, groups, points, samples, parameter.__eq__).view(3, -1)
-            has_jump = (values.diff(dim=0).abs() > _LEAST_JUMP * values.abs().nanmean()).any()
+            has_jump = bool((values.diff(dim=0).abs() > _LEAST_JUMP * values.abs().nanmean()).any())
         except FormulaError:
-            has_jump = torch.tensor(True)
+            has_jump = True
         self._continuity[metric, parameter] = not has_jump
         return not has_jump
 

@@ -14,6 +14,7 @@ from ax.adapter.transforms.one_hot import OH_PARAM_INFIX
 from ax.core.parameter import DerivedParameter, Parameter, ParameterType, RangeParameter
 from ax.core.search_space import SearchSpace
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from botorch_saea.answers.model import to_unit
 from botorch_saea.ax.parameters import choices_of, complete_point, has_scale, switches
@@ -50,8 +51,8 @@ class ModelInputs:
             X = _to_scale(parameter, self.bounds.new_tensor(values))[:, None]
         else:
             index_of = {value: index for index, value in enumerate(choices_of(parameter))}
-            indices = torch.tensor([index_of[value] for value in values])
-            X = indices[:, None] if len(columns) == 1 else torch.eye(len(columns))[indices]
+            indices = self.bounds.new_tensor([index_of[value] for value in values]).long()
+            X = indices[:, None] if len(columns) == 1 else one_hot(indices, len(columns))
         return to_unit(X, self.bounds[:, columns])
 
     def designs(self, X: Tensor, may_lie_between: Callable[[str], bool]) -> Designs:

@@ -152,7 +152,7 @@ class ReadingTable:
 
     def marks(self, names: Collection[str]) -> Tensor:
         """Marks the metrics that have one of these names."""
-        return torch.tensor([name in names for name in self.names], dtype=torch.bool)
+        return self.stopped.new_tensor([name in names for name in self.names])
 
     @cached_property
     def goals(self) -> Goals:
