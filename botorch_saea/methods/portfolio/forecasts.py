@@ -58,6 +58,8 @@ class Forecasts:
         The reach along a ray is set by one objective, so this is about the share of the rays too.
         """
         settings = self._settings
+        if (self._search.round.infeasibility > 0).all():
+            return 0.0  # the search follows the constraints then, and not the objectives
         # An objective that stands still while others move is at a limit, which is no step.
         has_moved = self._observed != 0
         is_informative = has_moved | ~has_moved.any(1, keepdims=True)

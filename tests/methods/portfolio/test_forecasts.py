@@ -17,14 +17,14 @@ def tour(X):
     return -towns.diff(dim=1).norm(dim=2).sum(1, keepdim=True)
 
 
-def unpredictability(before, after, order=slice(None)):
+def unpredictability(before, after, order=slice(None), **arguments):
     """For 50 forecasts by a model of `before`, whose results then follow `after`."""
     X = uniform(90, 3)
     first = a_search(X[:40], before(X[:40]))
     Forecasts(first, first.settings.forecasts).record(X[40:])
     X_new = X[40:][order]
     Y = torch.cat([before(X[:40]), after(X_new)])
-    later = a_search(torch.cat([X[:40], X_new]), Y)
+    later = a_search(torch.cat([X[:40], X_new]), Y, **arguments)
     later.round.state["forecasts"] = json.loads(json.dumps(first.round.state["forecasts"]))
     return Forecasts(later, later.settings.forecasts).unpredictability()
 
@@ -43,6 +43,11 @@ def test_each_objective_counts_by_itself_in_whatever_order_results_come():
     assert unpredictability(two_peaks, two_peaks, shuffled) == 0
     assert 0.4 < unpredictability(two_peaks, opposite_in([1]), shuffled) < 0.8
     assert unpredictability(two_peaks, opposite_in([0, 1])) == 1
+
+
+def test_the_objectives_do_not_count_while_nothing_is_feasible():
+    violations = 1 + uniform(90, 1)
+    assert unpredictability(two_peaks, opposite_in([0, 1]), constraint_values=violations) == 0
 
 
 def test_an_objective_at_its_limit_is_not_taken_for_a_rough_one():
