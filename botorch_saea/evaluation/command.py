@@ -282,7 +282,8 @@ def _noting_opened_files(is_on: bool) -> Iterator[set[Path]]:
         process["botorch_saea_notes_files"] = True
         sys.addaudithook(_note_opened_file)
     thread = vars(threading.current_thread())
-    thread["botorch_saea_opened"] = names = []
+    names: list[str | bytes] = []
+    thread["botorch_saea_opened"] = names
     try:
         yield opened
     finally:

@@ -126,7 +126,7 @@ def _named(name: Any, value: Any) -> Config:
         )
     if isinstance(values, range) and len(values) > MAX_VALUES_CHOICE_PARAM:
         raise ValueError(
-            f"{name!r} has {len(values):,} choices, and Ax takes up to {MAX_VALUES_CHOICE_PARAM:,}. "
+            f"{name!r} has {len(values):,} choices, but Ax takes only {MAX_VALUES_CHOICE_PARAM:,}. "
             "Give a tuple (lower, upper) of two integers instead."
         )
     values = [plain(item) for item in values]

@@ -277,9 +277,9 @@ def _warn_of_unknown_names(experiment: Experiment) -> None:
     annotations = Annotations.of(experiment)
     known = [*experiment.parameters, *experiment.metrics, *first_shapes(experiment)]
     known += derived_of(experiment).definitions
-    given = {"units": annotations.units, "failure_markers": annotations.failure_markers}
+    given = {"units": set(annotations.units), "failure_markers": set(annotations.failure_markers)}
     for argument, names in given.items():
-        for name in sorted(names.keys() - set(known)):
+        for name in sorted(names.difference(known)):
             warnings.warn(
                 f"`{argument}` names {name!r}, which is no parameter or metric. The nearest are "
                 f"{get_close_matches(name, known, cutoff=0)}. The value None removes it.",

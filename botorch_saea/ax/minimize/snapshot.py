@@ -25,7 +25,8 @@ _STORED_PRECISION = 1e-9  # A snapshot keeps ten decimals of each reading.
 
 def write_snapshot(client: Client, path: Path) -> None:
     experiment, strategy = parts_of(client)
-    encoders = CORE_ENCODER_REGISTRY | {Experiment: _experiment, GenerationStrategy: _strategy}
+    ours: dict[type, Any] = {Experiment: _experiment, GenerationStrategy: _strategy}
+    encoders = CORE_ENCODER_REGISTRY | ours
     parts = {"_type": "Client", "experiment": experiment, "generation_strategy": strategy}
     text = json.dumps(object_to_json(parts, encoder_registry=encoders))
     with whole_or_not_at_all(path) as draft:

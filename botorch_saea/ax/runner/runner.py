@@ -91,6 +91,7 @@ class ExecutorRunner(IRunner):
         if results_dir is None and isinstance(executor, BatchQueue):
             results_dir = new_shared_folder()
         self._results = None if results_dir is None else _writable(results_dir)
+        self._identity: dict[str, Any] | None = None  # the experiment's, from the first launch on
         self._workers: Workers | None = None
         if function is not None or executor is not None:
             check_callable("function", function)
@@ -213,7 +214,7 @@ class ExecutorRunner(IRunner):
     def _forget_experiment(self) -> None:
         self._recovery = Recovery(self._results, self._workers)
         self._manual_trials = ManualTrials()
-        self._identity: dict[str, Any] | None = None  # the experiment's, from the first launch on
+        self._identity = None
 
     def _poll_own(self, trials: list[BaseTrial]) -> dict[TrialStatus, set[int]]:
         running = {

@@ -36,7 +36,11 @@ def duration(name: str, value: Any) -> timedelta:
     seconds = _seconds_in(value.strip().lower()) if isinstance(value, str) else value
     if isinstance(seconds, timedelta):
         seconds = seconds.total_seconds()
-    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < seconds < math.inf:
+    if (
+        isinstance(seconds, bool)
+        or not isinstance(seconds, Real)
+        or not 0 < float(seconds) < math.inf
+    ):
         raise ValueError(
             f'`{name}` must be a number of seconds, or text such as "90min", "2h", "01:30:00" or '
             f'"2-00:00:00", but got {value!r}.'

@@ -16,7 +16,7 @@ from collections.abc import Collection
 from datetime import timedelta
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from botorch_saea.evaluation.batch.request import JobRequest
 
@@ -76,7 +76,7 @@ class Scheduler:
         self._name = name
         self._psij = psij
         config = BatchSchedulerExecutorConfig()
-        self._executor: Any = psij.JobExecutor.get_instance(name, config=config)
+        self._executor = cast(Any, psij.JobExecutor.get_instance(name, config=config))
         # PSI/J would put quotes of its own inside those of its templates.
         self._executor.generator.renderer.escape = str
         program = self.submit_command(Path())[0]

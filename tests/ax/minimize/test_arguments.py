@@ -160,7 +160,7 @@ def test_too_many_returned_objectives_are_refused_with_the_limit():
         ({"bounds": [(0, 1)] * 100_000}, "up to 500 parameters, but `bounds` has 100,000"),
         ({"bounds": zip([0] * 501, [1] * 501, strict=True)}, "`bounds` has 501"),
         ({"bounds": {"n": range(10**12)}}, "two integers"),
-        ({"objective": "-max stress, cost"}, "Rename"),
+        ({"objective": "-2theta, cost"}, "Rename"),
         ({"bounds": [(0, 1, "log")]}, "must be positive"),
         ({"bounds": ([5, 0], [9, 1])}, "transpose"),
         ({"objective": ", ".join(f"m{i}" for i in range(16)), "x0": [0, 0, 0]}, "15 objectives"),
