@@ -10,6 +10,7 @@ from torch import Tensor
 from botorch_saea.answers.formula_models import FormulaGP, MetricFormula
 from botorch_saea.answers.noise import matching_rows
 from botorch_saea.answers.predictor import MixtureMember, Moments
+from botorch_saea.answers.sampling import standard_normal
 from botorch_saea.answers.warped_gp import ITERATIONS, WarpedGP
 
 _WARPED_ITERATIONS = 40  # more did not lower the error on the tuning problems
@@ -100,7 +101,10 @@ class GPMixture:
         draws = [
             member.changes(origin, X, n, inflation, generator) for member, n in self._shares(count)
         ]
-        return torch.cat(draws)
+        if self.is_noisy:
+            return torch.cat(draws)
+        roughness = self._roughness(origin, X) * standard_normal(X, generator, count, len(X))
+        return torch.cat(draws) + roughness
 
     def errors(self) -> Tensor:
         return self._leave_one_out.mean - self.y
@@ -131,6 +135,22 @@ class GPMixture:
         counts = (count * self._weights).round().long()
         counts[0] += count - counts.sum()
         return zip(self._members, counts.tolist(), strict=True)
+
+    def _roughness(self, origin: Tensor, X: Tensor) -> Tensor:
+        """The standard deviation of each change that is too fine for the members to follow.
+
+        What they take for noise in an exact metric is such detail. Its variance grows with the
+        step, as in a random walk, until the step is as long as those between the trials.
+        """
+        noise = self._mix(member(origin) for member in self._members).noise
+        steps = (X - origin).norm(dim=1) / self._spacing
+        return (2 * noise * steps.clamp(max=1)).sqrt()
+
+    @cached_property
+    def _spacing(self) -> Tensor:
+        """The typical distance from a design to the nearest other one."""
+        distances = torch.cdist(self.X, self.X).fill_diagonal_(0)
+        return distances.where(distances > 0, torch.inf).amin(dim=1).median()
 
     def _with_own_readings(self, X: Tensor, moments: Moments) -> Moments:
         """At a design that was read, weigh its reading against the prediction from all others.

@@ -6,6 +6,7 @@ off by up to 2% of its range.
 
 import pickle
 import re
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -58,7 +59,9 @@ def study(name: str) -> Study:
         evaluate = Evaluator(problem, job.seed)
         on_tensors("auto", job, evaluate)
         X = evaluate.points
-        trials = recommend(client_with(problem, X, evaluate.values), DESIGNS)["trial_index"]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The readings of .* look noisy")  # they have kinks
+            trials = recommend(client_with(problem, X, evaluate.values), DESIGNS)["trial_index"]
         rng = np.random.default_rng(job.seed)
         columns = _continuous(problem)
         builds = {}
