@@ -57,6 +57,7 @@ def record_responses(
             _check_shapes(trial, readings, shapes, used)
         require_functions(experiment)
         _check_sizes(readings, used)
+        _check_numbers(readings, _names_read(trial, numbers))
         responses.check_latest()
         _check_names(trial, responses)
     except FormulaError as mistake:
@@ -123,6 +124,14 @@ def _check_sizes(readings: Readings, used: set[str]) -> None:
             f"The arrays {list(readings.oversized)} are not kept, because a trial's arrays may "
             f"hold only {MOST_ARRAY_VALUES:,} numbers. Return fewer if a formula is to read them.",
             stacklevel=2,
+        )
+
+
+def _check_numbers(readings: Readings, read: set[str]) -> None:
+    for name in sorted(read & readings.texts.keys()):
+        raise FormulaError(
+            f"A formula reads {name!r}, which must be a real number or an array of them whose rows "
+            "have one length. Return a complex array as its real and imaginary parts."
         )
 
 

@@ -230,3 +230,11 @@ def test_plain_python_on_choices_is_searched_and_its_limit_is_kept():
     np.testing.assert_allclose(column(client, "mass"), masses)
     assert max(masses) <= 45
     assert min(masses[6:]) < min(masses[:6])
+
+
+def test_a_complex_array_is_named_as_the_cause():
+    def complex_sway(point):
+        return simulate(point) | {"sway": np.array([1j, 2, 3])}
+
+    with pytest.raises(ValueError, match=r"'sway'.*imaginary parts"):
+        minimize(complex_sway, BEAM, 2, derived=DERIVED, objective="-mass, -drift", progress=False)
