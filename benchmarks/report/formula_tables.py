@@ -14,11 +14,13 @@ _LEAST_RATIO = 0.2
 
 def formulas(losses: RealLosses) -> pd.DataFrame:
     """The loss of `auto` with formulas, over its loss without them."""
-    ratios = {}
-    for budget in BUDGETS:
-        means = losses.means(real.OPENED, [WITH_FORMULAS, "auto"], budget)
-        ratios[f"After {budget} trials"] = means[WITH_FORMULAS] / means["auto"]
-    return _with_mean(pd.DataFrame(ratios))
+    return _with_mean(_over_black_box(losses))
+
+
+def formula_headline(losses: RealLosses) -> pd.DataFrame:
+    ratios = _over_black_box(losses)
+    rows = {"Geometric mean": _mean(ratios), "Worst problem": ratios.max()}
+    return pd.DataFrame(rows).T.round(2)
 
 
 def formula_peers(losses: RealLosses) -> pd.DataFrame:
@@ -29,9 +31,20 @@ def formula_peers(losses: RealLosses) -> pd.DataFrame:
     return _with_mean(peers.rdiv(means[WITH_FORMULAS], axis=0))
 
 
+def _over_black_box(losses: RealLosses) -> pd.DataFrame:
+    ratios = {}
+    for budget in BUDGETS:
+        means = losses.means(real.OPENED, [WITH_FORMULAS, "auto"], budget)
+        ratios[f"After {budget} trials"] = means[WITH_FORMULAS] / means["auto"]
+    return pd.DataFrame(ratios)
+
+
+def _mean(ratios: pd.DataFrame) -> pd.Series:
+    return geometric_mean(ratios.clip(lower=_LEAST_RATIO))
+
+
 def _with_mean(ratios: pd.DataFrame) -> pd.DataFrame:
-    mean = geometric_mean(ratios.clip(lower=_LEAST_RATIO))
-    return pd.concat([ratios, mean.to_frame("**Geometric mean**").T]).round(2)
+    return pd.concat([ratios, _mean(ratios).to_frame("**Geometric mean**").T]).round(2)
 
 
-TABLES = [formulas, formula_peers]
+TABLES = [formulas, formula_headline, formula_peers]
