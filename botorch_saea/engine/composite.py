@@ -14,10 +14,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_saea.formulas.batches import TrialResponses
 from botorch_saea.formulas.derived import DerivedMetrics, MissingResponse, Values
 from botorch_saea.formulas.designs import Designs
 from botorch_saea.formulas.expressions import Formula, names_in
+from botorch_saea.formulas.groups import TrialResponses
 from botorch_saea.formulas.patterns import is_linear
 from botorch_saea.space import Domain
 from botorch_saea.utils.lazy import LazyMapping

@@ -11,7 +11,6 @@ import torch
 
 from botorch_saea.engine.composite import Composite, Response
 from botorch_saea.engine.history import History
-from botorch_saea.formulas.batches import Batch, TrialResponses, batches_of
 from botorch_saea.formulas.checks import check_batches, check_size, refuse_new_shape
 from botorch_saea.formulas.derived import (
     Definition,
@@ -21,7 +20,8 @@ from botorch_saea.formulas.derived import (
     Values,
 )
 from botorch_saea.formulas.designs import Designs
-from botorch_saea.formulas.expressions import Comparison, Formula, worst
+from botorch_saea.formulas.expressions import Comparison, Formula, formula_of, names_in, worst
+from botorch_saea.formulas.groups import TrialGroup, TrialResponses, group_trials
 from botorch_saea.formulas.parser import excerpt, parse_formulas, parse_inequality
 from botorch_saea.space.named import designs_at, known_limit
 from botorch_saea.space.search_space import SearchSpace
@@ -99,30 +99,33 @@ class FormulaProblem:
         outcomes = np.full((len(X), len(formulas)), np.nan)
         is_computed = np.zeros(outcomes.shape, dtype=bool)
         points = torch.from_numpy(X)
-        batches = list(
-            batches_of(self._derived, trials, lambda rows: Designs.of_matrix(points[rows]))
+        needed = {name for formula in formulas for name in names_in(formula)}
+        groups = list(
+            group_trials(
+                self._derived, trials, lambda rows: Designs.of_matrix(points[rows]), needed
+            )
         )
-        for batch in batches:
+        for group in groups:
             for column, formula in enumerate(formulas):
-                values = batch.measure(formula)
+                values = group.measure(formula)
                 if values is not None:
-                    outcomes[batch.rows, column] = _one_number(column, values)
-                    is_computed[batch.rows, column] = True
+                    outcomes[group.rows, column] = _one_number(column, values)
+                    is_computed[group.rows, column] = True
             if (
-                not (self._has_checked_batches or batch.has_failed)
-                and is_computed[batch.rows].all()
+                not (self._has_checked_batches or group.has_failed)
+                and is_computed[group.rows].all()
             ):
-                check_batches(self._derived, batch.designs, batch.responses)
+                check_batches(self._derived, group.designs, group.responses)
                 self._has_checked_batches = True
-        self._refuse_unknown_names(batches, names)
+        self._refuse_unknown_names(groups, names)
         return outcomes, is_computed
 
-    def _refuse_unknown_names(self, batches: list[Batch], names: Collection[str]) -> None:
+    def _refuse_unknown_names(self, groups: list[TrialGroup], names: Collection[str]) -> None:
         """A point that has failed may lack any response."""
-        for batch in batches:
-            for formula in [] if batch.has_failed else [*self._objectives, *self._constraints]:
+        for group in groups:
+            for formula in [] if group.has_failed else [*self._objectives, *self._constraints]:
                 try:
-                    batch.values.evaluate(formula)
+                    group.values.evaluate(formula)
                 except MissingResponse as error:
                     if error.name not in names:
                         error.add_note("List each response in `responses`, with None for a gap.")
@@ -149,7 +152,7 @@ class FormulaProblem:
 
 def _parse_objectives(objective: str | None, derived: DerivedMetrics) -> list[Formula]:
     if objective is None and derived.definitions:
-        return [(name,) for name in derived.definitions]
+        return [formula_of(name) for name in derived.definitions]
     if not isinstance(objective, str):
         raise TypeError(f'`objective` must be text such as "-mass, lift", but got {objective!r}.')
     return parse_formulas(objective)

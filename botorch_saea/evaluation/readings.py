@@ -93,7 +93,7 @@ def text_of(value: object) -> str:
 
 
 def _oversized(values: Mapping[str, Any]) -> dict[str, int]:
-    """The largest arrays go first, so that an extra mesh does not cost a trial its short curve."""
+    """The largest arrays are dropped first, so that an extra mesh does not cost a short curve."""
     sizes = {name: size_of(value) for name, value in values.items() if not _is_tuple_of_two(value)}
     oversized = {}
     total = 0

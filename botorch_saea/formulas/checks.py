@@ -8,6 +8,7 @@ from torch import Tensor
 
 from botorch_saea.formulas.derived import DerivedMetrics, FormulaError, Values
 from botorch_saea.formulas.designs import Designs
+from botorch_saea.formulas.expressions import formula_of
 from botorch_saea.formulas.limits import MOST_ARRAY_VALUES
 from botorch_saea.utils.lazy import LazyMapping
 
@@ -33,7 +34,7 @@ def check_batches(
         alone = Values(derived, designs, responses)
         in_batch = Values(derived, designs.with_gradients(), samples, _NUM_SAMPLES)
         for name in derived.definitions:
-            if not alone.can_evaluate((name,)):
+            if not alone.can_evaluate(formula_of(name)):
                 continue
             expected = alone[name]
             first_sample = in_batch[name][0]

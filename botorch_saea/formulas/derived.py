@@ -5,6 +5,7 @@ response is *known*: it can be computed exactly for a design that was never simu
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
@@ -15,7 +16,7 @@ import torch
 from torch import Tensor
 
 from botorch_saea.formulas.designs import Designs
-from botorch_saea.formulas.expressions import CONSTANTS, Formula, evaluate, names_in
+from botorch_saea.formulas.expressions import CONSTANTS, Formula, evaluate, is_parsed, names_in
 from botorch_saea.formulas.parser import excerpt, parse_formulas
 from botorch_saea.utils.validation import check_callable
 
@@ -94,8 +95,7 @@ class Values(Mapping[str, Any]):
         known: The values of known metrics, without that dimension, if they are at hand.
 
     Attributes:
-        asked: The names that have been read so far, with or without success.
-        reported: The derived metrics among them that were taken from `responses`.
+        reported: The derived metrics that have been taken from `responses` so far.
     """
 
     def __init__(
@@ -106,8 +106,8 @@ class Values(Mapping[str, Any]):
         num_samples: int | None = None,
         known: Mapping[str, Tensor] | None = None,
     ) -> None:
-        self.asked: set[str] = set()
         self.reported: set[str] = set()
+        self._asked: set[str] = set()
         self._formulas = derived.formulas
         self._designs = designs
         self._responses = {} if responses is None else responses
@@ -120,7 +120,7 @@ class Values(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if name in self._designs:
             return self._for_all_samples(self._designs[name])
-        self.asked.add(name)
+        self._asked.add(name)
         if name in self._formulas and name not in self._computed:
             self._computed[name] = self._compute(name)
         if name not in self._computed and name not in self._responses:
@@ -139,6 +139,10 @@ class Values(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(list(iter(self)))
 
+    def compute(self, name: str) -> None:
+        """Compute a metric now. That records what it reads, and raises its mistakes."""
+        self.__getitem__(name)
+
     def can_evaluate(self, formula: Formula) -> bool:
         """Whether a formula has all the responses that it needs. Other mistakes are raised."""
         try:
@@ -147,9 +151,17 @@ class Values(Mapping[str, Any]):
             return False
         return True
 
+    def names_read(self) -> set[str]:
+        """The derived metrics and all that they read. A function counts as far as it gets."""
+        for name in self._formulas:
+            with suppress(FormulaError):  # Whoever needs that metric gets the error.
+                self.compute(name)
+        texts = filter(is_parsed, self._formulas.values())
+        return self._asked.union(*map(names_in, texts))
+
     def inputs(self, name: str) -> set[str]:
         """`name`, and the responses and derived metrics that it is computed from."""
-        self[name]
+        self.compute(name)
         return {name, *self._inputs.get(name, ())}
 
     def responses_behind(self, name: str) -> list[str]:
@@ -181,10 +193,11 @@ class Values(Mapping[str, Any]):
             with np.errstate(all="ignore"):
                 result = evaluate(formula, operands, batch_dims)
         except (IndexError, RuntimeError, TypeError) as error:
+            cure = "Check the lengths of its arrays."
+            if any(isinstance(operand, np.ndarray) for operand in operands.values()):
+                cure += " A choice of text can only be compared, as in count(alloy == 'steel')."
             raise FormulaError(
-                f"{self._reader()} failed with {type(error).__name__}: {error}. Check the lengths "
-                "of its arrays. A choice of text can only be compared, as in "
-                "count(alloy == 'steel')."
+                f"{self._reader()} failed with {type(error).__name__}: {error}. {cure}"
             ) from error
         result = torch.as_tensor(result, dtype=torch.float64, device="cpu")
         own_shape = result.shape[: max(result.ndim - batch_dims, 0)]
@@ -211,7 +224,7 @@ class Values(Mapping[str, Any]):
             self._under_way.pop()
 
     def _run(self, formula: Any) -> Tensor:
-        if isinstance(formula, tuple):
+        if is_parsed(formula):
             return self.evaluate(formula)
         if isinstance(formula, PlainFunction):
             results = [formula.function(point) for point in self._designs.points()]
@@ -266,7 +279,7 @@ def _parse(name: Any, given: Any) -> Any:
 
 def _refuse_cycles(formulas: Mapping[str, Any]) -> None:
     """A cycle through a function shows only when that is called."""
-    graph = {name: names_in(f) for name, f in formulas.items() if isinstance(f, tuple)}
+    graph = {name: names_in(f) for name, f in formulas.items() if is_parsed(f)}
     try:
         TopologicalSorter(graph).prepare()
     except CycleError as error:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import torch
@@ -85,10 +85,12 @@ class Index:
     keys: tuple[int | tuple[int | None, ...], ...]
 
     def apply(self, array: Tensor, batch_dims: int) -> Tensor:
-        shape = tuple(array.shape[: max(array.ndim - batch_dims, 0)])
+        if array.ndim <= batch_dims:  # A number is an array of one element, in any dimensions.
+            batch_shape = (1,) * (batch_dims - array.ndim) + array.shape
+            array = array.reshape((1,) * len(self.keys) + batch_shape)
+        shape = tuple(array.shape[: array.ndim - batch_dims])
         if len(self.keys) > len(shape):
-            what = f"an array of shape {shape}" if shape else "a single number"
-            raise IndexError(f"there are too many indices for {what}")
+            raise IndexError(f"there are too many indices for an array of shape {shape}")
         part = array[tuple(key if isinstance(key, int) else slice(*key) for key in self.keys)]
         if 0 in part.shape[: part.ndim - batch_dims]:
             raise IndexError(f"a slice takes no element of an array of shape {shape}")
@@ -188,6 +190,16 @@ class Inequality:
             for column, part in zip(margins.T, self.parts, strict=True):
                 column[:] = part.margin(values)
         return margins
+
+
+def formula_of(name: str) -> Formula:
+    """The formula that is just one name."""
+    return (name,)
+
+
+def is_parsed(definition: object) -> TypeGuard[Formula]:
+    """Whether a derived metric is a parsed text, and no function."""
+    return isinstance(definition, tuple)
 
 
 def worst(excess: Formula) -> Formula:

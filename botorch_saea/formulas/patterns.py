@@ -11,7 +11,9 @@ from botorch_saea.formulas.expressions import (
     Condition,
     Count,
     Formula,
+    Index,
     Reduction,
+    Vector,
     names_in,
 )
 
@@ -31,6 +33,23 @@ class AtMost(NamedTuple):
 
     thresholds: tuple[tuple[str, float], ...]
     limit: int
+
+
+def reduced_names(formula: Formula) -> set[str]:
+    """The names that must be arrays, since a reduction or an index acts on them alone."""
+    reduced: set[str] = set()
+    stack: list[set[object]] = []  # for each operand, what may make it an array
+    for step in formula:
+        if isinstance(step, np.ufunc):
+            stack[-step.nin :] = [set().union(*stack[-step.nin :])]
+        elif isinstance(step, Reduction | Index):
+            sources = stack.pop()
+            if len(sources) == 1:
+                reduced |= {source for source in sources if isinstance(source, str)}
+            stack.append(sources if isinstance(step, Index) else set())
+        else:
+            stack.append({step} if isinstance(step, str | Vector) else set())
+    return reduced
 
 
 def as_equality(condition: Condition, meanings: Mapping[str, Sum]) -> Linear | None:

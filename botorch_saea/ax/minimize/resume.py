@@ -98,7 +98,7 @@ def update_formulas(ledger: Ledger, given: Mapping[str, Definition] | None) -> N
 def formula_error(experiment: Experiment, name: str) -> FormulaError | None:
     """Why a derived metric cannot be computed, if that is so for all completed trials."""
     error = None
-    for batch in Responses.of(experiment).batches:
+    for batch in Responses.of(experiment).groups:
         try:
             batch.values[name]
         except FormulaError as cause:

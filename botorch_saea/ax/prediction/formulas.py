@@ -19,6 +19,7 @@ from botorch_saea.ax.translate.readings import ReadingTable
 from botorch_saea.ax.translate.responses import Responses
 from botorch_saea.engine.composite import Composite
 from botorch_saea.formulas.derived import FormulaError, Values
+from botorch_saea.formulas.expressions import formula_of
 from botorch_saea.space import Domain
 from botorch_saea.utils.threads import single_thread
 from botorch_saea.utils.types import to_array
@@ -94,7 +95,7 @@ class MetricFormulas:
         example = to_array(self._X[0])
         return Composite(
             self._derived,
-            [(name,) for name in self._names],
+            [formula_of(name) for name in self._names],
             responses.readings(rows),
             partial(self._inputs.designs, may_lie_between=_never),
             Domain(example, example),

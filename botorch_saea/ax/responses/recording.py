@@ -2,22 +2,29 @@
 
 import math
 import warnings
-from collections.abc import Collection
-from contextlib import suppress
 
 import numpy as np
+import torch
 from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 
 from botorch_saea.ax.storage.arrays import shapes_of, store_arrays
 from botorch_saea.ax.storage.derived import derived_of, require_functions
-from botorch_saea.ax.translate.limits import excess_formula
-from botorch_saea.ax.translate.responses import ArmResult, Number, Responses, first_shapes
+from botorch_saea.ax.translate.limits import designs_of, excess_formula
+from botorch_saea.ax.translate.responses import (
+    ArmResult,
+    Number,
+    Responses,
+    first_shapes,
+    needed_metrics,
+)
 from botorch_saea.evaluation.readings import Readings
 from botorch_saea.formulas.checks import check_size, refuse_new_shape
-from botorch_saea.formulas.derived import FormulaError, MissingResponse
-from botorch_saea.formulas.expressions import worst
+from botorch_saea.formulas.derived import FormulaError, MissingResponse, Values
+from botorch_saea.formulas.expressions import is_parsed, worst
 from botorch_saea.formulas.limits import MOST_ARRAY_VALUES
+from botorch_saea.formulas.patterns import reduced_names
+from botorch_saea.utils.types import Array
 
 
 def record_responses(
@@ -31,78 +38,75 @@ def record_responses(
         one. Keep the numbers before you raise it: a mended formula then needs no new simulation.
     """
     experiment = trial.experiment
-    numbers = dict(readings.numbers)
+    store_arrays(trial, {})  # Those of an earlier attempt must not set the shapes.
     if not (readings.arrays or readings.oversized or derived_of(experiment).definitions):
-        store_arrays(trial, {})
-        return numbers, None
+        return dict(readings.numbers), None
 
-    store_arrays(trial, {})
     shapes = first_shapes(experiment)
-    arrays = {name: array for name, array in readings.arrays.items() if array.size}
-    for name in readings.arrays:
-        if name not in numbers and np.isnan(readings.arrays[name]).all():
-            numbers[name] = math.nan, None  # It has failed, and its length says nothing.
-            arrays.pop(name, None)
+    read = _names_read(trial, readings)
+    used = read | needed_metrics(experiment)
+    pairs = _pairs_of_mean_and_sem(experiment, readings, read, shapes)
+    numbers, arrays = _numbers_and_arrays(readings, pairs)
     store_arrays(trial, arrays)
+    responses = Responses(experiment, [ArmResult(trial, trial.arms[0], numbers)])
     try:
-        used = _names_read(trial, numbers) | _goal_names(experiment)
-        pairs = _pairs_of_mean_and_sem(trial, numbers.keys() & arrays.keys(), numbers, shapes)
-        arrays = {name: array for name, array in arrays.items() if name not in pairs}
-        numbers = {name: number for name, number in numbers.items() if name not in arrays}
-        store_arrays(trial, arrays)
-        responses = _responses(trial, numbers)
         try:
             numbers |= responses.computed_numbers()[0]
         finally:  # A change of shape is the cause of any mistake that comes with it.
             _check_shapes(trial, readings, shapes, used)
         require_functions(experiment)
         _check_sizes(readings, used)
-        _check_numbers(readings, _names_read(trial, numbers))
+        _check_tuples(experiment, readings)
         responses.check_latest()
-        _check_names(trial, responses)
+        _check_names(experiment, readings, responses)
     except FormulaError as mistake:
         return numbers, mistake
     return numbers, None
 
 
-def _responses(trial: BaseTrial, numbers: dict[str, Number]) -> Responses:
-    return Responses(trial.experiment, [ArmResult(trial, trial.arms[0], numbers)])
-
-
-def _goal_names(experiment: Experiment) -> set[str]:
-    config = experiment.optimization_config
-    return set() if config is None else set(config.metric_names)
-
-
-def _names_read(trial: BaseTrial, numbers: dict[str, Number]) -> set[str]:
-    """The names that the derived metrics read, as far as they get with this trial's responses."""
-    (batch,) = _responses(trial, numbers).batches
-    for name in derived_of(trial.experiment).definitions:
-        with suppress(FormulaError):  # The caller computes them again, and reports it.
-            batch.values[name]
-    return batch.values.asked
+def _names_read(trial: BaseTrial, readings: Readings) -> set[str]:
+    """The names that the derived metrics read, as far as they get with these readings."""
+    means = {name: np.array(mean) for name, (mean, _) in readings.numbers.items()}
+    responses = {
+        name: torch.from_numpy(values).unsqueeze(0)
+        for name, values in (means | readings.arrays).items()
+    }
+    designs = designs_of(trial.experiment.search_space, trial.arms[:1])
+    return Values(derived_of(trial.experiment), designs, responses).names_read()
 
 
 def _pairs_of_mean_and_sem(
-    trial: BaseTrial,
-    lists_of_two: Collection[str],
-    numbers: dict[str, Number],
-    shapes: dict[str, tuple[int, ...]],
+    experiment: Experiment, readings: Readings, read: set[str], shapes: dict[str, tuple[int, ...]]
 ) -> set[str]:
     """A list of two is an array only if a formula reads it, or it has been an array before."""
-    if not lists_of_two:
-        return set()
-    config = trial.experiment.optimization_config
+    lists_of_two = readings.numbers.keys() & readings.arrays.keys()
+    config = experiment.optimization_config
     objectives = set() if config is None else set(config.objective.metric_names)
-    arrays = (_names_read(trial, numbers) - objectives) | shapes.keys()
-    pairs = set(lists_of_two) - arrays
-    for name in sorted((pairs & _goal_names(trial.experiment)) - objectives):
+    pairs = lists_of_two - (read - objectives) - shapes.keys()
+    for name in sorted((pairs & needed_metrics(experiment)) - objectives):
         warnings.warn(
             f"{name!r} is a list of two numbers, which is read as a mean and its standard error. "
             "If it is an array of two elements, return a NumPy array, or [[a, b]] in JSON.",
             stacklevel=2,
         )
     return pairs
+
+
+def _numbers_and_arrays(
+    readings: Readings, pairs: set[str]
+) -> tuple[dict[str, Number], dict[str, Array]]:
+    """Each reading as either a number or an array. `pairs` are the lists that are numbers."""
+    numbers = dict(readings.numbers)
+    arrays = {}
+    for name, array in readings.arrays.items():
+        if name in pairs:
+            continue
+        if np.isnan(array).all():  # It has failed, and its length says nothing.
+            numbers[name] = math.nan, None
+        else:
+            arrays[name] = array
+            numbers.pop(name, None)
+    return numbers, arrays
 
 
 def _check_shapes(
@@ -127,31 +131,36 @@ def _check_sizes(readings: Readings, used: set[str]) -> None:
         )
 
 
-def _check_numbers(readings: Readings, read: set[str]) -> None:
-    for name in sorted(read & readings.texts.keys()):
-        raise FormulaError(
-            f"A formula reads {name!r}, which must be a real number or an array of them whose rows "
-            "have one length. Return a complex array as its real and imaginary parts."
-        )
+def _check_tuples(experiment: Experiment, readings: Readings) -> None:
+    texts = filter(is_parsed, derived_of(experiment).formulas.values())
+    reduced = set().union(*map(reduced_names, texts))
+    for name in sorted(reduced & readings.numbers.keys() - readings.arrays.keys()):
+        _, sem = readings.numbers[name]
+        if sem is not None:
+            raise FormulaError(
+                f"A formula takes {name!r} for an array, but it is a tuple of two, which stands "
+                "for a mean and its standard error. Return a list or a NumPy array."
+            )
 
 
-def _check_names(trial: BaseTrial, responses: Responses) -> None:
+def _check_names(experiment: Experiment, readings: Readings, responses: Responses) -> None:
     """Refuse a name that no trial has returned, unless this one has failed or broken a limit."""
-    experiment = trial.experiment
-    (batch,) = responses.batches
+    (group,) = responses.groups
+    if group.has_failed:
+        return
     for name in derived_of(experiment).definitions:
         try:
-            batch.values[name]
+            group.values.compute(name)
         except MissingResponse as error:
-            has_been_seen = error.name in {
-                *responses.shapes,
-                *experiment.lookup_data().metric_names,
-            }
-            if not (has_been_seen or batch.has_failed or _breaks_a_limit(experiment, responses)):
-                raise
-        except FormulaError:
-            if not batch.has_failed:
-                raise
+            seen = {*responses.shapes, *experiment.lookup_data().metric_names}
+            if error.name in seen or _breaks_a_limit(experiment, responses):
+                continue
+            if error.name in readings.texts:
+                raise FormulaError(
+                    f"{name!r} reads {error.name!r}, which must be a real number or a regular "
+                    "array of them. Return a complex array as its real and imaginary parts."
+                ) from None
+            raise
 
 
 def _breaks_a_limit(experiment: Experiment, responses: Responses) -> bool:

@@ -15,6 +15,7 @@ from botorch_saea.ax.storage.arrays import arrays_of
 from botorch_saea.ax.storage.derived import derived_of, require_functions
 from botorch_saea.ax.translate.responses import Responses, first_shapes
 from botorch_saea.evaluation.readings import Readings
+from botorch_saea.formulas.expressions import formula_of
 from botorch_saea.utils.types import to_array
 
 
@@ -86,8 +87,8 @@ def arrays_by_trial(
     results = [r for r in Responses.of(experiment).results if r.trial.index in arrays]
     responses = Responses(experiment, results)
     for name in derived_of(experiment).definitions:
-        for batch, values in responses.measure((name,)):
-            for row, array in zip(batch.rows, to_array(values), strict=True):
+        for group, values in responses.measure(formula_of(name)):
+            for row, array in zip(group.rows, to_array(values), strict=True):
                 if array.ndim:
                     arrays[results[row].trial.index][name] = array.copy()
     return arrays
@@ -98,12 +99,12 @@ def arrays_behind(experiment: Experiment, metric: str) -> list[str]:
     shapes = first_shapes(experiment)
     if metric not in derived_of(experiment).definitions:
         return [metric] if metric in shapes else []
-    for batch, values in Responses.of(experiment).measure((metric,)):
-        if batch.has_failed or metric in batch.values.reported:
+    for group, values in Responses.of(experiment).measure(formula_of(metric)):
+        if group.has_failed or metric in group.values.reported:
             continue
         if values.ndim > 1:
             return [metric]
-        return [name for name in batch.values.responses_behind(metric) if name in shapes]
+        return [name for name in group.values.responses_behind(metric) if name in shapes]
     return []
 
 

@@ -13,9 +13,10 @@ from botorch_saea.ax.storage.derived import derived_of, require_functions
 from botorch_saea.ax.tables.rows import TableRow
 from botorch_saea.ax.translate.limits import designs_of, example_design
 from botorch_saea.ax.translate.responses import first_shapes
-from botorch_saea.formulas.batches import TrialResponses, batches_of
 from botorch_saea.formulas.derived import DerivedMetrics, FormulaError, MissingResponse, Values
 from botorch_saea.formulas.designs import Designs
+from botorch_saea.formulas.expressions import formula_of
+from botorch_saea.formulas.groups import TrialResponses, group_trials
 
 
 class TableMetrics:
@@ -86,10 +87,10 @@ class TableMetrics:
         def designs(places: list[int]) -> Designs:
             return designs_of(self._space, [Arm(rows[place].parameters) for place in places])
 
-        for batch in batches_of(self._derived, trials, designs):
-            for place_in_batch, place in enumerate(batch.rows):
+        for group in group_trials(self._derived, trials, designs):
+            for place_in_group, place in enumerate(group.rows):
                 for name in rows[place].superseded:
-                    value = batch.values[name][place_in_batch]
+                    value = group.values[name][place_in_group]
                     if value.ndim == 0:
                         yield rows[place], name, value.item()
 
@@ -99,7 +100,9 @@ def _inputs_by_metric(
 ) -> dict[str, list[str]]:
     """What each derived metric reads beside the known ones, unless it needs an array."""
     values = Values(derived, design)
-    known = {name: values[name] for name in derived.definitions if values.can_evaluate((name,))}
+    known = {
+        name: values[name] for name in derived.definitions if values.can_evaluate(formula_of(name))
+    }
     by_metric: dict[str, list[str]] = {name: [] for name in known}
     for name, definition in derived.definitions.items():
         if name not in known:

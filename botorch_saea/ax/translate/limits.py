@@ -18,7 +18,7 @@ from botorch_saea.ax.parameters import choices_of
 from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.formulas.derived import DerivedMetrics, FormulaError, Values
 from botorch_saea.formulas.designs import Designs
-from botorch_saea.formulas.expressions import Formula
+from botorch_saea.formulas.expressions import Formula, formula_of
 from botorch_saea.utils.types import Array
 
 
@@ -63,7 +63,9 @@ def known_limits(experiment: Experiment) -> tuple[KnownLimit, ...]:
     limits = []
     for constraint in config.all_constraints:
         names = constraint.metric_names
-        if not all(name in derived.definitions and example.can_evaluate((name,)) for name in names):
+        if not all(
+            name in derived.definitions and example.can_evaluate(formula_of(name)) for name in names
+        ):
             continue
         bound = constraint.bound
         if constraint.relative:

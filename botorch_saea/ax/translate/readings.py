@@ -26,6 +26,7 @@ from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.translate.membership import in_space
 from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, used_metrics
 from botorch_saea.ax.translate.responses import Responses, has_responses
+from botorch_saea.formulas.expressions import formula_of
 from botorch_saea.utils.digits import SINGLE_PRECISION
 from botorch_saea.utils.outliers import find_markers
 
@@ -125,7 +126,7 @@ class ReadingTable:
         derived = [
             name
             for name in derived_of(self.experiment).definitions
-            if any(values.ndim > 1 for _, values in responses.measure((name,)))
+            if any(values.ndim > 1 for _, values in responses.measure(formula_of(name)))
         ]
         return [*responses.shapes, *derived]
 

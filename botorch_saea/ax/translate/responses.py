@@ -19,10 +19,11 @@ from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.translate.limits import designs_of, worst_element
 from botorch_saea.ax.workarounds import latest_rows
 from botorch_saea.engine.composite import Response
-from botorch_saea.formulas.batches import Batch, TrialResponses, batches_of
 from botorch_saea.formulas.checks import check_batches
 from botorch_saea.formulas.derived import FormulaError, Values
-from botorch_saea.formulas.expressions import Formula
+from botorch_saea.formulas.designs import Designs
+from botorch_saea.formulas.expressions import Formula, formula_of
+from botorch_saea.formulas.groups import TrialGroup, TrialResponses, group_trials
 from botorch_saea.utils.lazy import LazyMapping
 from botorch_saea.utils.types import Array, to_array
 
@@ -72,28 +73,26 @@ class Responses:
         return cls(experiment, results)
 
     @cached_property
-    def batches(self) -> list[Batch]:
-        space = self._experiment.search_space
-        return list(
-            batches_of(
-                self._derived,
-                self._trials,
-                lambda rows: designs_of(space, [self.results[row].arm for row in rows]),
-            )
-        )
+    def groups(self) -> list[TrialGroup]:
+        def designs_at(rows: list[int]) -> Designs:
+            arms = [self.results[row].arm for row in rows]
+            return designs_of(self._experiment.search_space, arms)
 
-    def measure(self, formula: Formula) -> Iterator[tuple[Batch, Tensor]]:
-        """A formula's values in each batch that has what it needs."""
-        for batch in self.batches:
+        needed = needed_metrics(self._experiment)
+        return list(group_trials(self._derived, self._trials, designs_at, needed))
+
+    def measure(self, formula: Formula) -> Iterator[tuple[TrialGroup, Tensor]]:
+        """A formula's values in each group that has what it needs."""
+        for group in self.groups:
             try:
-                values = batch.measure(formula)
+                values = group.measure(formula)
             except FormulaError:
                 # A change of shape was reported when that result came in.
-                if not self._has_changed_shape(self.results[batch.rows[0]]):
+                if not self._has_changed_shape(self.results[group.rows[0]]):
                     raise
             else:
                 if values is not None:
-                    yield batch, values
+                    yield group, values
 
     def computed_numbers(self) -> list[dict[str, Number]]:
         """For each result, its derived metrics, and the worst element of each limited array."""
@@ -101,27 +100,27 @@ class Responses:
         config = self._experiment.optimization_config
         limited = [name for name in self.shapes if config and name in config.metric_names]
         for name in dict.fromkeys([*self._derived.definitions, *limited]):
-            for batch, values in self.measure((name,)):
+            for group, values in self.measure(formula_of(name)):
                 if values.ndim > 1:
                     means = worst_element(name, to_array(values), config)
                     sems: list[float | None] = [None] * len(values)
                 else:
                     means = to_array(values)
-                    sems = self._standard_errors(name, batch)
+                    sems = self._standard_errors(name, group)
                 # An array that is no metric is NaN in a trial that has failed.
-                is_metric = name in self._experiment.metrics or not batch.has_failed
+                is_metric = name in self._experiment.metrics or not group.has_failed
                 if means is not None and (is_metric or np.isfinite(means).all()):
-                    for row, mean, sem in zip(batch.rows, means.tolist(), sems, strict=True):
+                    for row, mean, sem in zip(group.rows, means.tolist(), sems, strict=True):
                         numbers[row][name] = mean, sem
         return numbers
 
     def check_latest(self) -> None:
         """Raise a `FormulaError` if a function fails on batches, with the latest good result."""
         for result in reversed(self.results):
-            (batch,) = Responses(self._experiment, [result]).batches
-            if not batch.has_failed:
+            (group,) = Responses(self._experiment, [result]).groups
+            if not group.has_failed:
                 if not self._has_changed_shape(result):
-                    check_batches(self._derived, batch.designs, batch.responses)
+                    check_batches(self._derived, group.designs, group.responses)
                 return
 
     def readings(self, rows: Sequence[int]) -> Mapping[str, Response]:
@@ -147,29 +146,29 @@ class Responses:
         shapes = shapes_of(result.trial)
         return any(shape != self.shapes[name] for name, shape in shapes.items())
 
-    def _standard_errors(self, name: str, batch: Batch) -> list[float | None]:
+    def _standard_errors(self, name: str, group: TrialGroup) -> list[float | None]:
         """To first order, from those of the responses. None where one of those has none."""
-        unknown: list[float | None] = [None] * len(batch.rows)
-        numbers = [self.results[row].numbers for row in batch.rows]
-        if batch.has_failed:
+        unknown: list[float | None] = [None] * len(group.rows)
+        numbers = [self.results[row].numbers for row in group.rows]
+        if group.has_failed:
             return unknown
-        if name in batch.values.reported:
+        if name in group.values.reported:
             return [own[name][1] for own in numbers]
-        behind = batch.values.responses_behind(name)
+        behind = group.values.responses_behind(name)
         if any(response in self.shapes or response not in numbers[0] for response in behind):
             return unknown
         errors = np.array([[own[r][1] for r in behind] for own in numbers], dtype=float)
         variance = np.where(np.isnan(errors).any(axis=1), np.nan, 0.0)
         if (errors > 0).any():
-            variance += np.square(errors * self._slopes(name, batch, behind)).sum(axis=1)
+            variance += np.square(errors * self._slopes(name, group, behind)).sum(axis=1)
         return [math.sqrt(v) if math.isfinite(v) else None for v in variance]
 
-    def _slopes(self, name: str, batch: Batch, responses: list[str]) -> Array:
+    def _slopes(self, name: str, group: TrialGroup, responses: list[str]) -> Array:
         """A derived metric's ``n x k`` slopes in some responses that are numbers."""
         with torch.inference_mode(False), torch.enable_grad():
-            inputs = torch.stack([batch.responses[r] for r in responses], dim=1).requires_grad_()
+            inputs = torch.stack([group.responses[r] for r in responses], dim=1).requires_grad_()
             by_name = dict(zip(responses, inputs.T, strict=True))
-            values = Values(self._derived, batch.designs, by_name)
+            values = Values(self._derived, group.designs, by_name)
             total = values[name].sum() + 0 * inputs.sum()
             return to_array(torch.autograd.grad(total, inputs)[0])
 
@@ -180,6 +179,12 @@ def first_shapes(experiment: Experiment) -> dict[str, tuple[int, ...]]:
     trials = [(trial, shapes) for trial, shapes in trials if shapes]
     trials.sort(key=lambda pair: _end_of(pair[0]), reverse=True)
     return {name: shape for _, shapes in trials for name, shape in shapes.items()}
+
+
+def needed_metrics(experiment: Experiment) -> set[str]:
+    """Those in the objectives and the constraints."""
+    config = experiment.optimization_config
+    return set() if config is None else set(config.metric_names)
 
 
 def has_responses(experiment: Experiment) -> bool:

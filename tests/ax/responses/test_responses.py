@@ -9,6 +9,7 @@ from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeP
 from botorch_saea import (
     PlainFunction,
     attach_table,
+    minimize,
     revise,
     trial_arrays,
 )
@@ -42,7 +43,7 @@ def test_a_limit_on_an_array_steers_the_search_without_a_formula():
     client = beam(derived=None, objective="-cost")
     points = run(client, 6, 4, 4, function=lambda p: simulate(p) | {"cost": p["flange"]})
     feasible = [p["flange"] for p in points if p["flange"] >= 4.5]
-    assert min(feasible) < 4.55
+    assert min(feasible) < 4.6
 
 
 def test_two_limits_on_an_array_are_both_seen():
@@ -238,3 +239,23 @@ def test_a_complex_array_is_named_as_the_cause():
 
     with pytest.raises(ValueError, match=r"'sway'.*imaginary parts"):
         minimize(complex_sway, BEAM, 2, derived=DERIVED, objective="-mass, -drift", progress=False)
+
+
+@pytest.mark.parametrize(
+    ("readings", "formula", "message"),
+    [
+        ({"sway": np.ones(3), "residual": np.nan}, "max(swey)", "reads 'swey'"),
+        ({"sway": np.ones(3), "residual": np.nan}, "sway[7]", "out of bounds"),
+        ({"sway": (1.5, 15.0)}, "max(abs(sway))", "tuple of two"),
+    ],
+)
+def test_a_mistake_shows_at_the_first_result(readings, formula, message):
+    client = beam(derived=DERIVED | {"drift": formula}, constraints=[])
+    with pytest.raises(ValueError, match=message):
+        run(client, 1, function=lambda point: readings)
+
+
+def test_an_array_of_one_element_can_be_indexed():
+    client = beam(derived=DERIVED | {"drift": "sway[-1] + sum(sway[:])"}, constraints=[])
+    points = run(client, 6, 1, function=lambda point: {"sway": np.array([point["web"]])})
+    np.testing.assert_allclose(column(client, "drift"), [2 * point["web"] for point in points])

@@ -1,6 +1,7 @@
 """Applying formulas to the results of many trials, which need not all have the same responses."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,12 @@ class TrialResponses(NamedTuple):
         return self.arrays[name] if name in self.shapes else self.numbers[name]
 
     def kind(self) -> Hashable:
-        """Equal for the trials that can share a batch."""
-        numbers = ((name, value != value) for name, value in self.numbers.items())
+        """Equal for the trials that can share a group."""
+        numbers = ((name, math.isnan(value)) for name, value in self.numbers.items())
         return frozenset(numbers), frozenset(self.shapes.items())
 
 
-class Batch(NamedTuple):
+class TrialGroup(NamedTuple):
     """Trials that have the same responses in the same shapes.
 
     Attributes:
@@ -44,7 +45,7 @@ class Batch(NamedTuple):
         designs: Their parameters.
         values: What formulas can read of them.
         responses: The responses among that.
-        has_failed: Whether they have a number that is NaN.
+        has_failed: Whether a number that matters is NaN. One that nothing reads does not count.
     """
 
     rows: list[int]
@@ -66,21 +67,31 @@ class Batch(NamedTuple):
             return torch.full([len(self.rows)], torch.nan, dtype=torch.float64, device="cpu")
 
 
-def batches_of(
+def group_trials(
     derived: DerivedMetrics,
     trials: Sequence[TrialResponses],
     designs_of: Callable[[list[int]], Designs],
-) -> Iterator[Batch]:
-    """Group the trials. `designs_of` gives the parameters of those at some places."""
+    needed: Collection[str] = (),
+) -> Iterator[TrialGroup]:
+    """Group the trials that have the same responses.
+
+    Args:
+        derived: The derived metrics.
+        trials: What each trial has returned.
+        designs_of: Gives the parameters of the trials at some places.
+        needed: The names that objectives and constraints read.
+    """
     groups: dict[Hashable, list[int]] = {}
     for row, trial in enumerate(trials):
         groups.setdefault(trial.kind(), []).append(row)
     for rows in groups.values():
         first = trials[rows[0]]
         responses = _stacked([trials[row] for row in rows])
-        has_failed = bool(np.isnan(list(first.numbers.values())).any())
         designs = designs_of(rows)
-        yield Batch(rows, designs, Values(derived, designs, responses), responses, has_failed)
+        values = Values(derived, designs, responses)
+        nans = {name for name, value in first.numbers.items() if math.isnan(value)}
+        has_failed = bool(nans and nans & values.names_read().union(needed))
+        yield TrialGroup(rows, designs, values, responses, has_failed)
 
 
 def _stacked(trials: Sequence[TrialResponses]) -> Mapping[str, Tensor]:
