@@ -232,7 +232,7 @@ class Round:
         self.state[key] = hyperparameters(model)
 
     def branch(self, key: str) -> "Round":
-        """This round with `state[key]` as its `state`, for a step that runs a second time."""
+        """This round with `state[key]` as its `state`, so that models keep theirs apart."""
         other = copy(self)
         other.state = self.state.setdefault(key, {})
         return other
@@ -277,6 +277,12 @@ class Round:
             seed=self.rng,
         )
 
+    @cached_property
+    def _order(self) -> Array:
+        return best_first(to_array(self.Y), self._constraints.infeasibility)
+
+    # The rest serves only programs of release 0.2, and loads their code when it is called.
+
     def core_rows(self) -> Tensor:
         """The row numbers of the best 45%, if far worse values would hide their trend, or none.
 
@@ -300,7 +306,3 @@ class Round:
         from botorch_saea.legacy.round import penalty_model
 
         return penalty_model(self, self._history, self._origin, rows, rival)
-
-    @cached_property
-    def _order(self) -> Array:
-        return best_first(to_array(self.Y), self._constraints.infeasibility)

@@ -49,12 +49,18 @@ def method_names() -> list[str]:
 
 def make_method(name: str, options: Mapping[str, Any]) -> Method:
     """The method of this name, built with these options."""
+    if isinstance(name, Method):
+        raise ValueError(
+            "Ax stores a method by its name, so it cannot take an instance of "
+            f"{type(name).__name__}. Pass one of {method_names()} as `method`, and its options as "
+            "keywords. `register_method` gives a class of your own a name."
+        )
     if not isinstance(name, str) or name not in method_names():
         raise ValueError(
             f"Unknown method {name!r}. Choose from {method_names()}, "
             "or add your own with `register_method`."
         )
-    if name == "auto" and _OLD_AUTO_OPTIONS & options.keys():
+    if name == "auto" and old_auto_options(options):
         name = _OLD_AUTO
     method_class = _method_class(name)
     valid = inspect.signature(method_class).parameters
@@ -63,6 +69,11 @@ def make_method(name: str, options: Mapping[str, Any]) -> Method:
     if unknown and not takes_any:
         raise ValueError(f"Unknown options {unknown} for {name!r}. Choose from {list(valid)}.")
     return method_class(**options)
+
+
+def old_auto_options(options: Mapping[str, Any]) -> list[str]:
+    """Those of `options` that turn ``"auto"`` into the default method of release 0.2."""
+    return sorted(_OLD_AUTO_OPTIONS & options.keys())
 
 
 def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:

@@ -9,7 +9,7 @@ from ax.api.configs import RangeParameterConfig
 
 from botorch_saea import attach_table, generation_strategy
 from botorch_saea.ax.translate.encoding import Encoding
-from botorch_saea.ax.translate.outcomes import Results
+from botorch_saea.ax.translate.outcomes import HistoryReader
 
 
 def floats(count, bounds=(0.0, 1.0)):
@@ -95,7 +95,7 @@ def in_new_process(code, *arguments):
 def history(client):
     experiment = client._experiment
     encoding = Encoding(experiment.search_space)
-    return Results(experiment, None).history(experiment.optimization_config, encoding)
+    return HistoryReader(experiment, None).history(experiment.optimization_config, encoding)
 
 
 def tell(client, x, data):

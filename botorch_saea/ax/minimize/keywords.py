@@ -1,11 +1,12 @@
 """Refusing a keyword that neither `minimize` nor the method takes."""
 
 import inspect
+import warnings
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from botorch_saea.methods.registry import METHODS, make_method
+from botorch_saea.methods.registry import METHODS, make_method, old_auto_options
 
 _STRATEGY = ["method", "initialization_budget", "nonlinear_constraints"]
 
@@ -53,6 +54,12 @@ def check_keywords(options: Mapping[str, Any], own: Collection[str]) -> None:
         if takes_any or not unknown:
             raise
         raise UnknownKeyword(_refusal(unknown[0], [*own, *_STRATEGY], list(parameters))) from None
+    if method == "auto" and old_auto_options(rest):
+        warnings.warn(
+            f"The options {old_auto_options(rest)} select the default method of release 0.2, and "
+            "not today's. Pass `method`: 'auto-0.2' if you mean that, or else the one that you do.",
+            stacklevel=3,
+        )
 
 
 def _refusal(name: str, keywords: list[str], method_options: list[str]) -> str:

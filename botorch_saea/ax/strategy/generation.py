@@ -38,7 +38,7 @@ from botorch_saea.ax.storage.space import Revisions, restore_space
 from botorch_saea.ax.strategy.settings import SAEASettings
 from botorch_saea.ax.translate.composite import with_composite
 from botorch_saea.ax.translate.encoding import Encoding
-from botorch_saea.ax.translate.outcomes import Results, objectives
+from botorch_saea.ax.translate.outcomes import HistoryReader, objectives
 from botorch_saea.ax.translate.responses import has_responses, update_derived_data
 from botorch_saea.ax.workarounds import within_bounds
 from botorch_saea.engine.design import design_points
@@ -87,7 +87,7 @@ class ArmSource(ABC):
         require_functions(experiment)
         update_derived_data(experiment)
         self._experiment = experiment
-        self._results = Results(experiment, data)
+        self._reader = HistoryReader(experiment, data)
         self._recorded_constraints = recorded_constraints(experiment)
         self._request = None
 
@@ -154,7 +154,7 @@ class ArmSource(ABC):
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
         avoid_conflicts(self._experiment.optimization_config or config)
-        self._results.check(config, self._settings.warned_metrics)
+        self._reader.check(config, self._settings.warned_metrics)
 
     @property
     def _batch_record(self) -> Record:
@@ -181,7 +181,7 @@ class DesignArms(ArmSource):
 
     def _prepare(self, config: Any) -> None:
         super()._prepare(config)
-        self._tried = self._results.tried(self._encoding)
+        self._tried = self._reader.tried(self._encoding)
         # In a revised space, the same hypercube would come again from its start.
         self._design_seed = self.seed + Revisions.noted(self._experiment).trials
 
@@ -203,7 +203,7 @@ class MethodArms(ArmSource):
 
     _history: History
     _proposer: Proposer | None = None
-    _problem_digest = ""  # of the variables and the goals that the method's state is about
+    _problem_digest = ""  # of the variables, objectives and constraints that the state is about
     _rounds_saved: int | None = None  # how many the proposer had run when this batch last saved it
 
     def read(self, experiment: Experiment, data: Data | None) -> None:
@@ -214,14 +214,14 @@ class MethodArms(ArmSource):
     def _prepare(self, config: Any) -> None:
         super()._prepare(config)
         encoding = self._encoding
-        self._history = self._results.history(config, encoding)
+        self._history = self._reader.history(config, encoding)
         if has_responses(self._experiment):
             self._history = with_composite(
-                self._history, self._experiment, config, self._results, encoding
+                self._history, self._experiment, config, self._reader, encoding
             )
-        goals = [sorted((name, w > 0) for name, w in terms) for terms in objectives(config)]
+        signs = [sorted((name, w > 0) for name, w in terms) for terms in objectives(config)]
         limits = sorted((sorted(c.metric_names), c.op.name) for c in config.outcome_constraints)
-        problem_digest = _digest(encoding.layout_summary, goals, limits)
+        problem_digest = _digest(encoding.layout_summary, signs, limits)
         if problem_digest != self._problem_digest:
             self._problem_digest = problem_digest
             self._proposer = None

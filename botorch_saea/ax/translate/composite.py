@@ -9,7 +9,7 @@ from ax.core.optimization_config import OptimizationConfig
 from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.translate.encoding import Encoding
 from botorch_saea.ax.translate.limits import excess_formula, known_limits, sum_formula
-from botorch_saea.ax.translate.outcomes import Results, search_objectives
+from botorch_saea.ax.translate.outcomes import HistoryReader, search_objectives
 from botorch_saea.ax.translate.responses import Responses
 from botorch_saea.engine.composite import Composite
 from botorch_saea.engine.history import History
@@ -21,10 +21,10 @@ def with_composite(
     history: History,
     experiment: Experiment,
     config: OptimizationConfig,
-    results: Results,
+    reader: HistoryReader,
     encoding: Encoding,
 ) -> History:
-    """`results.history`, with its formulas, and without the limits that the space enforces."""
+    """`reader.history`, with its formulas, and without the limits that the space enforces."""
     name_of = {metric.signature: name for name, metric in experiment.metrics.items()}
     objectives = [
         sum_formula([(name_of[signature], weight) for signature, weight in weights])
@@ -32,13 +32,13 @@ def with_composite(
     ]
     enforced = {limit.text for limit in known_limits(experiment)}
     constraints = {
-        column: worst(excess_formula(constraint, results.bound(constraint)))
+        column: worst(excess_formula(constraint, reader.bound(constraint)))
         for column, constraint in enumerate(config.outcome_constraints)
         if constraint.expression not in enforced
     }
 
     responses = Responses.of(experiment)
-    row_of = results.rows_in_history(encoding)
+    row_of = reader.rows_in_history(encoding)
     rows = np.array([row_of.get((r.trial.index, r.arm.name), -1) for r in responses.results], int)
     C = history.C.copy()
     for column, formula in constraints.items():

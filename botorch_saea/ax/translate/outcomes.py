@@ -57,10 +57,10 @@ def used_metrics(config: OptimizationConfig) -> list[str]:
 
 def search_objectives(config: OptimizationConfig) -> list[Weights]:
     """`objectives`, but a single metric keeps only the sign of its weight, as it does in SQL."""
-    goals = objectives(config)
-    if len(goals) == len(goals[0]) == 1:
-        return [[(metric, np.sign(weight)) for metric, weight in goals[0]]]
-    return goals
+    sums = objectives(config)
+    if len(sums) == len(sums[0]) == 1:
+        return [[(metric, np.sign(weight)) for metric, weight in sums[0]]]
+    return sums
 
 
 def status(trial: BaseTrial) -> TrialStatus | None:
@@ -79,7 +79,7 @@ class _MetricColumn(NamedTuple):
     is_reported: Array
 
 
-class Results:
+class HistoryReader:
     """The latest reading of each metric, for each arm of each trial, in the order of the trials."""
 
     def __init__(self, experiment: Experiment, data: Data | None) -> None:
@@ -124,9 +124,9 @@ class Results:
 
     def history(self, config: OptimizationConfig, encoding: Encoding) -> History:
         """The arms that have a place in the space, with what the search may learn from each."""
-        goals = search_objectives(config)
-        Y = np.column_stack([self._sum(weights) for weights in goals])
-        Yvar = np.column_stack([self._variance(weights) for weights in goals])
+        sums = search_objectives(config)
+        Y = np.column_stack([self._sum(weights) for weights in sums])
+        Yvar = np.column_stack([self._variance(weights) for weights in sums])
         C = np.empty((len(Y), len(config.outcome_constraints)))
         for j, constraint in enumerate(config.outcome_constraints):
             excess = self._sum(constraint.metric_weights) - self.bound(constraint)
@@ -150,7 +150,7 @@ class Results:
         X = encoding.encode_measured([arm.parameters for arm in self._arms])
         rows = np.isfinite(X).all(axis=1)
         return replace(
-            History.of(X[rows], Y[rows], Yvar[rows], C[rows], self.thresholds(config, goals)),
+            History.of(X[rows], Y[rows], Yvar[rows], C[rows], self.thresholds(config, sums)),
             batch=self._batch[rows],
             pending=pending[rows],
             failed=(failed & ~outage)[rows],
@@ -164,12 +164,12 @@ class Results:
         rows = has_place.cumsum() - 1
         return {key: int(rows[row]) for key, row in self._finished_rows.items() if has_place[row]}
 
-    def thresholds(self, config: OptimizationConfig, goals: list[Weights]) -> Array:
+    def thresholds(self, config: OptimizationConfig, sums: list[Weights]) -> Array:
         """The least useful value of each of the `objectives`, or NaN."""
-        thresholds = np.full(len(goals), np.nan)
+        thresholds = np.full(len(sums), np.nan)
         for threshold in getattr(config, "objective_thresholds", ()):
             ((metric, scale),) = threshold.metric_weights
-            for i, weights in enumerate(goals):
+            for i, weights in enumerate(sums):
                 if [name for name, _ in weights] == [metric]:
                     thresholds[i] = weights[0][1] * self.bound(threshold) / scale
         return thresholds

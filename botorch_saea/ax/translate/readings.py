@@ -24,7 +24,7 @@ from botorch_saea.ax.storage.derived import derived_of
 from botorch_saea.ax.storage.space import Revisions
 from botorch_saea.ax.translate.limits import sign_of
 from botorch_saea.ax.translate.membership import in_space
-from botorch_saea.ax.translate.outcomes import Results, Weights, objectives, used_metrics
+from botorch_saea.ax.translate.outcomes import HistoryReader, Weights, objectives, used_metrics
 from botorch_saea.ax.translate.responses import Responses, has_responses
 from botorch_saea.formulas.expressions import formula_of
 from botorch_saea.utils.digits import SINGLE_PRECISION
@@ -62,7 +62,7 @@ class ReadingTable:
     ) -> None:
         self._nonlinear_constraints = nonlinear_constraints
         self.experiment = experiment
-        self._results = Results(experiment, data)
+        self._reader = HistoryReader(experiment, data)
         self.annotations = Annotations.of(experiment)
         config = experiment.optimization_config
         self._objectives = objectives(config)
@@ -85,7 +85,7 @@ class ReadingTable:
         wanted = used_metrics(self._config)
         name_of = {metric.signature: name for name, metric in self.experiment.metrics.items()}
         signatures = list(dict.fromkeys([*wanted, *sorted(name_of)]))
-        rows, readings = self._results.finished(signatures)
+        rows, readings = self._reader.finished(signatures)
         table = torch.from_numpy(readings)
         has_data = table[..., 0].isfinite().any(dim=0)
         kept = [j for j, signature in enumerate(signatures) if signature in wanted or has_data[j]]
@@ -157,14 +157,14 @@ class ReadingTable:
 
     @cached_property
     def goals(self) -> Goals:
-        thresholds = torch.from_numpy(self._results.thresholds(self._config, self._objectives))
+        thresholds = torch.from_numpy(self._reader.thresholds(self._config, self._objectives))
         bounds = [self.bound(c) for c in self._config.outcome_constraints]
         signed = self._signs * self._signs.new_tensor(bounds)
         return Goals(self._objective_weights, thresholds, self._constraint_weights, signed)
 
     def bound(self, constraint: OutcomeConstraint) -> float:
         """A constraint's bound in absolute units, or NaN while it waits for the baseline."""
-        return self._results.bound(constraint)
+        return self._reader.bound(constraint)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:

@@ -161,7 +161,7 @@ def _switch(
             value = points[is_set.index(True)].get(name)
             has_value = tuple(point.get(name) == value for point in points)
             has_any = tuple(name in point for point in points)
-            if value is not None and has_value == is_set != has_any:
+            if value is not None and has_value == is_set and has_any != is_set:
                 return p, value
     return None, True
 

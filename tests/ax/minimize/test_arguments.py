@@ -11,6 +11,7 @@ import torch
 
 from botorch_saea import Command, load, minimize
 from botorch_saea.ax.storage.annotations import Annotations
+from botorch_saea.methods import SAEADBLL
 from tests.ax.minimize.calls import BOX, points, quickly, statuses, two
 
 
@@ -182,3 +183,14 @@ def test_bad_arguments_are_refused_with_their_cure(arguments, message):
     with pytest.raises(ValueError, match=message):
         minimize(**({"function": calls.append, "bounds": BOX, "budget": 4} | arguments))
     assert calls == []
+
+
+def test_an_option_that_selects_the_old_default_method_says_so():
+    with pytest.warns(UserWarning, match=r"\['omega'\] select the default method of release 0.2"):
+        minimize(two, BOX, 2, omega=2.5, progress=False)
+    minimize(two, BOX, 2, method="auto-0.2", omega=2.5, progress=False)
+
+
+def test_an_instance_of_a_method_is_refused_with_the_cure():
+    with pytest.raises(ValueError, match=r"instance of SAEADBLL.*saea-dbll.*as keywords"):
+        minimize(two, BOX, 2, method=SAEADBLL())
