@@ -15,6 +15,7 @@ from ax.core.trial_status import TrialStatus
 
 from botorch_saea.ax.minimize.problem import (
     config_of,
+    define_formula_goals,
     num_objectives_in,
     returned_goals,
     set_num_objectives,
@@ -103,21 +104,23 @@ class Ledger:
         return next(filter(None, mistakes), None)
 
     def _record(self, trial: BaseTrial, outcome: Outcome) -> TrialMistake | None:
-        if isinstance(outcome, Readings):
-            outcome = self._wrong_form(outcome) or outcome
-        mistake = record_outcome(trial, outcome)
+        if not isinstance(outcome, Readings):
+            return record_outcome(trial, outcome)
+        returned = list(dict.fromkeys([*outcome.numbers, *outcome.arrays, *outcome.oversized]))
+        if not self.has_worked:
+            define_formula_goals(self.experiment, [*returned, *outcome.texts])
+        mistake = record_outcome(trial, self._wrong_form(outcome, returned) or outcome)
         if RESULT not in trial.run_metadata:
             return mistake
-        fault = self._missing_goal(trial) if mistake is None else None
+        fault = self._missing_goal(trial, returned) if mistake is None else None
         if fault is not None:
             return record_outcome(trial, fault)
         self.has_worked = True
         self._track_further_numbers(trial)
         return mistake
 
-    def _wrong_form(self, readings: Readings) -> Failed | Mistake | None:
+    def _wrong_form(self, readings: Readings, returned: list[str]) -> Failed | Mistake | None:
         """What is wrong with readings before any formula has seen them."""
-        returned = {*readings.numbers, *readings.arrays, *readings.oversized}
         needed = returned_goals(self.experiment)
         # Once the function has worked, it may be its way to say that a design has failed.
         no_result = Failed if self.has_worked else Mistake
@@ -131,7 +134,7 @@ class Ledger:
         if not has_formulas and {*returned, *readings.texts}.isdisjoint(needed):
             return no_result(
                 f"The function must return a dict with {needed}, but returned only "
-                f"{[*returned, *readings.texts]}. Check the spelling."
+                f"{[*returned, *readings.texts]}. Check the spelling, or define it in `derived`."
             )
         for name in sorted(self._single_numbers().intersection(needed)):
             if name in returned and name not in readings.numbers:
@@ -168,15 +171,18 @@ class Ledger:
             return Mistake(str(error))
         return None
 
-    def _missing_goal(self, trial: BaseTrial) -> Failed | Mistake | None:
-        """A metric may be missing or NaN only where a constraint is broken, or it is known."""
+    def _missing_goal(self, trial: BaseTrial, returned: list[str]) -> Failed | Mistake | None:
+        """A metric may be missing or NaN only where a constraint is broken.
+
+        One that another trial has returned may be missing too.
+        """
         means = recorded_means(trial)
         metrics = self.experiment.metrics
         for name in returned_goals(self.experiment):
             if name not in means and metrics[name].fetch_trial_data(trial).is_err():
                 return Mistake(
-                    f"The function must return {name!r}, but returned only {list(means)}. Check "
-                    "the spelling."
+                    f"The function must return {name!r}, but returned only {returned}. Check "
+                    "the spelling, or define it in `derived`."
                 )
         goals = sorted(config_of(self.experiment).metric_names & means.keys())
         broken = {name: means[name] for name in goals if not math.isfinite(means[name])}
@@ -190,7 +196,7 @@ class Ledger:
         taken = {*experiment.metrics, *experiment.parameters, *TRIAL_COLUMNS}
         for name in recorded_means(trial):
             if name not in taken and name.strip() and name.isprintable():
-                experiment.add_tracking_metric(ExecutorMetric(name))
+                experiment.add_metric(ExecutorMetric(name))
 
     def _with_tasks(self) -> list[BaseTrial]:
         return [trial for trial in self.experiment.trials.values() if TASK in trial.run_metadata]

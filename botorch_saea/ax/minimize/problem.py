@@ -3,7 +3,7 @@
 import keyword
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from typing import Any
 
@@ -23,12 +23,14 @@ from botorch_saea.ax.workarounds import properties_of
 from botorch_saea.engine.method import MAX_OBJECTIVES
 from botorch_saea.evaluation.command import Command
 from botorch_saea.evaluation.shapes import Wrapper, vector_names
-from botorch_saea.formulas.derived import Definition, FormulaError
+from botorch_saea.formulas.derived import Definition, DerivedMetrics, FormulaError
 from botorch_saea.formulas.expressions import CONSTANTS, names_in
 from botorch_saea.utils.validation import check_integer
 
 # In the experiment's properties, if the function returns a vector: how many values are constraints.
 _NUM_CONSTRAINTS = "botorch_saea_num_constraints"
+# Ax takes "max(a)" for a name. Of anything longer, SymPy takes the maximum of that one term.
+_EXTREME_OF_A_FORMULA = re.compile(r"\b(max|min)\((?!\w+\))")
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -96,6 +98,20 @@ def returned_goals(experiment: Experiment) -> list[str]:
     return [name for name in experiment.metrics if name in goals and name not in derived]
 
 
+def define_formula_goals(experiment: Experiment, returned: Collection[str]) -> None:
+    """Make a derived metric of each goal such as ``max(stress)`` that the function does not return.
+
+    Ax takes that text for a name, and a function may well return a metric called ``log(cost)``.
+    """
+    known = {*returned, *experiment.parameters, *derived_of(experiment).definitions}
+    for name in returned_goals(experiment):
+        if name not in returned and name.endswith(")"):
+            with suppress(ValueError):  # It is no formula, so it is reported as missing.
+                formula = DerivedMetrics({name: name}).formulas[name]
+                if known.issuperset(names_in(formula)):
+                    define_derived(experiment, {name: name})
+
+
 def vector_constraints(experiment: Experiment) -> int | None:
     """How many of the function's values are constraints, or None if it returns them by name."""
     return properties_of(experiment).get(_NUM_CONSTRAINTS)
@@ -126,6 +142,12 @@ def _set_named_goals(client: Client, objective: str, constraints: list[str]) -> 
     if not isinstance(objective, str):
         raise TypeError(f'`objective` must be text such as "-mass, lift", but got {objective!r}.')
     _check_num_objectives(len(objective.rstrip(", ").split(",")))
+    misread = [text for text in [objective, *constraints] if _EXTREME_OF_A_FORMULA.search(text)]
+    if misread:
+        raise ValueError(
+            f"Ax would ignore the max or min in {misread}. Give that formula a name in `derived`, "
+            "and use the name here."
+        )
     with _blaming_reserved_words([objective, *constraints]):
         _configure(client, objective, constraints)
     experiment = experiment_of(client)
@@ -180,7 +202,8 @@ def _blaming_reserved_words(texts: Sequence[str]) -> Iterator[None]:
         if reserved:
             raise ValueError(
                 f"Ax cannot read the name {reserved[0]!r}, which Python or SymPy keeps for itself. "
-                f"Rename it, such as to '{reserved[0]}_value'."
+                f"Rename it, such as to '{reserved[0]}_value'. If it is part of a formula, give "
+                "that formula a name in `derived`."
             ) from error
         if isinstance(error, AxError) or not texts:
             raise

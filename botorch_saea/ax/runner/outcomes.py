@@ -92,4 +92,4 @@ def _add_derived_metrics(experiment: Experiment, computed: Collection[str]) -> N
             fetchable.lower_is_better = metrics[name].lower_is_better
             experiment.update_metric(fetchable)
         elif name not in metrics and name in computed:
-            experiment.add_tracking_metric(ExecutorMetric(name))
+            experiment.add_metric(ExecutorMetric(name))

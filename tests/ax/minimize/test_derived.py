@@ -129,3 +129,22 @@ def test_too_many_numbers_are_refused_at_the_first_result():
 def test_old_results_without_arrays_count_for_the_metrics_that_they_have():
     old = pd.DataFrame({"web": [2.0], "flange": 2.0, "drift": 0.01, "stress": 1.0})
     assert run(budget=1, data=old).F.tolist() == [[6, 0.01]]
+
+
+@pytest.mark.filterwarnings("ignore:.*characters that SymPy may misinterpret")  # from Ax, in a load
+def test_a_goal_may_be_a_short_formula_unless_the_function_returns_that_name(tmp_path):
+    options = {"objective": "-log(web), -max(stress)", "constraints": ["abs(sway) <= 0.4"]}
+    for budget in (1, 3):
+        result = run(
+            lambda p: frame(p) | {"log(web)": 7}, budget, None, checkpoint=tmp_path, **options
+        )
+    table = result.table
+    assert table["log(web)"].tolist() == [7] * 3
+    assert table["max(stress)"].tolist() == pytest.approx(900 / table["web"])
+    assert table["abs(sway)"].tolist() == pytest.approx(np.maximum(1 / table["flange"], 0.2))
+
+
+@pytest.mark.parametrize("limit", ["max(strss) <= 1", "min(abs(sway)) <= 1"])
+def test_a_goal_that_cannot_be_computed_points_to_derived(limit):
+    with pytest.raises(ValueError, match="in `derived`"):
+        run(constraints=[limit])
