@@ -45,7 +45,7 @@ class Task:
 
 
 def evaluate(function: Callable[..., Any], task: Task) -> Outcome:
-    """Only Ctrl-C gets past this call."""
+    """Call the function, and make an outcome of its result or error. Only Ctrl-C is raised."""
     try:
         result = call(function, dict(task.parameters), (), task.trial_index, task.worker_index)
         if has_names(result):

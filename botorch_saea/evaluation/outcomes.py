@@ -6,7 +6,8 @@
 - `Mistake`: the function or its set-up is wrong, so the run must stop.
 
 Only the first two spend budget. An outcome leaves its worker as JSON data, because a result or an
-exception may not survive pickling. Names are no keys there, since Ax's decoder reads those.
+exception may not survive pickling. Metrics' names are stored in lists there, because Ax's decoder
+gives some keys of a dict a meaning.
 """
 
 import errno

@@ -1,6 +1,7 @@
 """Points of a search space as formulas see them: by name, and in the user's units."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -38,12 +39,12 @@ def known_limit(
     label: str, excess: Formula, derived: DerivedMetrics, naming: Naming
 ) -> BatchConstraint:
     """A limit that needs no response, as a constraint of the space with a margin an element."""
+    return BatchConstraint(label, partial(_margins, excess, derived, naming))
 
-    @torch.no_grad()
-    def margins(X: Array) -> Array:
-        if len(X) == 0:
-            return np.empty((0, 1))
-        values = Values(derived, naming(torch.from_numpy(X)))
-        return -to_array(values.evaluate(excess)).reshape(len(X), -1)
 
-    return BatchConstraint(label, margins)
+@torch.no_grad()
+def _margins(excess: Formula, derived: DerivedMetrics, naming: Naming, X: Array) -> Array:
+    if len(X) == 0:
+        return np.empty((0, 1))
+    values = Values(derived, naming(torch.from_numpy(X)))
+    return -to_array(values.evaluate(excess)).reshape(len(X), -1)

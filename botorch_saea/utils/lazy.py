@@ -27,3 +27,7 @@ class LazyMapping(Mapping[str, Value]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
+        """It is pickled as a ``dict``, since `make` is often a local function."""
+        return dict, (dict(self),)

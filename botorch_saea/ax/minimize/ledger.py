@@ -80,6 +80,18 @@ class Ledger:
         set_outcome(trial, None)
         make_candidate(trial)
 
+    def count_start(self, trial: BaseTrial) -> None:
+        """For a trial that runs in the driver's own process, and so may be what kills it."""
+        trial.update_run_metadata({STARTS: trial.run_metadata.get(STARTS, 0) + 1})
+
+    def put_back(self, trial: BaseTrial) -> None:
+        """`requeue` a trial whose end the driver has seen, so that it has not killed the driver."""
+        self.requeue(trial)
+        trial.run_metadata.pop(STARTS, None)
+
+    def drop_empty(self, trial: BaseTrial) -> None:
+        trial.mark_abandoned("It has no parameters.")
+
     def abandon(self, trial: BaseTrial, reason: str) -> None:
         """It is run again if the run goes on."""
         set_outcome(trial, Lost(reason))

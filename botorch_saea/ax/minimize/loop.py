@@ -18,7 +18,7 @@ from botorch_saea.ax.minimize.placement import Placement
 from botorch_saea.ax.minimize.result import Result, result_of
 from botorch_saea.ax.runner.outcomes import BrokenWorkers
 from botorch_saea.ax.runner.results_dir import identity
-from botorch_saea.ax.storage.run_metadata import ERROR, STARTS, TASK, TRACEBACK
+from botorch_saea.ax.storage.run_metadata import ERROR, TASK, TRACEBACK
 from botorch_saea.ax.workarounds import strategy_of
 from botorch_saea.evaluation.call import Task
 from botorch_saea.evaluation.outcomes import Failed, Lost, Outcome
@@ -142,7 +142,7 @@ class Loop:
             self._ledger.start(trial, task.name)
             self._started[trial.index] = trial
             if self._placement.is_this_thread:
-                trial.update_run_metadata({STARTS: trial.run_metadata.get(STARTS, 0) + 1})
+                self._ledger.count_start(trial)
             if self._checkpoint is not None:
                 self._checkpoint.journal.started(trial, task)
             self._workers.submit(task)
@@ -185,8 +185,7 @@ class Loop:
         mistake = None
         with interrupt_deferred():
             if outcome is None:
-                self._ledger.requeue(trial)
-                trial.run_metadata.pop(STARTS, None)
+                self._ledger.put_back(trial)
             else:
                 mistake = self._ledger.tell([(trial, outcome)])
                 if self._checkpoint is not None:
@@ -236,7 +235,7 @@ class Loop:
         self._check_first_trials(is_final=False)
 
     def _check_first_trials(self, is_final: bool) -> None:
-        """They count in the order of their starts, since a failure often comes before a result."""
+        """Raise if the first trials to start have all failed. The first to end often have."""
         if self._ledger.has_worked or not self._started:
             return
         patience = self._rules.max_initial_failures

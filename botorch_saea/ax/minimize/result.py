@@ -25,9 +25,9 @@ TRIAL_COLUMNS = ["trial_index", "arm_name", "trial_status", "status_reason", "ge
 class Result:
     """The front of a run of `minimize`, from the best in the first objective to the worst.
 
-    The front has the feasible designs that no other beats in every objective. With one objective
-    that is one design, and it is empty if none is feasible. A design that was run several times is
-    judged and shown by the means of its readings.
+    The front has the feasible designs that no other beats in one objective without losing in
+    another. With one objective that is one design, and it is empty if none is feasible. A design
+    that was run several times is judged and shown by the means of its readings.
 
     Attributes:
         X: Its points, a row each, in the order of ``bounds``. The dtype is ``object`` if a

@@ -74,7 +74,7 @@ def take_up(ledger: Ledger, results: ResultsDir, workers: Workers) -> None:
     _settle(_adopt_unsaved(ledger, results, workers), ledger, results, workers)
     for trial in ledger.candidates():
         if not trial.arms:  # Ax leaves such a trial behind when it refuses `attach_baseline`.
-            trial.mark_abandoned("It has no parameters.")
+            ledger.drop_empty(trial)
         elif trial.run_metadata.get(STARTS, 0) >= _MOST_KILLS:
             error = f"The run's own process was killed {_MOST_KILLS} times during this trial."
             ledger.tell([(trial, Failed(error))])
@@ -98,9 +98,9 @@ def update_formulas(ledger: Ledger, given: Mapping[str, Definition] | None) -> N
 def formula_error(experiment: Experiment, name: str) -> FormulaError | None:
     """Why a derived metric cannot be computed, if that is so for all completed trials."""
     error = None
-    for batch in Responses.of(experiment).groups:
+    for group in Responses.of(experiment).groups:
         try:
-            batch.values[name]
+            group.values.compute(name)
         except FormulaError as cause:
             error = cause
         else:

@@ -149,6 +149,7 @@ def minimize(
 
         if folder is not None:
             stack.enter_context(folder.locked())
+            # A checkpoint's own client needs this call's strategy, and below its formulas.
             client = folder.open(client)
             client.set_generation_strategy(strategy)
             experiment = experiment_of(client)

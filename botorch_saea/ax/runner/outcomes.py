@@ -20,8 +20,12 @@ from botorch_saea.ax.storage.run_metadata import (
     set_texts,
     short_reason,
 )
+from botorch_saea.ax.translate.limits import designs_of
+from botorch_saea.ax.translate.responses import needed_metrics
 from botorch_saea.evaluation.outcomes import Failed, Mistake, Outcome
 from botorch_saea.evaluation.readings import Readings
+from botorch_saea.formulas.derived import Values
+from botorch_saea.formulas.expressions import formula_of
 
 
 # Ax's orchestrator retries any error but an `UnsupportedError`, and then abandons the trials.
@@ -49,6 +53,11 @@ def record_outcome(trial: BaseTrial, outcome: Outcome) -> TrialMistake | None:
         set_texts(trial, outcome.texts)
         return None
     numbers, mistake = record_responses(trial, outcome)
+    failure = _lack_of_responses(trial, outcome, numbers) if mistake is None else None
+    if failure is not None:
+        set_outcome(trial, failure)
+        set_texts(trial, outcome.texts)
+        return None
     set_outcome(trial, replace(outcome, numbers=numbers))
     _add_derived_metrics(trial.experiment, numbers)
     if mistake is None:
@@ -66,8 +75,7 @@ def mark_ended(trial: BaseTrial) -> None:
 
 def _failure_of(readings: Readings, experiment: Experiment) -> Failed | None:
     """Why the readings are of no use to the experiment, if that is so."""
-    config = experiment.optimization_config
-    needed = set() if config is None else config.metric_names
+    needed = needed_metrics(experiment)
     wanted = [name for name, m in experiment.metrics.items() if isinstance(m, ExecutorMetric)]
     returned = {*readings.numbers, *readings.arrays, *readings.oversized}
     means = {name: mean for name, (mean, _) in readings.numbers.items()}
@@ -81,6 +89,28 @@ def _failure_of(readings: Readings, experiment: Experiment) -> Failed | None:
         # Ax would also drop the data of the other trials that end in the same poll.
         return Failed(f"The function returned none of the metrics {wanted}, only {means}.")
     return None
+
+
+def _lack_of_responses(
+    trial: BaseTrial, readings: Readings, computed: Collection[str]
+) -> Failed | None:
+    """As with metrics, some responses may be missing, but not all, and none may be text."""
+    experiment = trial.experiment
+    derived = derived_of(experiment)
+    needed = needed_metrics(experiment)
+    missing = sorted(needed.intersection(derived.definitions).difference(computed))
+    if not missing:
+        return None
+    design = Values(derived, designs_of(experiment.search_space, trial.arms[:1]))
+    known = {name for name in derived.definitions if design.can_evaluate(formula_of(name))}
+    texts = {name: readings.texts[name] for name in design.names_read() & readings.texts.keys()}
+    if not texts and (needed - known).intersection(computed):
+        return None
+    returned = [*readings.numbers, *readings.arrays]
+    return Failed(
+        f"{missing} cannot be computed. The function returned numbers only for {returned}."
+        + (f" It returned {texts} as text." if texts else "")
+    )
 
 
 def _add_derived_metrics(experiment: Experiment, computed: Collection[str]) -> None:

@@ -1,7 +1,6 @@
 """What a strategy stores about itself, as plain data."""
 
 import json
-import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -124,10 +123,10 @@ class SAEASettings:
         """Define the derived metrics, once: the experiment may change them afterwards."""
         if self.derived and not self.has_given_derived(experiment):
             define_derived(experiment, self.definitions)
-            self._given_to.append(weakref.ref(experiment))
+            self._given_to.append(experiment)
 
     def has_given_derived(self, experiment: Experiment) -> bool:
-        return any(other() is experiment for other in self._given_to)
+        return any(other is experiment for other in self._given_to)
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
@@ -135,7 +134,7 @@ class SAEASettings:
         return unpack_derived(self.derived)
 
     @cached_property
-    def _given_to(self) -> list[weakref.ref[Experiment]]:
+    def _given_to(self) -> list[Experiment]:
         return []
 
     @property

@@ -1,5 +1,7 @@
 """Arrays and derived metrics in an Ax experiment."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -259,3 +261,28 @@ def test_an_array_of_one_element_can_be_indexed():
     client = beam(derived=DERIVED | {"drift": "sway[-1] + sum(sway[:])"}, constraints=[])
     points = run(client, 6, 1, function=lambda point: {"sway": np.array([point["web"]])})
     np.testing.assert_allclose(column(client, "drift"), [2 * point["web"] for point in points])
+
+
+@pytest.mark.parametrize(
+    ("late_result", "status"),
+    [
+        ({"sway": None, "stress": None, "steps": 1}, "FAILED"),
+        ({"sway": "diverged"}, "FAILED"),
+        ({"sway": None}, "COMPLETED"),
+    ],
+)
+def test_a_trial_fails_if_its_responses_are_all_missing_or_one_is_text(late_result, status):
+    def function(point, trial_index):
+        return simulate(point) | (late_result if trial_index == 2 else {})
+
+    problem = {"objective": "-mass, -drift", "constraints": ["stress <= 1000"]}
+    result = minimize(function, BEAM, 3, derived=DERIVED, progress=False, **problem)
+    assert result.table["trial_status"].tolist() == ["COMPLETED", "COMPLETED", status]
+
+
+def test_a_run_with_formulas_can_be_pickled():
+    client = beam(constraints=["stress <= 200", "mass <= 150"])
+    run(client, 6, 1)
+    client.predict([{"web": 3.0, "flange": 5.0}])
+    copy = pickle.loads(pickle.dumps(client))
+    assert run(copy, 1) == [pytest.approx(point) for point in run(client, 1)]
