@@ -92,6 +92,10 @@ class Designs(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._names)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """They are pickled as points, since `column` and `points` are local functions."""
+        return Designs.of_points, (self._names, list(self._points()))
+
     @cached_property
     def _readable(self) -> set[str]:
         is_vector = self._names == _numbered(len(self._names))
