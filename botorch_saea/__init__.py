@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from botorch_saea.optimizer import Optimizer
     from botorch_saea.space import SearchSpace
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BatchQueue",
