@@ -85,10 +85,9 @@ class Index:
     keys: tuple[int | tuple[int | None, ...], ...]
 
     def apply(self, array: Tensor, batch_dims: int) -> Tensor:
-        if array.ndim <= batch_dims:  # A number is an array of one element, in any dimensions.
-            batch_shape = (1,) * (batch_dims - array.ndim) + array.shape
-            array = array.reshape((1,) * len(self.keys) + batch_shape)
-        shape = tuple(array.shape[: array.ndim - batch_dims])
+        shape = tuple(array.shape[: max(array.ndim - batch_dims, 0)])
+        if not shape:
+            raise IndexError("a single number has no index, and an array of one element is one")
         if len(self.keys) > len(shape):
             raise IndexError(f"there are too many indices for an array of shape {shape}")
         part = array[tuple(key if isinstance(key, int) else slice(*key) for key in self.keys)]

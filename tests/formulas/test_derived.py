@@ -123,6 +123,7 @@ def test_what_needs_no_result_is_refused_at_once(definitions, message):
     ("formula", "message"),
     [
         ("sway[3]", "'y' failed with IndexError"),
+        ("drag[0]", "a single number"),
         ("sway[0, 0]", "too many indices"),
         ("sway[3:]", "takes no element"),
         ("sway + grid[:, 0]", "lengths of its arrays"),

@@ -257,8 +257,8 @@ def test_a_mistake_shows_at_the_first_result(readings, formula, message):
         run(client, 1, function=lambda point: readings)
 
 
-def test_an_array_of_one_element_can_be_indexed():
-    client = beam(derived=DERIVED | {"drift": "sway[-1] + sum(sway[:])"}, constraints=[])
+def test_an_array_of_one_element_can_be_reduced():
+    client = beam(derived=DERIVED | {"drift": "max(sway) + sum(sway)"}, constraints=[])
     points = run(client, 6, 1, function=lambda point: {"sway": np.array([point["web"]])})
     np.testing.assert_allclose(column(client, "drift"), [2 * point["web"] for point in points])
 

@@ -46,8 +46,12 @@ def test_the_search_leaves_a_region_without_results(ending):
         one = {"cost": valley(point)["cost"]} if ending == "only one objective" else {}
         return ending if ending == "abandoned" else gap | one
 
-    client = make_client("auto", outcome_constraints=["gap <= 0"], initialization_budget=10)
-    late = np.array([point["x1"] for point in run_badly(client, function, 11)[-20:]])
+    def late_trials(seed):
+        options = {"initialization_budget": 10, "seed": seed}
+        client = make_client("auto", outcome_constraints=["gap <= 0"], **options)
+        return [point["x1"] for point in run_badly(client, function, 11)[-20:]]
+
+    late = np.array([late_trials(seed) for seed in range(3)])  # one run's share varies much
     assert (late < 0.45).mean() < 0.35
     assert np.median(late) < 0.65  # it stays near the edge, where the best results are
 
