@@ -68,6 +68,7 @@ def test_a_node_proposes_pareto_points_and_can_be_saved(acqf_class, model_class,
 
 
 @pytest.mark.parametrize("model_class", [None, TrendGP], ids=["Ax's model", "ours"])
+@pytest.mark.filterwarnings("ignore:Optimization failed")  # BoTorch then starts again
 def test_the_gain_honours_outcome_constraints_and_thresholds(model_class):
     client = client_with(LogRayEHVI, model_class, constraints=["area >= 0.45", "cost <= 0.2"])
     assert next_points(client, 2).x0.between(0.43, 0.67).all()  # the cost is 0.2 at 0.65
