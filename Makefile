@@ -18,7 +18,8 @@ test: $(VENV)/installed-dev
 test-slurm: $(VENV)/installed-dev
 	scripts/with_slurm.sh $(BIN)/pytest -q tests/ax/minimize/test_slurm.py
 
-# The lower bounds of pyproject.toml. SQLAlchemy 1.4 lacks the PostgreSQL driver of the tests.
+# The lower bounds of pyproject.toml. SQLAlchemy 1.4 lacks the PostgreSQL driver of the tests, and
+# Alembic 1.18, which Optuna's databases need, cannot be imported with it.
 OLDEST ?= .venv-oldest
 TESTS ?= -n 2 --ignore tests/benchmarks --ignore tests/ax/storage/test_postgres.py
 test-oldest: $(OLDEST)/installed-oldest
@@ -27,6 +28,7 @@ test-oldest: $(OLDEST)/installed-oldest
 $(OLDEST)/installed-oldest: pyproject.toml
 	mkdir -p $(OLDEST)
 	sed -nE 's/.*"([A-Za-z-]+)>=([0-9.]+).*/\1==\2/p' $< | grep -v setuptools >$(OLDEST)/bounds.txt
+	echo 'alembic<1.18' >>$(OLDEST)/bounds.txt
 	PYTHON=$(PYTHON) scripts/make_venv.sh $(OLDEST) $(OLDEST)/bounds.txt
 	$(OLDEST)/bin/pip install -q -c $(OLDEST)/bounds.txt -e ".[test]"
 	touch $@
