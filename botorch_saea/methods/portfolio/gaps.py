@@ -8,6 +8,7 @@ beats each point of the front in at least one objective. That is the width of th
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from botorch_saea.methods.portfolio.search import Proposal, Search
 from botorch_saea.methods.portfolio.settings import GapSettings
@@ -34,19 +35,22 @@ def gaps(search: Search, count: int) -> Proposal:
     span = np.ptp(front, axis=0).clip(settings.least_range * search.rays.span)
     if len(round.X_pending):
         front = np.vstack([front, _hoped_for(search, round.X_pending, settings.optimism)])
-    return Proposal(X[widest_gaps(Y / span, front / span, places, settings)])
+    Y = Y / span + settings.novelty * _novelty(search, X, span)[:, None]
+    return Proposal(X[widest_gaps(Y, front / span, places, settings)])
 
 
 def widest_gaps(Y: NDArray, front: NDArray, count: int, settings: GapSettings) -> list[int]:
     """Up to `count` rows of `Y` that fill wide gaps, each given the rows before it.
 
     A row's mean lead counts a little beside its greatest. So a slight gain in one objective does
-    not make up for any loss in the others.
+    not make up for any loss in the others. Such a loss is capped, or a front that has almost no
+    range in one objective could never widen there.
     """
 
     def lead_over(points: NDArray) -> NDArray:
         differences = Y[:, None] - points
-        return (differences.max(2) + settings.trade_off * differences.mean(2)).min(1)
+        mean_lead = differences.clip(-settings.most_loss).mean(2)
+        return (differences.max(2) + settings.trade_off * mean_lead).min(1)
 
     widths = lead_over(front)
     chosen = []
@@ -73,6 +77,19 @@ def _vary(search: Search, count: int, settings: GapSettings) -> NDArray:
     columns = rng.choice(round.domain.dim, len(rows), p=search.relevance)
     children[rows, columns] = rng.random(len(rows))
     return children
+
+
+def _novelty(search: Search, X: torch.Tensor, span: NDArray) -> NDArray:
+    """How far each point's forecast lies from all results and pending ones, up to one `span`.
+
+    A front may have another piece where one objective is much worse. The model cannot know that
+    until a trial has been there, and is often sure that nothing is to be gained.
+    """
+    known = search.Y
+    if len(search.round.X_pending):
+        known = torch.cat([known, search.predict(search.round.X_pending)])
+    distances = cdist(search.predict(X).numpy() / span, known.numpy() / span, "chebyshev")
+    return distances.min(1).clip(max=1)
 
 
 def _hoped_for(search: Search, X: torch.Tensor, optimism: float) -> NDArray:

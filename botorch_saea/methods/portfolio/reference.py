@@ -66,7 +66,7 @@ def _guess_span(
     span = np.sqrt(extent * progress)
     if rng.random() < settings.broad_rounds:  # so that a front which has shrunk can regain its ends
         way_back = np.quantile(first_gaps, settings.broad_quantile, axis=0)
-        span = way_back.clip(span, settings.broadest * span)
+        span = np.maximum(span, way_back)
     return (settings.span * span).clip(_LEAST_SPAN)
 
 

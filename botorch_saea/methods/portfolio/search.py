@@ -123,6 +123,8 @@ class Search:
         """For each of the first `count` rays, the rows of `Round.X` from the best to the worst.
 
         Some rays forgive a small violation, since the front often lies on a constraint's limit.
+        One objective sets the reach, so if it moves in steps, many rows tie. Then the other
+        objectives decide, and after them the newer row wins, so the search can cross a plateau.
         """
         settings = self.settings.search
         infeasibility = self.round.infeasibility.numpy()
@@ -131,7 +133,10 @@ class Search:
         # The rays are quasi-random, so the first few are as well spread as any others.
         is_relaxed = np.arange(count)[:, None] < settings.relaxed * count
         excess = (infeasibility - tolerance * is_relaxed).clip(0)
-        return np.lexsort((-self.reach[:, :count].T, excess))
+        reach = self.reach[:, :count].T
+        total = (self.Y.numpy() / self.rays.span).sum(1)
+        order_tried = np.arange(len(total))
+        return np.lexsort(np.broadcast_arrays(-order_tried, -total, -reach, excess))
 
 
 def ray_ehvi(search: Search, std_scale: float) -> LogRayEHVI:

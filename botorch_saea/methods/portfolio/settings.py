@@ -41,7 +41,6 @@ class ReferenceSettings:
     least_extent: float = 3e-3  # of the front's range, over the greater of the two
     broad_rounds: float = 0.2  # the share of rounds whose span reaches back to the first trials
     broad_quantile: float = 0.9  # of those trials' distances from the best value
-    broadest: float = 4  # times the usual span, since the first trials may be absurdly bad
     tie: float = 1e-3  # of the span; values this near to the best tie with it
     tie_power: float = 3  # the chance to beat a value falls with its ties to this power
     threshold_softness: float = 0.03
@@ -127,7 +126,9 @@ class GapSettings:
     optimism: float = 2.0  # standard deviations, since the model knows least of the gaps
     least_range: float = 0.25  # of the front, in spans of the rays
     least_width: float = 0.1  # of the front's range; a narrower gap is not worth a trial
-    trade_off: float = 0.03
+    novelty: float = 0.3  # the hoped-for gain, over a forecast's distance from all results
+    trade_off: float = 0.03  # the weight of a candidate's mean lead, beside its greatest
+    most_loss: float = 2  # in ranges of the front, that counts in the mean lead
 
 
 @dataclass(frozen=True)

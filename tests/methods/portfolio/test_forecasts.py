@@ -74,3 +74,10 @@ def test_evolution_takes_over_only_on_a_stepwise_problem(function, is_stepwise):
     # Only a child of evolution keeps most variables of an earlier trial exactly.
     is_child = [(X[:n] == X[n]).sum(1).max() >= 15 for n in range(60, 100)]
     assert (sum(is_child) > 24) == is_stepwise
+
+
+def test_on_a_plateau_the_other_objective_decides_and_then_the_newer_trial():
+    X = uniform(12, 3)
+    Y = -1 - uniform(12, 2)
+    Y[:3] = Y.new_tensor([[0, -0.1], [0, 0], [0, 0]])
+    assert (a_search(X, Y).ranking(16)[:, :3] == [2, 1, 0]).all()

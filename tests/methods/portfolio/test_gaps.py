@@ -45,11 +45,11 @@ def proposed(X, **arguments):
     return gaps(a_search(X, concave(X), **arguments), 40).X[:, 0]
 
 
-def test_the_middle_of_a_concave_front_is_filled_and_a_full_front_is_left():
+def test_the_middle_of_a_concave_front_is_filled_and_a_full_front_is_left_but_for_its_ends():
     X = without_the_middle()
     assert abs(proposed(X)[0] - 0.5) < 0.1
     X[2:20, 0] = torch.linspace(0.05, 0.95, 18)
-    assert len(proposed(X)) == 0
+    assert (abs(proposed(X) - 0.5) > 0.45).all()
 
 
 def test_gaps_beyond_a_threshold_or_a_constraint_are_left():
@@ -79,3 +79,13 @@ def test_a_crowded_piece_of_the_front_does_not_push_the_others_out():
         return search.rays.span[0] * search.round.Y_scale[0]
 
     assert span(100) > 0.85 * span(0)
+
+
+def test_a_front_that_has_no_range_in_one_objective_is_probed_where_that_is_worse():
+    X = uniform(40, 3)
+    X[10:, 0] = torch.linspace(0, 1, 30)
+    X[10:, 1] = 0
+    X[10:, 2] = 0.3
+    distance = 10 * (X[:, 2] - 0.3).square()
+    Y = -torch.column_stack([X[:, 0], X[:, 1], 1 - X[:, 0] + distance])
+    assert (gaps(a_search(X, Y), 40).X[:, 1] > 0.1).any()
