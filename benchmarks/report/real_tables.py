@@ -90,9 +90,9 @@ def stepwise(losses: RealLosses) -> pd.DataFrame:
     """The mean losses at the full budget, or where a peer stopped."""
     columns = {"auto": "auto", "auto+evolution": "auto, with evolution alone"}
     columns |= {peer: LABELS[peer] for peer in ("nsga2", "tpe")}
-    cells = losses.cells(real.STEPWISE, list(columns), FULL)
+    cells = losses.cells(ROUGH, list(columns), FULL)
     table = cells.pivot(index="problem", columns="optimizer", values="loss")
-    table = table.reindex(index=real.STEPWISE, columns=list(columns)).astype(float)
+    table = table.reindex(index=ROUGH, columns=list(columns)).astype(float)
     return table.rename(columns=columns).rename_axis(index=None, columns=None).round(2)
 
 

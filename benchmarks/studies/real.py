@@ -25,6 +25,7 @@ SUBSET = [
     "coco-ridge_powers-20x2",
     "coco-sector_ridge-40x2",
 ]
+ROUGH = [*real.STEPWISE, "robot-36x3"]
 WITH_THRESHOLDS = [name for name in SUBSET if name in real.THRESHOLDS]
 
 # The population, evaluations and batch of the long runs of NSGA-II, by the simulator's speed.
@@ -71,10 +72,10 @@ def _peers_tuning() -> list[Job]:
 
 
 def _stepwise() -> list[Job]:
+    """Runs on these problems scatter widely, so they need many seeds."""
     return [
-        *_grid(real.STEPWISE, ["auto", "nsga2"], 5),
-        *_grid(real.STEPWISE, ["auto+evolution"], 3),
-        *_grid(real.STEPWISE, ["tpe"], 1),
+        *_grid(ROUGH, ["auto", "auto+evolution", "nsga2"], 10),
+        *_grid(ROUGH, ["tpe"], 2),
     ]
 
 

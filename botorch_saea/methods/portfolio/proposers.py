@@ -24,7 +24,8 @@ Propose: TypeAlias = Callable[[Search, int], Proposal]
 def bold(search: Search, count: int) -> Proposal:
     """Maximise the acquisition function, in boxes as large as the whole space."""
     settings = search.settings.local_search
-    X = _local_search(search, count, search.score, settings.bold_radii, settings.bold_jitter)
+    steps = _acquisition_steps(search)
+    X = _local_search(search, count, search.score, settings.bold_radii, settings.bold_jitter, steps)
     return Proposal(X)
 
 
@@ -32,7 +33,8 @@ def careful(search: Search, count: int) -> Proposal:
     """Maximise it near good points, with little reward for uncertainty."""
     settings = search.settings.local_search
     score = partial(search.score, std_scale=settings.careful_std)
-    X = _local_search(search, count, score, settings.careful_radii, settings.careful_jitter)
+    steps = _acquisition_steps(search)
+    X = _local_search(search, count, score, settings.careful_radii, settings.careful_jitter, steps)
     return Proposal(X, settings.careful_std)
 
 
@@ -59,9 +61,9 @@ def inward(search: Search, count: int) -> Proposal:
         mean, _ = mean_and_std(gp, X)
         return mean[:, 0]
 
-    X = _local_search(
-        search, count, score, settings.inward_radii, settings.careful_jitter, isotropic=True
-    )
+    radii = settings.inward_radii
+    jitter = settings.careful_jitter
+    X = _local_search(search, count, score, radii, jitter, settings.num_steps, isotropic=True)
     return Proposal(X, settings.careful_std)
 
 
@@ -100,12 +102,18 @@ def _is_proposer(value: object) -> bool:
     return callable(value) or (isinstance(value, str) and value in PROPOSERS)
 
 
+def _acquisition_steps(search: Search) -> int:
+    settings = search.settings.local_search
+    return settings.formula_steps if search.has_responses else settings.num_steps
+
+
 def _local_search(
     search: Search,
     count: int,
     function: Callable[[Tensor], Tensor],
     radii: tuple[float, float],
     jitter: float,
+    num_steps: int,
     isotropic: bool = False,
 ) -> Tensor:
     """Gradient ascent on `function`, in a box around each ray's best points."""
@@ -124,7 +132,7 @@ def _local_search(
     to_next_value = is_freed * domain.min_step.clip(max=1)
     boxes = np.maximum(_log_uniform(rng, radii, (count, 1)), to_next_value)
     starts = centres + jitter * rng.standard_normal(centres.shape)
-    ends = climb(function, domain, starts, centres, boxes, settings.num_steps, isotropic)
+    ends = climb(function, domain, starts, centres, boxes, num_steps, isotropic)
     return torch.from_numpy(ends)
 
 

@@ -42,6 +42,7 @@ class Search:
         limits: The lower and upper limit of each of those, by the output's number.
         Y: The objectives of `Round.X`. Where they are known to be noisy, the model's estimates.
         relevance: How much each variable matters to them, as ``d`` shares.
+        has_responses: Whether some outcome has a formula of the simulator's responses.
         rays: The `Rays` along which the hypervolume is measured.
         reach: How far each row of `Y` reaches along each ray.
         settings: The method's tuned numbers, which may change between releases.
@@ -55,6 +56,7 @@ class Search:
         self.model = surrogate.model
         self.Y = surrogate.Y
         self.relevance = surrogate.relevance
+        self.has_responses = surrogate.has_responses
 
         most_candidates = self.num_candidates(min(round.q, settings.largest_round))
         num_rays = max(settings.search.num_rays, most_candidates)

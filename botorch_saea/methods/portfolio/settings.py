@@ -93,6 +93,7 @@ class LocalSearchSettings:
     most_parents: int = 30
     jumps: float = 0.4  # the share of searches that start with one variable drawn anew
     num_steps: int = 13
+    formula_steps: int = 32  # through formulas of responses, whose kinks and ridges slow a search
     bold_radii: tuple[float, float] = (0.15, 1.0)
     bold_jitter: float = 0.05
     careful_radii: tuple[float, float] = (0.05, 0.3)

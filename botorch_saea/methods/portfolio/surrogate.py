@@ -31,11 +31,13 @@ class Surrogate(NamedTuple):
             be at most zero: the outcome constraints, and one that is positive where trials fail.
         Y: The objectives of `Round.X`. Where they are known to be noisy, the model's estimates.
         relevance: How much each variable matters to them, as ``d`` shares.
+        has_responses: Whether some outcome has a formula of the simulator's responses.
     """
 
     model: ModelList
     Y: Tensor
     relevance: NDArray
+    has_responses: bool
 
 
 def fit_surrogate(
@@ -84,10 +86,11 @@ def fit_surrogate(
             estimates = mean_and_std(members[0].model, round.X)[0]
             Y = members[0].warp.untransform(estimates)[0][:, :m]
     relevance = _relevance(members[0], round.domain.free)
-    if round.failure_risk is None:
-        return Surrogate(ModelList(*members), Y, relevance)
-    risk = _Risk(round.failure_risk, settings.risk_softness)
-    return Surrogate(ModelList(*members, risk), Y, relevance)
+    risks = []
+    if round.failure_risk is not None:
+        risks.append(_Risk(round.failure_risk, settings.risk_softness))
+    has_responses = composite is not None and composite.outcomes != composite.known
+    return Surrogate(ModelList(*members, *risks), Y, relevance, has_responses)
 
 
 def _noise_pattern(Y: Tensor, power: float) -> Tensor:
