@@ -12,6 +12,7 @@ from benchmarks.studies.real import (
     LARGE_BATCH,
     METHODS,
     PEERS,
+    ROUGH,
     SUBSET,
     WITH_THRESHOLDS,
 )
